@@ -1,0 +1,24 @@
+"""What an atom is: the `Family` base class and the built-in families."""
+
+from .check import check_family
+from .family import Family
+from .frozen import OnGrid, OnRows
+from .gaussian import GaussianCST, GaussianDIAG, GaussianISO
+from .gaussian_full import GaussianFULL
+from .linear import Linear
+from .perceptron import Perceptron
+from .polynomial import Polynomial
+
+__all__ = [
+    "Family",
+    "GaussianCST",
+    "GaussianDIAG",
+    "GaussianFULL",
+    "GaussianISO",
+    "Linear",
+    "OnGrid",
+    "OnRows",
+    "Perceptron",
+    "Polynomial",
+    "check_family",
+]

@@ -1,0 +1,88 @@
+"""The check that an author runs on a new family."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .arrays import Array
+from .family import Family, differences
+from .guards import box, require, values, weights
+
+# Central differences are good to about 1e-6 on sharp atoms; a wrong formula is far outside this.
+_GRADIENT_TOLERANCE = 1e-3
+# The same atom and row must give the same value in any batch, up to the order of sums.
+_BATCH_TOLERANCE = 1e-8
+
+
+def check_family(family: Family, n_features: int = 3, random_state: int = 0) -> None:
+    """Raise a ValueError that names the first fault of a family.
+
+    It checks shapes, finiteness (on the bounds too), positive weights, independence
+    from the batch, untouched arguments, and gradients against finite differences.
+
+    Parameters
+    ----------
+    family : Family
+    n_features : int
+        The number of inputs to try it on.
+    random_state : int
+        Seeds the rows and the atoms that are tried.
+
+    Examples
+    --------
+    >>> from econ.dictionaries import Perceptron
+    >>> check_family(Perceptron())
+    """
+    if not isinstance(family, Family):
+        raise TypeError(f"Expected an instance of Family, got {family!r}.")
+    rng = np.random.default_rng(random_state)
+    X = rng.random((23, n_features))
+    low, high = box(family, n_features)
+    finite = family.candidates(X)
+    if finite is None:
+        inner = rng.uniform(low, high, (7, len(low)))
+        starts = family.starts(X, rng.random(len(X)), inner, 9, rng)
+        starts = np.clip(require(family, "starts", starts, (9, len(low))), low, high)
+        # Small steps off the starts keep clear of kinks at zero and of the bounds.
+        inner = np.vstack([inner, starts + 0.01 * (rng.uniform(low, high, starts.shape) - starts)])
+        params = np.vstack([inner, starts, low, high])
+    else:
+        params = require(family, "candidates", finite, (len(finite), len(low)))[:50]
+    _check_values(family, params, np.vstack([X, np.zeros(n_features), np.ones(n_features)]))
+    weights(family, params)
+    if finite is None:
+        _check_gradients(family, inner, X, rng)
+
+
+def _check_values(family: Family, params: Array, X: Array) -> None:
+    given_params, given_X = params.copy(), X.copy()
+    batch = values(family, given_params, given_X)
+    if not (np.array_equal(given_params, params) and np.array_equal(given_X, X)):
+        raise ValueError(f"{family!r}.evaluate changed its arguments.")
+    by_atom = np.hstack([values(family, atom[None], X) for atom in params])
+    by_row = np.vstack([values(family, params, row[None]) for row in X])
+    for single in (by_atom, by_row):
+        if np.abs(single - batch).max() > _BATCH_TOLERANCE * np.abs(batch).max():
+            raise ValueError(f"{family!r}.evaluate depends on the other atoms or rows in a batch.")
+
+
+def _check_gradients(family: Family, params: Array, X: Array, rng: np.random.Generator) -> None:
+    factors = rng.standard_normal((len(X), len(params)))
+    d = X.shape[1]
+
+    def compare(method: str, result: Array, function: Callable[[Array], Array]) -> None:
+        expected = differences(function, params, *box(family, d))
+        error = np.abs(require(family, method, result, expected.shape) - expected)
+        error = error.reshape(-1, params.shape[1]).max(axis=0)
+        scale = np.abs(expected).reshape(-1, params.shape[1]).max(axis=0)
+        wrong = error > _GRADIENT_TOLERANCE * (scale + _GRADIENT_TOLERANCE * scale.max())
+        if wrong.any():
+            raise ValueError(
+                f"{family!r}.{method} disagrees with finite differences in parameter "
+                f"{wrong.argmax()}, by {error[wrong.argmax()]:.3g}."
+            )
+
+    compare("gradient", family.gradient(params, X), lambda p: values(family, p, X))
+    pulled = family.pullback(params, X, factors)
+    compare("pullback", pulled, lambda p: (values(family, p, X) * factors).sum(axis=0))
+    compare("weight_gradient", family.weight_gradient(params, d), family.weight)

@@ -1,0 +1,54 @@
+"""Checked calls of a family's methods, so that a plug-in's fault is named where it arises."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .arrays import Array
+
+if TYPE_CHECKING:
+    from .family import Family
+
+
+def require(family: Family, method: str, result: Array, shape: tuple[int, ...]) -> Array:
+    """Return `result` as floats, if it is real and finite and has this shape."""
+    result = np.asarray(result)
+    if result.shape != shape:
+        raise ValueError(f"{family!r}.{method} returned shape {result.shape}, expected {shape}.")
+    if result.dtype.kind not in "biuf":
+        raise ValueError(f"{family!r}.{method} returned {result.dtype}, not real numbers.")
+    if not np.isfinite(result).all():
+        raise ValueError(f"{family!r}.{method} returned NaN or infinite values.")
+    return result.astype(float, copy=False)
+
+
+def box(family: Family, n_features: int) -> tuple[Array, Array]:
+    """Return a family's bounds as checked arrays."""
+    bounds = family.bounds(n_features)
+    try:
+        low, high = (np.atleast_1d(np.asarray(side, dtype=float)) for side in bounds)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{family!r}.bounds must return (low, high), got {bounds!r}.") from error
+    if low.ndim != 1 or low.shape != high.shape or not low.size:
+        raise ValueError(
+            f"{family!r}.bounds must return two sequences with one entry a parameter, "
+            f"got shapes {low.shape} and {high.shape}."
+        )
+    if not (np.isfinite(high - low).all() and (low <= high).all()):
+        raise ValueError(f"{family!r}.bounds must be finite with low <= high, got {low}, {high}.")
+    return low, high
+
+
+def values(family: Family, params: Array, X: Array) -> Array:
+    """Return a family's checked values, of shape (n_rows, n_atoms)."""
+    return require(family, "evaluate", family.evaluate(params, X), (len(X), len(params)))
+
+
+def weights(family: Family, params: Array) -> Array:
+    """Return a family's checked penalty weights."""
+    result = require(family, "weight", family.weight(params), (len(params),))
+    if not (result > 0).all():
+        raise ValueError(f"{family!r}.weight must be positive, got {result.min():g}.")
+    return result

@@ -1,0 +1,107 @@
+"""Perceptrons: smooth steps across a plane."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arguments import check_number
+from .arrays import Array
+from .lifted import LiftedFamily
+from .proposals import draw_inputs, draw_rows, draw_sizes
+from .text import affine
+from .weighting import WeightedFamily
+
+
+@dataclass(frozen=True, kw_only=True)
+class Perceptron(WeightedFamily, LiftedFamily):
+    """Smooth steps ``tanh(a . (x - 1/2) - t sqrt(1 + |a|^2)) / 2``.
+
+    The parameters are the slopes ``a`` and then ``t``, about the step's distance from
+    the middle of the inputs. Written so, a step stays in place as it steepens.
+
+    Parameters
+    ----------
+    max_slope : float
+        The largest ``|a_j|``, on inputs scaled to [0, 1].
+    weighting, cost, factor
+        The penalty weight: see `GaussianDIAG`. Sharpness is ``sum|a|``, and ``sigma``
+        is ``1 / |a|``.
+    thesis : bool
+        Step from -1 to 1 with no weight. These are the atoms of section 3.5.2 of the
+        thesis, whose ``w / (2 sigma^2)`` is ``-a``.
+    """
+
+    max_slope: float = 60.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("max_slope", self.max_slope, strict=True)
+
+    def bounds(self, n_features: int) -> tuple[Array, Array]:
+        high = np.append(np.full(n_features, float(self.max_slope)), 1 + n_features**0.5 / 2)
+        return -high, high
+
+    def sharp(self, n_params: int) -> slice:
+        return slice(0, n_params - 1)
+
+    def lift(self, X: Array) -> Array:
+        return np.hstack([X - 0.5, np.ones((len(X), 1))])
+
+    def coefficients(self, params: Array) -> Array:
+        theta = params.copy()
+        theta[:, -1:] *= -_length(params[:, :-1])
+        return theta
+
+    def chain(self, params: Array, slopes: Array) -> Array:
+        length, in_offset = _length(params[:, :-1]), slopes[..., -1:]
+        in_slopes = slopes[..., :-1] - in_offset * params[:, -1:] / length * params[:, :-1]
+        return np.concatenate([in_slopes, -in_offset * length], axis=-1)
+
+    def activate(self, block: Array) -> Array:
+        np.tanh(block, out=block)
+        if not self.thesis:
+            block *= 0.5
+        return block
+
+    def derive(self, block: Array) -> Array:
+        height = 1.0 if self.thesis else 0.5
+        np.square(block, out=block)
+        block *= -1 / height
+        block += height
+        return block
+
+    def starts(
+        self, X: Array, residual: Array, active: Array, n: int, rng: np.random.Generator
+    ) -> Array:
+        counts = rng.geometric(0.35, n)
+        chosen = draw_inputs(active[:, :-1] != 0, counts, rng)
+        slopes = chosen * rng.standard_normal(chosen.shape)
+        slopes *= draw_sizes(2.0, 30.0, (n, 1), rng) / np.linalg.norm(slopes, axis=1)[:, None]
+        return _through(slopes, X[draw_rows(residual, n, rng)])
+
+    def centered_on(self, X: Array) -> Array:
+        # The step passes through the row, and faces away from the middle.
+        return np.clip(_through(8 * (X - 0.5) / X.shape[1] ** 0.5, X), *self.bounds(X.shape[1]))
+
+    def first_steps(self, params: Array, n_features: int) -> Array:
+        slopes = params[:, :-1]
+        length = _length(slopes)
+        return np.hstack([0.15 * np.abs(slopes) + 0.05 * length, 0.3 / np.maximum(length, 3.0)])
+
+    def inputs(self, params: Array, n_features: int) -> Array:
+        return params[:-1] != 0
+
+    def formula(self, params: Array, names: Sequence[str]) -> str:
+        theta = self.coefficients(params[None])[0]
+        step = f"tanh({affine(theta[:-1], names, theta[-1] - theta[:-1].sum() / 2)})"
+        return step if self.thesis else f"0.5*{step}"
+
+
+def _length(slopes: Array) -> Array:
+    return np.sqrt(1 + (slopes * slopes).sum(axis=1, keepdims=True))
+
+
+def _through(slopes: Array, points: Array) -> Array:
+    offset = (slopes * (points - 0.5)).sum(axis=1, keepdims=True)
+    return np.hstack([slopes, offset / _length(slopes)])

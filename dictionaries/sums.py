@@ -1,0 +1,86 @@
+"""Sums of a family's atoms over rows, computed in tiles."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .arrays import Array, tiles
+from .guards import require, values, weights
+
+if TYPE_CHECKING:
+    from .family import Family
+
+# A float32 tile of this size stays in a core's second-level cache.
+TILE_ROWS = 1024
+TILE_ATOMS = 128
+# An atom that all but vanishes on the rows must not become free under a norm weight.
+_NORM_FLOOR = 1e-4
+
+
+class Sums:
+    """A family on fixed rows. A subclass may trade precision for speed in its searches.
+
+    Parameters
+    ----------
+    family : Family
+    X : ndarray of shape (n_rows, n_features)
+    """
+
+    def __init__(self, family: Family, X: Array) -> None:
+        self.family = family
+        self.X = X
+
+    def correlate(self, params: Array, residual: Array) -> Array:
+        """Return ``phi . r`` for each atom and each column of `residual`."""
+        total = np.zeros((len(params), residual.shape[1]))
+        for atoms, rows in self.blocks(len(params)):
+            total[atoms] += values(self.family, params[atoms], self.X[rows]).T @ residual[rows]
+        return total
+
+    def slopes(self, params: Array, residual: Array, mix: Array | None) -> tuple[Array, Array]:
+        """Return ``phi . r`` for each atom, and its gradient in the atom's parameters.
+
+        Atom ``j`` meets ``r = residual @ mix[j]``. With a single column, `mix` may be None.
+        """
+        total, gradient = np.zeros(len(params)), np.zeros(params.shape)
+        mix = np.ones((len(params), 1)) if mix is None else mix
+        for atoms, rows in self.blocks(len(params)):
+            factors = residual[rows] @ mix[atoms].T
+            block = values(self.family, params[atoms], self.X[rows])
+            total[atoms] += np.einsum("ij,ij->j", block, factors)
+            gradient[atoms] += self.family.pullback(params[atoms], self.X[rows], factors)
+        return total, require(self.family, "gradient", gradient, params.shape)
+
+    def weights(self, params: Array, sample_weight: Array) -> Array:
+        """Return the penalty weights, with the empirical norm if the family asks for it."""
+        if not self.family.normalized:
+            return weights(self.family, params)
+        return weights(self.family, params) * self._norms(params, sample_weight)
+
+    def weight_slopes(self, params: Array, sample_weight: Array) -> tuple[Array, Array]:
+        """Return `weights` and their gradients."""
+        weight = weights(self.family, params)
+        gradient = self.family.weight_gradient(params, self.X.shape[1])
+        if not self.family.normalized:
+            return weight, gradient
+        norms, pull = self._norms(params, sample_weight), np.zeros(params.shape)
+        for atoms, rows in self.blocks(len(params)):
+            block = values(self.family, params[atoms], self.X[rows]) * sample_weight[rows, None]
+            pull[atoms] += self.family.pullback(params[atoms], self.X[rows], block)
+        return weight * norms, gradient * norms[:, None] + pull * (weight / norms)[:, None]
+
+    def blocks(self, n_atoms: int) -> Iterator[tuple[slice, slice]]:
+        """Yield the atoms and the rows of each tile."""
+        for atoms in tiles(n_atoms, TILE_ATOMS):
+            for rows in tiles(len(self.X), TILE_ROWS):
+                yield atoms, rows
+
+    def _norms(self, params: Array, sample_weight: Array) -> Array:
+        squares = np.zeros(len(params))
+        for atoms, rows in self.blocks(len(params)):
+            block = values(self.family, params[atoms], self.X[rows])
+            squares[atoms] += sample_weight[rows] @ block**2
+        return np.sqrt(squares + _NORM_FLOOR**2)

@@ -1,0 +1,64 @@
+"""Gradient climbs from many starts at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from econ.dictionaries.arguments import check_count
+from econ.dictionaries.arrays import Array
+from econ.dictionaries.guards import require
+
+from .maximizer import Maximizer
+from .rprop import Rprop
+from .score import Score
+
+
+@dataclass(frozen=True)
+class MultiStart(Maximizer):
+    """Climb from many starts as one batch, by sign-based (Rprop) steps.
+
+    Parameters
+    ----------
+    n_starts : int
+        Fresh starts in each search.
+    n_steps : int
+        Gradient steps from each start.
+    n_warm : int
+        Further starts, taken from the active atoms and from the last search.
+    n_probes : int
+        The family proposes this many atoms for each fresh start, and the best climb.
+    """
+
+    n_starts: int = 24
+    n_steps: int = 10
+    n_warm: int = 24
+    n_probes: int = 4
+
+    def __post_init__(self) -> None:
+        check_count("n_starts", self.n_starts)
+        check_count("n_steps", self.n_steps, 0)
+        check_count("n_warm", self.n_warm, 0)
+        check_count("n_probes", self.n_probes)
+
+    def search(self, score: Score, active: Array, last: Array, rng: np.random.Generator) -> Array:
+        resumed = last[: self.n_warm // 3]
+        moved = rng.permutation(active)[: self.n_warm - len(resumed)]
+        starts = np.vstack([self._fresh(score, active, rng), resumed, moved])
+        climbs = Rprop(score.family, starts, score.X.shape[1])
+        best, highest = climbs.params.copy(), np.full(len(starts), -np.inf)
+        for _ in range(self.n_steps + 1):
+            value, gradient, weights = score.slopes(climbs.params)
+            better = value > highest
+            np.copyto(best, climbs.params, where=better[:, None])
+            np.maximum(highest, value, out=highest)
+            climbs.climb(gradient, value / weights)
+        return best
+
+    def _fresh(self, score: Score, active: Array, rng: np.random.Generator) -> Array:
+        count = self.n_starts * self.n_probes
+        probes = score.family.starts(
+            score.X, np.abs(score.residual).sum(axis=1), active, count, rng
+        )
+        probes = require(score.family, "starts", probes, (count, len(score.low)))
+        probes = np.clip(probes, score.low, score.high)
+        return probes[np.argsort(-score(probes), kind="stable")[: self.n_starts]]

@@ -1,0 +1,83 @@
+"""Resilient steps: each parameter follows its gradient's sign with a step of its own.
+
+Only signs are used, so the scale of the data and rounding in float32 do not steer a climb.
+"""
+
+import numpy as np
+
+from econ.dictionaries import Family
+from econ.dictionaries.arrays import Array
+from econ.dictionaries.guards import box
+from econ.dictionaries.jit import compiled
+
+_GROW = 1.3
+_SHRINK = 0.5
+
+
+class Rprop:
+    """The state of a batch of climbs in one family.
+
+    Parameters
+    ----------
+    family : Family
+    params : ndarray of shape (n_atoms, n_params)
+    n_features : int
+    stride : float
+        Multiplies the family's first steps.
+    """
+
+    def __init__(self, family: Family, params: Array, n_features: int, stride: float = 1.0) -> None:
+        self._low, self._high = (np.array(side) for side in box(family, n_features))
+        self._kinks = np.array(family.kinks(n_features), dtype=float)
+        self.params = np.ascontiguousarray(np.clip(params, self._low, self._high))
+        self.steps = np.ascontiguousarray(stride * family.first_steps(self.params, n_features))
+        self.headings = np.zeros(self.params.shape)
+
+    def climb(self, gradient: Array, price: Array) -> None:
+        """Step uphill. `price` is what one unit of penalty weight costs each atom."""
+        _step(
+            self.params,
+            self.steps,
+            self.headings,
+            np.ascontiguousarray(gradient),
+            np.ascontiguousarray(price),
+            self._kinks,
+            self._low,
+            self._high,
+        )
+
+    def keep(self, chosen: Array) -> None:
+        """Go on with the `chosen` climbs only."""
+        self.params, self.steps = self.params[chosen], self.steps[chosen]
+        self.headings = self.headings[chosen]
+
+
+@compiled
+def _step(
+    params: Array,
+    steps: Array,
+    headings: Array,
+    gradient: Array,
+    price: Array,
+    kinks: Array,
+    low: Array,
+    high: Array,
+) -> None:
+    for j in range(params.shape[0]):
+        for p in range(params.shape[1]):
+            here, slope = params[j, p], gradient[j, p]
+            if slope == 0.0 or (here == 0.0 and abs(slope) <= price[j] * kinks[p]):
+                headings[j, p] = 0.0
+                continue
+            heading = 1.0 if slope > 0.0 else -1.0
+            turned = heading * headings[j, p] < 0.0
+            if turned:
+                steps[j, p] *= _SHRINK
+            elif headings[j, p] != 0.0:
+                steps[j, p] *= _GROW
+            there = min(max(here + heading * steps[j, p], low[p]), high[p])
+            if kinks[p] > 0.0 and here * there < 0.0:
+                there = 0.0
+            params[j, p] = there
+            # A step does not grow against a bound, nor straight after a turn.
+            headings[j, p] = 0.0 if there == here else heading

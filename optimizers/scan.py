@@ -1,0 +1,37 @@
+"""The exact search of a finite family."""
+
+import numpy as np
+
+from econ.dictionaries.arrays import Array
+from econ.dictionaries.guards import values
+from econ.dictionaries.sums import Sums
+
+from .score import sizes
+
+# Values are kept between scans up to this many (32 MB); beyond it they are made anew in tiles.
+_CACHED_VALUES = 4_000_000
+
+
+class Scan:
+    """Score every atom of a finite family, in float64.
+
+    Parameters
+    ----------
+    sums : Sums
+        The family on the rows.
+    candidates : ndarray of shape (n_atoms, n_params)
+    sample_weight : ndarray of shape (n_rows,)
+    """
+
+    def __init__(self, sums: Sums, candidates: Array, sample_weight: Array) -> None:
+        self.candidates = candidates
+        self._sums = Sums(sums.family, sums.X)
+        self._weights = sums.weights(candidates, sample_weight)
+        small = len(candidates) * len(sums.X) <= _CACHED_VALUES
+        self._values = values(sums.family, candidates, sums.X) if small else None
+
+    def __call__(self, residual: Array, sign: int) -> Array:
+        """Return ``|phi . r| / w`` for every atom."""
+        if self._values is None:
+            return sizes(self._sums.correlate(self.candidates, residual), sign) / self._weights
+        return sizes(np.matmul(self._values.T, residual), sign) / self._weights

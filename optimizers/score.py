@@ -1,0 +1,65 @@
+"""The function that maximizers climb."""
+
+import numpy as np
+
+from econ.dictionaries.arrays import Array
+from econ.dictionaries.guards import box
+from econ.dictionaries.sums import Sums
+
+
+class Score:
+    """``|phi . r| / w`` as a function of an atom's parameters.
+
+    With several outputs, ``|.|`` is the Euclidean norm over them.
+
+    Parameters
+    ----------
+    sums : Sums
+        A family on the rows.
+    residual : ndarray of shape (n_rows, n_outputs)
+        Already multiplied by the sample weights.
+    sample_weight : ndarray of shape (n_rows,)
+        They sum to 1.
+    sign : {0, 1, -1}
+        If not 0, the score is ``sign * phi . r / w``.
+
+    Attributes
+    ----------
+    family : Family
+    X : ndarray of shape (n_rows, n_features)
+    low, high : ndarray of shape (n_params,)
+    """
+
+    def __init__(self, sums: Sums, residual: Array, sample_weight: Array, sign: int = 0) -> None:
+        self.family, self.X = sums.family, sums.X
+        self.low, self.high = box(self.family, self.X.shape[1])
+        self._sums, self._sample_weight, self._sign = sums, sample_weight, sign
+        # At unit size, a residual of any scale survives float32.
+        self._unit = float(np.abs(residual).max()) or 1.0
+        self.residual = residual / self._unit
+
+    def __call__(self, params: Array) -> Array:
+        """Return the score of each atom, of shape (n_atoms,)."""
+        weights = self._sums.weights(params, self._sample_weight)
+        return self._unit * sizes(self._sums.correlate(params, self.residual), self._sign) / weights
+
+    def slopes(self, params: Array) -> tuple[Array, Array, Array]:
+        """Return the scores, their gradients, and the atoms' penalty weights."""
+        mix = None
+        if self.residual.shape[1] > 1:
+            mix = self._sums.correlate(params, self.residual)
+            mix /= np.maximum(sizes(mix, 0), np.finfo(float).tiny)[:, None]
+        total, gradient = self._sums.slopes(params, self.residual, mix)
+        weights, weight_gradient = self._sums.weight_slopes(params, self._sample_weight)
+        factor = np.copysign(self._unit, self._sign or total) / weights
+        score = total * factor
+        gradient *= factor[:, None]
+        gradient -= (score / weights)[:, None] * weight_gradient
+        return score, gradient, weights
+
+
+def sizes(correlations: Array, sign: int | Array) -> Array:
+    """Return the size of each row of correlations, signed where a sign is imposed."""
+    if correlations.shape[1] > 1:
+        return np.linalg.norm(correlations, axis=1)
+    return np.where(sign == 0, np.abs(correlations[:, 0]), sign * correlations[:, 0])
