@@ -1,0 +1,1 @@
+"""Linear algebra on Gram matrices, one level below the solvers."""

@@ -1,0 +1,225 @@
+"""Active set descent on a Gram matrix (thesis algorithm 6).
+
+It minimises ``b' G b / 2 - linear . b + thresholds . |b|``. An atom enters along the
+direction that keeps the active correlations fixed, and joins the factor only when no
+active coefficient reaches zero first. So an atom in the span of the active ones swaps
+with one of them, and the factor never becomes singular.
+"""
+
+import numpy as np
+
+from econ.dictionaries.arrays import Array
+from econ.dictionaries.jit import compiled
+
+from .cholesky import Factor, append, delete, project, solve_lower, solve_upper
+
+# A difference counts only above this share of the terms that cancelled in it.
+ROUNDING = 8 * float(np.finfo(float).eps)
+# Each step lowers the objective, so this bound is met only if rounding has taken over.
+_STEPS_PER_ATOM = 50
+
+
+def descend(
+    gram: Array, linear: Array, thresholds: Array, signs: Array, coef: Array, factor: Factor
+) -> Array:
+    """Return the minimiser, starting from `coef`.
+
+    Parameters
+    ----------
+    gram : ndarray of shape (n_atoms, n_atoms)
+    linear, thresholds, coef : ndarray of shape (n_atoms,)
+    signs : ndarray of shape (n_atoms,)
+        1 or -1 imposes that sign on a coefficient, and 0 leaves it free.
+    factor : Factor
+        A factor of some atoms of `gram`, perhaps none. It ends as that of the active ones.
+    """
+    factor.reserve(len(linear))
+    coef = np.where(signs * coef < 0, 0.0, coef)
+    # One layout and one type, so that the loops are compiled once.
+    gram, linear, thresholds, signs = (
+        np.require(array, float, ["C", "W"]) for array in (gram, linear, thresholds, signs)
+    )
+    factor.size = _descend(
+        gram, linear, thresholds, signs, coef, factor.R, factor.active, factor.size
+    )
+    return coef
+
+
+@compiled
+def _descend(
+    gram: Array,
+    linear: Array,
+    thresholds: Array,
+    signs: Array,
+    coef: Array,
+    R: Array,
+    active: Array,
+    size: int,
+) -> int:
+    m = len(linear)
+    norms, sides = np.empty(m), np.zeros(m)
+    for j in range(m):
+        norms[j] = np.sqrt(max(gram[j, j], 0.0))
+        if thresholds[j] > 0.0 or signs[j] != 0.0:  # otherwise it may pass through zero
+            sides[j] = np.sign(coef[j])
+    size = _seed(gram, coef, R, active, size)
+    size = _settle(linear, thresholds, sides, coef, R, active, size)
+    barred, settled = np.zeros(m, dtype=np.bool_), True
+    for _ in range(_STEPS_PER_ATOM * (m + 1)):
+        atom, side, excess, bulk = _most_correlated(
+            gram, linear, thresholds, signs, coef, norms, barred
+        )
+        if atom < 0:
+            if settled:
+                break
+            # Solving afresh clears the rounding that the steps have gathered.
+            size, settled = _settle(linear, thresholds, sides, coef, R, active, size), True
+            continue
+        size = _enter(gram, norms, sides, coef, R, active, size, atom, side, excess, bulk)
+        if coef[atom] == 0.0:
+            barred[atom] = True
+            continue
+        sides[atom] = side if thresholds[atom] > 0.0 or signs[atom] != 0.0 else 0.0
+        for j in range(m):
+            barred[j] = False
+        settled = False
+    return size
+
+
+@compiled
+def _seed(gram: Array, coef: Array, R: Array, active: Array, size: int) -> int:
+    """Make the factor that of the support of `coef`; dependent atoms start from zero."""
+    for position in range(size - 1, -1, -1):
+        if coef[active[position]] == 0.0:
+            size = delete(R, active, size, position)
+    held, column = np.zeros(len(coef), dtype=np.bool_), np.empty(len(coef))
+    for i in range(size):
+        held[active[i]] = True
+    for j in range(len(coef)):
+        if coef[j] != 0.0 and not held[j]:
+            pivot = gram[j, j] - project(R, active, size, gram[j], column)
+            if pivot > np.sqrt(ROUNDING) * gram[j, j]:
+                size = append(R, active, size, j, column, pivot)
+            else:
+                coef[j] = 0.0
+    return size
+
+
+@compiled
+def _settle(
+    linear: Array, thresholds: Array, sides: Array, coef: Array, R: Array, active: Array, size: int
+) -> int:
+    """Move to the minimiser on the active atoms, dropping those that would change sign."""
+    move = np.empty(size)
+    while True:
+        for i in range(size):
+            move[i] = linear[active[i]] - sides[active[i]] * thresholds[active[i]]
+        solve_lower(R, size, move)
+        solve_upper(R, size, move)
+        for i in range(size):
+            move[i] -= coef[active[i]]
+        step, blocker = _first_zero(sides, coef, active, size, move, 1.0)
+        size = _advance(sides, coef, R, active, size, move, step, blocker)
+        if blocker < 0:
+            return size
+
+
+@compiled
+def _most_correlated(
+    gram: Array,
+    linear: Array,
+    thresholds: Array,
+    signs: Array,
+    coef: Array,
+    norms: Array,
+    barred: Array,
+) -> tuple[int, float, float, float]:
+    """Return the atom to enter (or -1), its sign, its excess, and the bulk of the model."""
+    m, bulk = len(linear), 0.0
+    for j in range(m):
+        bulk += abs(coef[j]) * norms[j]
+    best, best_side, best_excess, best_gain = -1, 0.0, 0.0, 0.0
+    for j in range(m):
+        if coef[j] != 0.0 or barred[j] or norms[j] == 0.0:
+            continue
+        row, total = gram[j], 0.0
+        for i in range(m):
+            total += row[i] * coef[i]
+        correlation = linear[j] - total
+        side = signs[j] if signs[j] != 0.0 else np.sign(correlation)
+        excess = side * correlation - thresholds[j]
+        if excess > ROUNDING * (abs(linear[j]) + norms[j] * bulk) and excess > best_gain * norms[j]:
+            best, best_side, best_excess, best_gain = j, side, excess, excess / norms[j]
+    return best, best_side, best_excess, bulk
+
+
+@compiled
+def _enter(
+    gram: Array,
+    norms: Array,
+    sides: Array,
+    coef: Array,
+    R: Array,
+    active: Array,
+    size: int,
+    atom: int,
+    side: float,
+    excess: float,
+    bulk: float,
+) -> int:
+    """Raise `atom` until it is no longer over-correlated; it stays 0 if that is rounding."""
+    column, move = np.empty(size), np.empty(size)
+    while True:
+        pivot = gram[atom, atom] - project(R, active, size, gram[atom], column)
+        for i in range(size):
+            move[i] = -side * column[i]
+        solve_upper(R, size, move)
+        spread = norms[atom]
+        for i in range(size):
+            spread += abs(move[i]) * norms[active[i]]
+        noise = ROUNDING * spread * spread
+        if coef[atom] == 0.0 and excess <= ROUNDING * spread * bulk:
+            return size
+        full = excess / max(pivot, noise)
+        step, blocker = _first_zero(sides, coef, active, size, move, full)
+        if blocker < 0 and pivot <= noise and coef[atom] == 0.0:
+            return size
+        coef[atom] += side * step
+        before, size = size, _advance(sides, coef, R, active, size, move, step, blocker)
+        if size == before:
+            return append(R, active, size, atom, column, max(pivot, noise))
+        excess = max(excess - step * max(pivot, 0.0), 0.0)
+
+
+@compiled
+def _first_zero(
+    sides: Array, coef: Array, active: Array, size: int, move: Array, step: float
+) -> tuple[float, int]:
+    """Shorten `step` to the first zero along `move`; return it with that position, or -1."""
+    blocker = -1
+    for i in range(size):
+        j = active[i]
+        if sides[j] * move[i] < 0.0 and -coef[j] / move[i] <= step:
+            step, blocker = max(-coef[j] / move[i], 0.0), i
+    return step, blocker
+
+
+@compiled
+def _advance(
+    sides: Array,
+    coef: Array,
+    R: Array,
+    active: Array,
+    size: int,
+    move: Array,
+    step: float,
+    blocker: int,
+) -> int:
+    """Take the step, and drop the blocker and whatever reaches zero along with it."""
+    for i in range(size - 1, -1, -1):
+        j = active[i]
+        coef[j] += step * move[i]
+        if i == blocker or coef[j] == 0.0 or sides[j] * coef[j] < 0.0:
+            coef[j] = 0.0
+            size = delete(R, active, size, i)
+    return size

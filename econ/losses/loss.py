@@ -1,0 +1,76 @@
+"""The base class of losses."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from econ.dictionaries.arrays import Array
+
+
+class Loss(ABC):
+    """A convex loss. Targets `y` and predictions `f` have shape (n_rows, n_outputs).
+
+    Attributes
+    ----------
+    name : str
+        The string that selects it.
+    quadratic : bool
+        Whether `curvature` is exactly 1, so that one Newton step is exact.
+    degree : int
+        Multiplying targets and predictions by ``s`` multiplies the loss by ``s ** degree``.
+    """
+
+    name: ClassVar[str]
+    quadratic: ClassVar[bool] = False
+    degree: ClassVar[int] = 2
+
+    @abstractmethod
+    def value(self, y: Array, f: Array) -> Array:
+        """Return each row's loss, of shape (n_rows,)."""
+
+    @abstractmethod
+    def residual(self, y: Array, f: Array) -> Array:
+        """Return the negative gradient in `f`."""
+
+    @abstractmethod
+    def curvature(self, y: Array, f: Array) -> Array:
+        """Return each row's positive second derivative, or a bound on it: (n_rows,)."""
+
+    @abstractmethod
+    def slack(self, y: Array, f: Array, shrink: float) -> Array:
+        """Return each row's share of the duality gap at the dual point ``u = shrink * residual``.
+
+        That is ``loss(f) + conjugate(-u) + u . f``, which is zero when `shrink` is 1.
+        """
+
+    def start(self, y: Array, sample_weight: Array) -> Array:
+        """Return a first guess of the intercept, of shape (n_outputs,)."""
+        return np.zeros(y.shape[1])
+
+    def standardized(self, y: Array, sample_weight: Array) -> tuple[Array, float, "Loss"]:
+        """Return a centre and a scale for `y`, and this loss on ``(y - centre) / scale``.
+
+        A loss whose targets have no units returns 0, 1 and itself.
+        """
+        return np.zeros(y.shape[1]), 1.0, self
+
+    def response(self, f: Array) -> Array:
+        """Turn the model's output into a prediction of the target: the inverse link."""
+        return f
+
+
+def as_loss(loss: "str | Loss") -> Loss:
+    """Return the loss that a string names, or `loss` itself."""
+    if isinstance(loss, Loss):
+        return loss
+    named: dict[str, type[Loss]] = {}
+    pending = Loss.__subclasses__()
+    while pending:
+        kind = pending.pop(0)
+        pending += kind.__subclasses__()
+        if "name" in vars(kind):
+            named.setdefault(kind.name, kind)
+    if not isinstance(loss, str) or loss not in named:
+        raise ValueError(f"loss must be a Loss or one of {sorted(named)}, got {loss!r}.")
+    return named[loss]()

@@ -1,0 +1,43 @@
+"""The LASSO and the elastic net."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from econ.dictionaries.arguments import check_number
+from econ.dictionaries.arrays import Array
+
+from .penalty import Penalty
+
+
+@dataclass(frozen=True)
+class L1(Penalty):
+    """The LASSO's ``sum w |beta|``. Several outputs are joined by the Euclidean norm."""
+
+    def value(self, coef: Array, weights: Array) -> float:
+        sizes = np.linalg.norm(coef, axis=1)
+        return float(weights @ (sizes * (self.l1 + self.l2 * sizes / 2)))
+
+
+@dataclass(frozen=True)
+class ElasticNet(L1):
+    """``sum w (l1_ratio |beta| + (1 - l1_ratio) beta^2 / 2)``, as in scikit-learn.
+
+    Parameters
+    ----------
+    l1_ratio : float
+        Above 0 and at most 1.
+    """
+
+    l1_ratio: float = 0.5
+
+    def __post_init__(self) -> None:
+        check_number("l1_ratio", self.l1_ratio, high=1.0, strict=True)
+
+    @property
+    def l1(self) -> float:
+        return self.l1_ratio
+
+    @property
+    def l2(self) -> float:
+        return 1 - self.l1_ratio

@@ -1,0 +1,108 @@
+"""A working set that keeps its atoms' values on all rows in memory."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from econ.dictionaries.arrays import Array
+from econ.kernels.descent import ROUNDING
+
+from .families import FamilyDictionary
+from .working_set import WorkingSet
+
+if TYPE_CHECKING:
+    from .problem import Problem
+
+
+class ColumnSet(WorkingSet):
+    """Sums from stored columns, in O(rows x atoms) memory.
+
+    Attributes
+    ----------
+    fitted : ndarray of shape (n_rows, n_outputs)
+        The model's output on the rows.
+    residual : ndarray of shape (n_rows, n_outputs)
+        The weighted negative gradient of the loss.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem, problem.y.shape[1])
+        self._store = np.empty((0, len(problem.y)))
+        if problem.fit_intercept:
+            self.level = problem.loss.start(problem.y, problem.sample_weight)
+        self.move(self.coef, self.level)
+        self.recurve()
+        self.admit(problem.dictionary.unpenalized())
+
+    @property
+    def columns(self) -> Array:
+        """The atoms' values less their offsets, of shape (n_atoms, n_rows)."""
+        return self._store[: len(self.atoms)]
+
+    def move(self, coef: Array, level: Array) -> None:
+        loss, y, sample_weight = self.problem.loss, self.problem.y, self.problem.sample_weight
+        self.coef, self.level = coef, level
+        self.fitted = self.columns.T @ coef + level
+        self.loss = float(sample_weight @ loss.value(y, self.fitted))
+        self.residual = sample_weight[:, None] * loss.residual(y, self.fitted)
+        self.correlations = self.columns @ self.residual
+        self.drift = self.residual.sum(axis=0)
+
+    def recurve(self) -> None:
+        curvature = self.problem.loss.curvature(self.problem.y, self.fitted)
+        self._row_weights = self.problem.sample_weight * curvature
+        self.mass = float(self._row_weights.sum())
+        self.means = self._means(self.columns)
+        weighted = self.columns - self.means[:, None]
+        weighted *= np.sqrt(self._row_weights)
+        self.gram = weighted @ weighted.T
+        self.factor.size = 0
+
+    def search(self, threshold: float) -> tuple[Array, float]:
+        residual = self.residual
+        if self.problem.fit_intercept:  # what is left of the drift would count the atoms' means
+            residual = residual - self.problem.sample_weight[:, None] * self.drift
+        return self.problem.dictionary.search(residual, threshold, self.atoms)
+
+    def slack(self, shrink: float) -> float:
+        problem = self.problem
+        return float(problem.sample_weight @ problem.loss.slack(problem.y, self.fitted, shrink))
+
+    def pull(self, position: int, params: Array, coef: Array) -> Array:
+        sums = cast(FamilyDictionary, self.problem.dictionary).sums[position]
+        unit = float(np.abs(self.residual).max()) or 1.0
+        if coef.shape[1] > 1:
+            return unit * sums.slopes(params, self.residual / unit, coef)[1]
+        return unit * coef * sums.slopes(params, self.residual / unit, None)[1]
+
+    def keep(self, chosen: Array) -> None:
+        moved = np.flatnonzero(chosen != np.arange(len(chosen)))
+        self._store[moved] = self._store[chosen[moved]]
+        super().keep(chosen)
+
+    def _measure(self, atoms: Array) -> tuple[Array, Array, Array, Array]:
+        columns = self.problem.dictionary.columns(atoms)
+        k, m = len(self.atoms), len(self.atoms) + len(atoms)
+        if m > len(self._store):
+            store = np.empty((m + m // 2, columns.shape[1]))
+            store[:k] = self.columns
+            self._store = store
+        offsets = np.zeros(len(atoms))
+        if self.problem.fit_intercept:
+            offsets = columns @ self.problem.sample_weight
+        new = np.subtract(columns, offsets[:, None], out=self._store[k:m])
+        means = self._means(new)
+        weighted = np.multiply(new, self._row_weights, out=columns)
+        block = weighted @ self._store[:m].T
+        block -= self.mass * np.outer(means, np.concatenate([self.means, means]))
+        # Centring a constant column leaves rounding, which must not be fitted.
+        flat = np.diagonal(block, k) <= self.mass * (ROUNDING * offsets) ** 2
+        new[flat], means[flat], block[flat], block[:, k:][:, flat] = 0.0, 0.0, 0.0, 0.0
+        return offsets, means, new @ self.residual, block
+
+    def _means(self, columns: Array) -> Array:
+        if not self.problem.fit_intercept:
+            return np.zeros(len(columns))
+        return columns @ self._row_weights / self.mass

@@ -1,0 +1,99 @@
+"""Families on rows as a dictionary."""
+
+import numpy as np
+
+from econ.dictionaries.arrays import Array
+from econ.dictionaries.guards import require
+from econ.dictionaries.mix import Mix
+from econ.optimizers import Maximizer, Score
+from econ.optimizers.scan import Scan
+
+from .dictionary import Dictionary, leaders
+
+# Below this relative excess, a continuous atom is an active one seen through float32.
+SEARCH_TOLERANCE = 1e-3
+
+
+class FamilyDictionary(Dictionary):
+    """A mix of families. Finite ones are scanned, and the maximizer searches the others.
+
+    Parameters
+    ----------
+    mix : Mix
+    X : ndarray of shape (n_rows, n_features)
+        Scaled inputs.
+    sample_weight : ndarray of shape (n_rows,)
+        They sum to 1.
+    maximizer : Maximizer
+    rng : numpy.random.Generator
+    sign : {0, 1, -1}
+        The sign imposed on every coefficient.
+    """
+
+    def __init__(
+        self,
+        mix: Mix,
+        X: Array,
+        sample_weight: Array,
+        maximizer: Maximizer,
+        rng: np.random.Generator,
+        sign: int = 0,
+    ) -> None:
+        self.mix, self.X, self.sample_weight = mix, X, sample_weight
+        self.maximizer, self.rng, self.sign = maximizer, rng, sign
+        self.sums = [family.sums(X) for family in mix.families]
+        self.scans: dict[int, Scan] = {}
+        for position, family in enumerate(mix.families):
+            if (atoms := family.candidates(X)) is not None:
+                atoms = require(family, "candidates", atoms, (len(atoms), mix.n_params[position]))
+                self.scans[position] = Scan(self.sums[position], atoms, sample_weight)
+        self.finite = len(self.scans) == len(mix.families)
+        self._last = [np.zeros((0, n_params)) for n_params in mix.n_params]
+
+    def unpenalized(self) -> Array:
+        return self.mix.empty()
+
+    def columns(self, atoms: Array) -> Array:
+        return self.mix.columns(atoms, self.X)
+
+    def weights(self, atoms: Array) -> Array:
+        weights = np.empty(len(atoms))
+        for position, where, params in self.mix.groups(atoms):
+            weights[where] = self.sums[position].weights(params, self.sample_weight)
+        return weights
+
+    def signs(self, atoms: Array) -> Array:
+        return np.full(len(atoms), float(self.sign))
+
+    def search(self, residual: Array, threshold: float, known: Array) -> tuple[Array, float]:
+        found, largest = [], 0.0
+        for position in range(len(self.sums)):
+            look = self._scan if position in self.scans else self._climb
+            params, highest = look(position, residual, threshold, self.mix.params(position, known))
+            found.append(self.mix.pack(position, params))
+            largest = max(largest, highest)
+        return np.vstack(found), largest
+
+    def _scan(
+        self, position: int, residual: Array, threshold: float, known: Array
+    ) -> tuple[Array, float]:
+        scan = self.scans[position]
+        scores = scan(residual, self.sign)
+        scores[np.isin(_keys(scan.candidates), _keys(known))] = 0.0
+        return scan.candidates[leaders(scores, threshold, len(known))], scores.max(initial=0.0)
+
+    def _climb(
+        self, position: int, residual: Array, threshold: float, known: Array
+    ) -> tuple[Array, float]:
+        score = Score(self.sums[position], residual, self.sample_weight, self.sign)
+        params = self.maximizer.search(score, known, self._last[position], self.rng)
+        scores = score(params)
+        order = np.argsort(-scores, kind="stable")
+        self._last[position] = params[order]
+        over = order[scores[order] > threshold * (1 + SEARCH_TOLERANCE)]
+        return params[over], scores.max(initial=0.0)
+
+
+def _keys(params: Array) -> Array:
+    """View each row as one value that can be compared."""
+    return np.ascontiguousarray(params).view(f"V{params.itemsize * params.shape[1]}").ravel()

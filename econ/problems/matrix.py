@@ -1,0 +1,46 @@
+"""The columns of a matrix as a dictionary: the ordinary LASSO."""
+
+import numpy as np
+
+from econ.dictionaries.arrays import Array
+from econ.optimizers.score import sizes
+
+from .dictionary import Dictionary, leaders
+
+
+class MatrixDictionary(Dictionary):
+    """An atom is a column's number.
+
+    Parameters
+    ----------
+    X : ndarray of shape (n_rows, n_columns)
+    weights : ndarray of shape (n_columns,), optional
+        0 leaves a column unpenalised, and infinity excludes it.
+    signs : ndarray of shape (n_columns,), optional
+        1 or -1 imposes that sign on a coefficient.
+    """
+
+    finite = True
+
+    def __init__(self, X: Array, weights: Array | None = None, signs: Array | None = None) -> None:
+        self.X = X
+        self.column_weights = np.ones(X.shape[1]) if weights is None else weights
+        self.column_signs = np.zeros(X.shape[1]) if signs is None else signs
+
+    def unpenalized(self) -> Array:
+        return np.flatnonzero(self.column_weights == 0)
+
+    def columns(self, atoms: Array) -> Array:
+        return np.asarray(self.X.T[atoms], dtype=float)
+
+    def weights(self, atoms: Array) -> Array:
+        return self.column_weights[atoms]
+
+    def signs(self, atoms: Array) -> Array:
+        return self.column_signs[atoms]
+
+    def search(self, residual: Array, threshold: float, known: Array) -> tuple[Array, float]:
+        scores = sizes(self.X.T @ residual, self.column_signs)
+        scores /= np.where(self.column_weights > 0, self.column_weights, np.inf)
+        scores[known] = 0.0
+        return leaders(scores, threshold, len(known)), float(scores.max(initial=0.0))

@@ -1,0 +1,39 @@
+"""Finding a solver by its name, or the best one for a problem."""
+
+import functools
+import pkgutil
+from importlib import import_module
+
+import econ.solvers
+from econ.dictionaries.arguments import check_choice
+from econ.problems.problem import Problem
+
+from .solver import Solver
+
+
+@functools.cache
+def solvers() -> dict[str, type[Solver]]:
+    """Return this package's solvers by name, in the order of their ranks."""
+    found: set[type[Solver]] = {
+        member
+        for module in pkgutil.iter_modules(econ.solvers.__path__, "econ.solvers.")
+        for member in vars(import_module(module.name)).values()
+        if isinstance(member, type) and Solver in member.__mro__ and "name" in vars(member)
+    }
+    return {kind.name: kind for kind in sorted(found, key=lambda kind: (kind.rank, kind.name))}
+
+
+def choose_solver(name: str, problem: Problem) -> type[Solver]:
+    """Return the solver called `name`, or refuse it and name those that would work."""
+    check_choice("solver", name, ["auto", *solvers()])
+    refusals = {known: kind.refusal(problem) for known, kind in solvers().items()}
+    able = [known for known, refusal in refusals.items() if refusal is None]
+    if not able:
+        reasons = "; ".join(f"{known!r} cannot take {why}" for known, why in refusals.items())
+        raise ValueError(f"No solver takes {problem.loss} with {problem.penalty} here: {reasons}.")
+    if name != "auto" and name not in able:
+        raise ValueError(
+            f"solver={name!r} cannot take {refusals[name]}. "
+            f"These would work: {', '.join(map(repr, able))}."
+        )
+    return solvers()[able[0] if name == "auto" else name]

@@ -1,0 +1,73 @@
+"""The base class of solvers."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from econ.problems.problem import Problem
+from econ.problems.solution import Solution
+
+from .restricted import largest_alpha
+
+# The relative gap at which a finite problem counts as solved, unless told otherwise.
+GAP_TOLERANCE = 1e-10
+
+
+class Solver(ABC):
+    """Solves one problem at any alpha, each time from its last answer.
+
+    A subclass in a module of this package is found by its `name`.
+
+    Parameters
+    ----------
+    problem : Problem
+    tol : float, optional
+        The duality gap to reach on a finite dictionary, as a share of the objective.
+    max_iter : int, optional
+        The limit on iterations at one alpha. Each solver has its own default.
+    searches : int
+        How often a continuous dictionary may be searched at one alpha.
+
+    Attributes
+    ----------
+    name : str
+    rank : int
+        ``solver="auto"`` takes the lowest rank that does not refuse the problem.
+    """
+
+    name: ClassVar[str]
+    rank: ClassVar[int] = 100
+
+    def __init__(
+        self,
+        problem: Problem,
+        tol: float | None = None,
+        max_iter: int | None = None,
+        searches: int = 20,
+    ) -> None:
+        self.problem = problem
+        self.tol = GAP_TOLERANCE if tol is None else tol
+        self.max_iter = max_iter
+        self.searches = searches
+
+    @classmethod
+    @abstractmethod
+    def refusal(cls, problem: Problem) -> str | None:
+        """Say what it cannot take, as in "a continuous dictionary"; None if it applies."""
+
+    def largest_alpha(self) -> float:
+        """Return the alpha at which a path starts: above it, no penalised atom is active."""
+        return largest_alpha(self.problem)
+
+    def degrees_of_freedom(self, solution: Solution) -> float:
+        """Return the effective number of coefficients of an answer, without the intercept."""
+        return float(np.count_nonzero(solution.coef))
+
+    @abstractmethod
+    def solve(self, alpha: float) -> Solution:
+        """Return the answer at `alpha`."""
+
+    @abstractmethod
+    def restart(self, solution: Solution) -> None:
+        """Start the next `solve` from these terms, some of whose coefficients may be zero."""
