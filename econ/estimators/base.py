@@ -1,0 +1,220 @@
+"""What the regressor and the classifier share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils import check_consistent_length, check_random_state
+from sklearn.utils.validation import check_is_fitted
+from tqdm import tqdm
+
+from econ.dictionaries.arrays import Array
+from econ.fitting.fit import fit
+from econ.fitting.path import Path
+from econ.fitting.recipe import Recipe
+from econ.fitting.sample import Rows, Sample
+from econ.fitting.threads import one_blas_thread
+from econ.fitting.validation import Validation
+from econ.losses import Loss
+from econ.model.model import Term
+from econ.problems.solution import Solution
+
+from .atomic import all_or_nothing, scratch_copy
+from .inputs import learn_inputs, read_inputs
+from .settings import make_recipe
+from .splits import check_weights, make_splits
+
+
+@dataclass(frozen=True)
+class Step:
+    """One model of a path.
+
+    Attributes
+    ----------
+    alpha : float
+    n_terms : int
+    estimator : ECONRegressor or ECONClassifier
+        A fitted estimator that holds this step's model.
+    """
+
+    alpha: float
+    n_terms: int
+    estimator: Any
+
+    def predict(self, X: Any) -> Array:
+        """Predict with this step's model."""
+        return self.estimator.predict(X)
+
+
+class BaseECON(BaseEstimator, ABC):
+    """The arguments and the fit. A subclass says what the targets and the loss are."""
+
+    def __init__(
+        self,
+        dictionary: Any = None,
+        maximizer: Any = None,
+        solver: str = "asd",
+        alpha: float | str = "cv",
+        loss: Any = "squared",
+        max_terms: int | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: bool = False,
+        *,
+        penalty: Any = None,
+        positive: bool = False,
+        cv: Any = None,
+        scaling: str = "auto",
+        slide: bool = True,
+        refit: bool = False,
+    ) -> None:
+        self.dictionary = dictionary
+        self.maximizer = maximizer
+        self.solver = solver
+        self.alpha = alpha
+        self.loss = loss
+        self.max_terms = max_terms
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+        self.penalty = penalty
+        self.positive = positive
+        self.cv = cv
+        self.scaling = scaling
+        self.slide = slide
+        self.refit = refit
+
+    @abstractmethod
+    def _learn_targets(self, y: Any, sample_weight: Array) -> tuple[Array, Array, Loss]:
+        """Check `y`; return it as (n_rows, n_outputs) floats, the row weights and the loss."""
+
+    @abstractmethod
+    def _learn_errors(self, targets: Array, outputs: Array, weights: Array) -> None:
+        """Note what the folds' `outputs` on their held-out rows say of the model's error."""
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+        """Fit the model. If it raises, an earlier fit stays as it was.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+        y : array-like of shape (n_rows,)
+        sample_weight : array-like of shape (n_rows,), optional
+        groups : array-like of shape (n_rows,), optional
+            Passed to the splitter. By default a group's rows stay in one fold.
+
+        Returns
+        -------
+        self
+        """
+        with all_or_nothing(self) as trial, one_blas_thread():
+            trial._fit(X, y, sample_weight, groups)
+        return self
+
+    def iter_path(self, X: Any, y: Any, sample_weight: Any = None) -> Iterator[Step]:
+        """Yield the models of a falling alpha, each computed when it is asked for.
+
+        It needs no earlier fit, changes none, and does not slide the atoms. The path
+        ends at `alpha` if that is a number, and otherwise at a millionth of its start.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+        y : array-like of shape (n_rows,)
+        sample_weight : array-like of shape (n_rows,), optional
+
+        Returns
+        -------
+        iterator of Step
+            Each has ``alpha``, ``n_terms``, ``predict`` and ``estimator``.
+        """
+        trial = scratch_copy(self)
+        with one_blas_thread():
+            recipe, rows = trial._prepare(X, y, sample_weight)
+            sample = rows.sample()
+            path = Path(recipe, sample, np.random.default_rng([self._seed(), 0]))
+            alphas = path.alphas(self._fixed_alpha(recipe))
+
+        def step(alpha: float) -> Step:
+            fitted = scratch_copy(trial, fitted=True)
+            with one_blas_thread():
+                fitted._store(recipe, path.advance(alpha), sample)
+            return Step(fitted.alpha_, fitted.n_terms_, fitted)
+
+        return map(step, alphas.tolist())
+
+    @property
+    def terms_(self) -> list[Term]:
+        """The terms, most important first."""
+        check_is_fitted(self)
+        return self.model_.terms()
+
+    def _output(self, X: Any) -> Array:
+        """Return the model's output, of shape (n_rows, n_outputs)."""
+        check_is_fitted(self)
+        return self.model_(read_inputs(self, X))
+
+    def _prepare(self, X: Any, y: Any, sample_weight: Any) -> tuple[Recipe, Rows]:
+        if y is None:
+            raise ValueError(
+                f"{type(self).__name__} requires y to be passed, but the target y is None."
+            )
+        X = learn_inputs(self, X)
+        y = y if hasattr(y, "__len__") else np.asarray(y)
+        check_consistent_length(X, y)
+        targets, weights, loss = self._learn_targets(y, check_weights(sample_weight, len(X)))
+        self.loss_ = loss
+        rows = Rows(X, targets, weights)
+        return make_recipe(self, loss, rows.sample()), rows
+
+    def _fit(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> None:
+        recipe, rows = self._prepare(X, y, sample_weight)
+        if groups is not None and len(groups) != len(rows.inverse):
+            raise ValueError(f"groups has {len(groups)} entries for {len(rows.inverse)} rows.")
+        seed, alpha, splits = self._seed(), self._fixed_alpha(recipe), []
+        if alpha is None or self.cv is not None:
+            labels = np.asarray(y)
+            splits = make_splits(self.cv, X, labels, groups, rows.sample_weight, seed)
+        with tqdm(desc="ECON", unit=" alphas", disable=not self.verbose) as bar:
+
+            def report(n_terms: float, loss: float) -> None:
+                bar.set_postfix(terms=round(n_terms), loss=f"{loss:.4g}", refresh=False)
+                bar.update()
+
+            solution, validation = fit(recipe, rows, alpha, splits, seed, self.n_jobs, report)
+        self._store(recipe, solution, rows.sample())
+        if validation:
+            self._store_validation(recipe, validation)
+
+    def _seed(self) -> int:
+        return int(check_random_state(self.random_state).randint(2**31 - 1))
+
+    def _fixed_alpha(self, recipe: Recipe) -> float | None:
+        return None if isinstance(self.alpha, str) else recipe.standard_alpha(self.alpha)
+
+    def _store(self, recipe: Recipe, solution: Solution, sample: Sample) -> None:
+        self.model_ = recipe.model(solution, sample)
+        self.alpha_ = solution.alpha * recipe.alpha_unit
+        if solution.alpha == self._fixed_alpha(recipe):
+            self.alpha_ = float(self.alpha)  # without the rounding of a round trip
+        self.n_terms_ = len(solution.atoms)
+        intercept = self.model_.intercept
+        self.intercept_ = float(intercept[0]) if len(intercept) == 1 else intercept
+        self.dual_gap_ = solution.gap * recipe.alpha_unit * recipe.scale
+        self.gap_is_estimate_ = not recipe.finite
+        self.stop_reason_ = solution.stop_reason
+
+    def _store_validation(self, recipe: Recipe, validation: Validation) -> None:
+        self.cv_path_ = {
+            "alpha": validation.alphas * recipe.alpha_unit,
+            "loss": validation.losses * recipe.alpha_unit * recipe.scale,
+            "n_terms": validation.n_terms,
+        }
+        self._learn_errors(
+            validation.targets * recipe.scale + recipe.center,
+            validation.outputs * recipe.scale + recipe.center,
+            validation.weights,
+        )

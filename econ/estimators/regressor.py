@@ -1,0 +1,118 @@
+"""ECON for regression."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import RegressorMixin
+from sklearn.utils import Tags, check_array
+
+from econ.dictionaries.arrays import Array
+from econ.losses.loss import Loss, as_loss
+
+from .base import BaseECON
+from .reading import ReadingMixin
+
+# The held-out errors are kept as this many quantiles.
+_ERROR_QUANTILES = 1001
+
+
+class ECONRegressor(ReadingMixin, RegressorMixin, BaseECON):
+    """A short sum of atoms, chosen by the LASSO from continuous families.
+
+    It minimises ``mean loss(y, f(x)) + alpha * sum_j w_j |beta_j|`` over
+    ``f(x) = intercept + sum_j beta_j phi_j(x)``.
+
+    Parameters
+    ----------
+    dictionary : Family or list of Family, optional
+        The default mixes `GaussianDIAG`, `Perceptron` and `Linear`.
+    maximizer : Maximizer, optional
+        How continuous families are searched. The default is ``MultiStart()``.
+    solver : str
+        The solver's name, or "auto".
+    alpha : "cv" or float
+        The penalty's strength, on scikit-learn's scale.
+    loss : str or Loss
+    max_terms : int, optional
+        Past this many terms, the least useful are dropped and the others slide.
+    n_jobs : int, optional
+        How many folds run at once. The model does not depend on it.
+    random_state : int or RandomState, optional
+    verbose : bool
+        Show a progress bar on standard error.
+    penalty : Penalty, optional
+        The default is ``L1()``. It applies to the standardised target.
+    positive : bool
+        Keep every coefficient non-negative.
+    cv : int, splitter or iterable of splits, optional
+        The folds that choose alpha. With a fixed alpha, folds run only if this is given.
+    scaling : {"auto", "rank", "range", "minmax", "none"}
+        How inputs reach [0, 1]. "minmax" is affine. "range" also draws wild values in.
+        "rank" also spreads out skewed columns. "auto" is "rank" for the default
+        dictionary and "range" for any other.
+    slide : bool
+        At the chosen alpha, move the active atoms together and merge duplicates.
+    refit : bool
+        Keep the chosen atoms, but fit their coefficients without the penalty.
+
+    Attributes
+    ----------
+    alpha_ : float
+    n_terms_ : int
+    terms_ : list of Term
+        Each has ``family``, ``params``, ``coef``, ``inputs`` and ``importance``.
+    intercept_ : float, or ndarray with several outputs
+    stop_reason_ : {"converged", "search_budget", "max_iter", "max_terms"}
+        "converged" means that the last search found no over-correlated atom, and
+        "search_budget" that it still found some, which is usual and harmless.
+    dual_gap_ : float
+        How far the objective may be above its minimum.
+    gap_is_estimate_ : bool
+        True for a continuous dictionary, whose search can miss an atom.
+    cv_error_ : float
+        The root mean square error on the folds' held-out rows, if folds ran.
+    cv_path_ : dict of ndarray
+        The folds' mean ``"loss"`` and ``"n_terms"`` at each ``"alpha"``, if folds ran.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_friedman1
+    >>> X, y = make_friedman1(400, noise=0.5, random_state=0)
+    >>> model = ECONRegressor(random_state=0).fit(X[:300], y[:300])
+    >>> model.score(X[300:], y[300:]) > 0.95
+    True
+    """
+
+    def predict(self, X: Any) -> Array:
+        """Predict the target.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_rows,), or (n_rows, n_outputs) if `y` had two dimensions
+        """
+        output = self._output(X)
+        prediction = self.loss_.response(output)
+        return prediction[:, 0] if self.y_ndim_ == 1 else prediction
+
+    def _learn_targets(self, y: Any, sample_weight: Array) -> tuple[Array, Array, Loss]:
+        y = check_array(y, ensure_2d=False, dtype=float, input_name="y")
+        self.y_ndim_ = y.ndim
+        return y.reshape(len(y), -1), sample_weight, as_loss(self.loss)
+
+    def _learn_errors(self, targets: Array, outputs: Array, weights: Array) -> None:
+        errors = targets - self.loss_.response(outputs)
+        scaled = errors * np.sqrt(weights / errors.shape[1])[:, None]
+        self.cv_error_ = float(np.hypot.reduce(np.abs(scaled).ravel()))
+        levels = np.linspace(0, 1, _ERROR_QUANTILES)
+        self.cv_residual_quantiles_ = np.column_stack(
+            [np.quantile(e, levels, weights=weights, method="inverted_cdf") for e in errors.T]
+        )
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags

@@ -1,0 +1,75 @@
+"""From an estimator's arguments to a recipe."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from econ.dictionaries import Family, GaussianDIAG, Linear, Perceptron
+from econ.dictionaries.arguments import check_choice, check_count, check_number
+from econ.dictionaries.mix import Mix
+from econ.fitting.recipe import Recipe
+from econ.fitting.sample import Sample
+from econ.losses import Loss
+from econ.model.scaling import SCALINGS, fit_scaling
+from econ.optimizers import Maximizer, MultiStart
+from econ.penalties import L1, Penalty
+
+if TYPE_CHECKING:
+    from .base import BaseECON
+
+
+def default_dictionary() -> list[Family]:
+    """Return the mix that ``dictionary=None`` stands for."""
+    return [GaussianDIAG(), Perceptron(), Linear()]
+
+
+def make_recipe(estimator: BaseECON, loss: Loss, sample: Sample) -> Recipe:
+    """Check the estimator's arguments, and fit the units to `sample`."""
+    if isinstance(estimator.alpha, str):
+        if estimator.alpha != "cv":
+            raise ValueError(f"alpha must be 'cv' or a number, got {estimator.alpha!r}.")
+    else:
+        check_number("alpha", estimator.alpha)
+    if estimator.max_terms is not None:
+        check_count("max_terms", estimator.max_terms, 0)
+    for flag in ("positive", "slide", "refit"):
+        check_choice(flag, getattr(estimator, flag), (True, False))
+    if estimator.positive and sample.y.shape[1] > 1:
+        raise ValueError("positive=True needs a single output, or two classes.")
+    check_choice("scaling", estimator.scaling, ("auto", *SCALINGS))
+    scaling = estimator.scaling
+    if scaling == "auto":  # ranks would bend the shapes that a user's own family stands for
+        scaling = "rank" if estimator.dictionary is None else "range"
+    center, scale, loss = loss.standardized(sample.y, sample.weight)
+    return Recipe(
+        mix=Mix(_families(estimator.dictionary), sample.X.shape[1]),
+        maximizer=_instance("maximizer", estimator.maximizer, Maximizer, MultiStart()),
+        solver=estimator.solver,
+        loss=loss,
+        penalty=_instance("penalty", estimator.penalty, Penalty, L1()),
+        positive=estimator.positive,
+        max_terms=estimator.max_terms,
+        slide=estimator.slide,
+        refit=estimator.refit,
+        scaling=fit_scaling(sample.X, sample.weight, scaling),
+        center=center,
+        scale=scale,
+    )
+
+
+def _families(dictionary: Any) -> list[Family]:
+    if dictionary is None:
+        return default_dictionary()
+    families = list(dictionary) if isinstance(dictionary, list | tuple) else [dictionary]
+    if not families or not all(isinstance(family, Family) for family in families):
+        raise ValueError(
+            "dictionary must be an instance of Family, such as GaussianDIAG(), or a list of "
+            f"them, got {dictionary!r}."
+        )
+    return families
+
+
+def _instance(name: str, value: Any, kind: type, default: Any) -> Any:
+    if value is not None and not isinstance(value, kind):
+        raise ValueError(f"{name} must be None or an instance such as {default!r}, got {value!r}.")
+    return default if value is None else value

@@ -1,0 +1,99 @@
+"""One problem followed down a falling alpha."""
+
+import dataclasses
+
+import numpy as np
+
+from econ.dictionaries.arrays import Array
+from econ.problems.solution import Solution
+from econ.problems.working_set import WorkingSet
+from econ.refine.eliminate import eliminate
+from econ.refine.merge import merge
+from econ.refine.refit import refit
+from econ.refine.slide import slide
+from econ.solvers.registry import choose_solver
+from econ.solvers.restricted import settle
+
+from .recipe import Recipe
+from .sample import Sample
+
+# Each alpha is this share of the one before, as in the thesis.
+RATIO = 0.8
+# The path ends at this share of the largest alpha: float32 searches resolve no finer.
+_DEPTH = 1e-6
+# Searches of a continuous dictionary at each alpha of the path, and at the chosen one.
+_PATH_SEARCHES = 1
+_FINAL_SEARCHES = 4
+# Sliding steps at the chosen alpha, and each time that `max_terms` binds on the way.
+_FINAL_SLIDES = 30
+_PATH_SLIDES = 8
+
+
+class Path:
+    """A solver on one sample, with the refinements that the recipe asks for.
+
+    Parameters
+    ----------
+    recipe : Recipe
+    sample : Sample
+    rng : numpy.random.Generator
+    """
+
+    def __init__(self, recipe: Recipe, sample: Sample, rng: np.random.Generator) -> None:
+        self.recipe = recipe
+        self.problem = recipe.problem(sample, rng)
+        kind = choose_solver(recipe.solver, self.problem)
+        self.solver = kind(self.problem, searches=_PATH_SEARCHES)
+
+    def alphas(self, last: float | None = None) -> Array:
+        """Return the falling alphas, from the first at which an atom would enter to `last`."""
+        top = self.solver.largest_alpha()
+        alphas = top * RATIO ** np.arange(np.ceil(np.log(_DEPTH) / np.log(RATIO)) if top else 1)
+        return alphas if last is None else np.append(alphas[alphas > last], last)
+
+    def advance(self, alpha: float) -> Solution:
+        """Return a quick answer at the next alpha."""
+        solution = self.solver.solve(alpha)
+        if self._too_long(solution.atoms):
+            solution = self._refine(solution, _PATH_SLIDES)
+            self.solver.restart(solution)
+        return self._debias(solution)
+
+    def adopt(self, solution: Solution, candidates: Array) -> None:
+        """Go on from another sample's `solution`, with further atoms to choose from."""
+        coef = np.vstack([solution.coef, np.zeros((len(candidates), solution.coef.shape[1]))])
+        atoms = np.vstack([solution.atoms, candidates])
+        self.solver.restart(dataclasses.replace(solution, atoms=atoms, coef=coef))
+
+    def finish(self, alpha: float) -> Solution:
+        """Return a careful answer at the chosen alpha."""
+        self.solver.searches = _FINAL_SEARCHES
+        solution = self.solver.solve(alpha)
+        if self._too_long(solution.atoms) or not self.problem.dictionary.finite:
+            solution = self._refine(solution, _FINAL_SLIDES)
+        return self._debias(solution)
+
+    def _too_long(self, atoms: Array) -> bool:
+        return self.recipe.max_terms is not None and len(atoms) > self.recipe.max_terms
+
+    def _refine(self, solution: Solution, n_slides: int) -> Solution:
+        alpha, reason = solution.alpha, solution.stop_reason
+        working = self.problem.working_set()
+        working.reset(solution.atoms, solution.coef, solution.intercept)
+        settle(working, alpha)
+        self._polish(working, alpha, n_slides)
+        if self.recipe.max_terms is not None and self._too_long(working.atoms):
+            eliminate(working, alpha, self.recipe.max_terms)
+            self._polish(working, alpha, n_slides)
+            reason = "max_terms"
+        gap = working.gap(alpha, working.search(np.inf)[1])
+        return working.solution(alpha, gap, reason, solution.n_iter)
+
+    def _polish(self, working: WorkingSet, alpha: float, n_slides: int) -> None:
+        if self.recipe.slide:
+            slide(working, alpha, n_slides // 2)
+            merge(working, alpha, n_slides // 2)
+        working.prune()
+
+    def _debias(self, solution: Solution) -> Solution:
+        return refit(self.problem, solution) if self.recipe.refit else solution

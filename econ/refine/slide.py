@@ -1,0 +1,53 @@
+"""Sliding: all active atoms move together, and their coefficients are solved anew."""
+
+from typing import cast
+
+import numpy as np
+
+from econ.optimizers.rprop import Rprop
+from econ.problems.families import FamilyDictionary
+from econ.problems.working_set import WorkingSet
+from econ.solvers.restricted import settle
+
+# The atoms are near their places already, so they start with short steps.
+_STRIDE = 0.1
+# Sliding stops when this many steps have lowered the objective by less than this share.
+_PATIENCE = 8
+_PROGRESS = 1e-4
+
+
+def slide(working: WorkingSet, alpha: float, n_steps: int) -> None:
+    """Lower the objective by moving the continuous atoms. It never raises it."""
+    dictionary = cast(FamilyDictionary, working.problem.dictionary)
+    mix, penalty = dictionary.mix, working.problem.penalty
+    working.prune()
+    climbs = {
+        position: Rprop(mix.families[position], params, mix.n_features, _STRIDE)
+        for position, _, params in mix.groups(working.atoms)
+        if position not in dictionary.scans
+    }
+    if not climbs:
+        return
+    best = working.solution(alpha, np.nan, "", 0)
+    history = [best.objective]
+    for _ in range(n_steps):
+        atoms = working.atoms.copy()
+        for position, where, params in mix.groups(atoms):
+            if position in climbs:
+                sizes = np.linalg.norm(working.coef[where], axis=1)
+                price = alpha * sizes * (penalty.l1 + penalty.l2 * sizes / 2)
+                slopes = dictionary.sums[position].weight_slopes(params, dictionary.sample_weight)
+                pull = working.pull(position, params, working.coef[where])
+                climbs[position].climb(pull - price[:, None] * slopes[1], price)
+                atoms[where] = mix.pack(position, climbs[position].params)
+        working.reset(atoms, working.coef, working.intercept)
+        settle(working, alpha)
+        if working.objective(alpha) < best.objective:
+            best = working.solution(alpha, np.nan, "", 0)
+        history.append(best.objective)
+        earlier = history[-1 - _PATIENCE] if len(history) > _PATIENCE else np.inf
+        if earlier - best.objective <= _PROGRESS * abs(best.objective):
+            break
+    if working.objective(alpha) > best.objective:
+        working.reset(best.atoms, best.coef, best.intercept)
+    working.prune()
