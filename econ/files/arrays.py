@@ -1,0 +1,64 @@
+"""NumPy arrays as nested lists, exact to the bit."""
+
+import math
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from econ.dictionaries.arrays import Array
+
+from .errors import ModelFileError, UnsavableError
+
+_DTYPES = re.compile(
+    r"bool|u?int(8|16|32|64)|float(16|32|64)|str|object|(datetime|timedelta)64\[\w{1,2}\]"
+)
+# Up to here every whole number is a float64, in any language's JSON reader.
+_LARGEST_WHOLE = 2**53
+
+
+def write_array(array: Array, write: Callable[[Any], Any]) -> dict[str, Any]:
+    """Return an array's fields. `write` encodes the entries of an array of objects."""
+    kind = array.dtype.kind
+    dtype = "str" if kind in "UT" else array.dtype.name
+    if not _DTYPES.fullmatch(dtype):
+        raise UnsavableError(f"an array of {array.dtype}")
+    entries = (array.astype(np.int64) if kind in "mM" else array).ravel().tolist()
+    if kind in "fO":
+        entries = [_write_float(entry) if kind == "f" else write(entry) for entry in entries]
+    fields: dict[str, Any] = {"dtype": dtype, "shape": list(array.shape)}
+    if array.flags.f_contiguous and not array.flags.c_contiguous:
+        fields["order"] = "F"  # BLAS adds in another order, so the last bit would differ
+    return fields | {"values": _nest(entries, array.shape)}
+
+
+def read_array(
+    read: Callable[[Any], Any], dtype: str, shape: list[int], values: Any, order: str = "C"
+) -> Array:
+    """Undo `write_array`."""
+    if not _DTYPES.fullmatch(dtype):
+        raise ModelFileError(f"it holds an array of the unknown dtype {dtype!r}.")
+    entries = [values]
+    for length in shape:
+        if not all(isinstance(row, list) and len(row) == length for row in entries):
+            raise ModelFileError(f"an array does not have its stated shape {shape}.")
+        entries = [entry for row in entries for entry in row]
+    if dtype == "object":
+        flat = np.fromiter(map(read, entries), dtype=object, count=len(entries))
+    else:
+        flat = np.array(entries, dtype=dtype)
+    return flat.reshape(shape).copy("F" if order == "F" else "C")
+
+
+def _write_float(value: float) -> float | str:
+    if not math.isfinite(value) or (value == 0 and math.copysign(1, value) < 0):
+        return repr(value)  # JSON has no NaN or infinity, and many tools drop the sign of zero
+    return int(value) if value.is_integer() and abs(value) < _LARGEST_WHOLE else value
+
+
+def _nest(entries: list[Any], shape: tuple[int, ...]) -> Any:
+    if len(shape) < 2:
+        return entries if shape else entries[0]
+    size = math.prod(shape[1:])
+    return [_nest(entries[i * size : (i + 1) * size], shape[1:]) for i in range(shape[0])]

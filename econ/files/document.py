@@ -1,0 +1,105 @@
+"""The file around a model: its name, version, checksum and layout."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from typing import Any
+
+from econ import __version__
+
+from .errors import ModelFileError
+
+FORMAT = "econ-model"
+# MIGRATIONS[i] turns the "model" of format i + 1 into that of format i + 2. One is needed when
+# a field is renamed or changes its meaning, or an estimator comes to need a new fitted attribute.
+MIGRATIONS: list[Callable[[Any], Any]] = []
+_LINE_WIDTH = 140
+_RESTORE = "Restore it from a copy, or save the model again."
+
+
+def wrap(model: Any) -> bytes:
+    """Return the file that holds an encoded model."""
+    head = {"format": FORMAT, "version": _version(), "written_by": f"econ {__version__}"}
+    document = {**head, "checksum": checksum({**head, "model": model}), "model": model}
+    # A lone surrogate, which UTF-8 cannot hold, becomes the escape that JSON has for it.
+    return (_layout(document, "") + "\n").encode(errors="backslashreplace")
+
+
+def unwrap(content: bytes) -> Any:
+    """Check a file, and return its encoded model in today's format."""
+    document = _parse(content)
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ModelFileError(f'it is JSON, but no ECON model: it lacks "format": "{FORMAT}".')
+    version = document.get("version")
+    if type(version) is not int or version < 1:
+        raise ModelFileError(f"its version, {version!r}, is none that ECON writes. {_RESTORE}")
+    if version > _version():
+        raise ModelFileError(
+            f"it is in format {version}, which is newer than the format {_version()} of "
+            f"ECON {__version__}. Upgrade ECON to load it."
+        )
+    if document.get("checksum") != checksum(document):
+        raise ModelFileError(
+            f"it was edited or damaged after it was saved: its checksum does not match. {_RESTORE}"
+        )
+    model = document["model"]
+    for migrate in MIGRATIONS[version - 1 :]:
+        model = migrate(model)
+    return model
+
+
+def checksum(document: dict[str, Any]) -> str:
+    """Hash the content, not the bytes: line ends, indents and the order of keys may change."""
+    content = {key: value for key, value in document.items() if key != "checksum"}
+    text = json.dumps(content, sort_keys=True, separators=(",", ":"))
+    return "sha256:" + hashlib.sha256(text.encode()).hexdigest()
+
+
+def check_start(start: bytes) -> None:
+    """Refuse another kind of file by its first bytes, before all of it is read."""
+    text = start.decode(json.detect_encoding(start), errors="replace").lstrip()
+    if not text:
+        raise ModelFileError("it is empty.")
+    if start.startswith(b"\x80"):
+        raise ModelFileError("it looks like a pickle. ECON loads only the JSON that `save` writes.")
+    if not text.startswith("{"):
+        raise ModelFileError(f"it is no ECON model, which is JSON: it starts with {text[:20]!r}.")
+
+
+def _version() -> int:
+    return len(MIGRATIONS) + 1
+
+
+def _parse(content: bytes) -> Any:
+    try:
+        return json.loads(content, object_pairs_hook=_unique)
+    except UnicodeDecodeError as error:
+        raise ModelFileError(
+            f"it is cut off, or no longer UTF-8 (at byte {error.start}). {_RESTORE}"
+        ) from None
+    except json.JSONDecodeError as error:
+        raise ModelFileError(
+            f"it is cut off or damaged: its JSON breaks at line {error.lineno}, column "
+            f"{error.colno} ({error.msg}). {_RESTORE}"
+        ) from None
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(fields := dict(pairs)) < len(pairs):
+        raise ModelFileError(f"it was edited after it was saved: a key stands twice. {_RESTORE}")
+    return fields
+
+
+def _layout(node: Any, indent: str) -> str:
+    """Write JSON with a short object, or a row of numbers, on one line."""
+    inner = indent + " "
+    if isinstance(node, list) and any(isinstance(item, list | dict) for item in node):
+        brackets, lines = "[]", [_layout(item, inner) for item in node]
+    elif isinstance(node, dict):
+        brackets = "{}"
+        lines = [f"{_layout(key, inner)}: {_layout(item, inner)}" for key, item in node.items()]
+    else:
+        return json.dumps(node, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+    if len(body := ", ".join(lines)) > _LINE_WIDTH:
+        body = f"\n{inner}" + f",\n{inner}".join(lines) + f"\n{indent}"
+    return brackets[0] + body + brackets[1]

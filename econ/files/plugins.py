@@ -1,0 +1,144 @@
+"""Classes from outside ECON. A file only names them; the user says what a name means."""
+
+import copy
+import dataclasses
+from collections.abc import Iterable, Mapping
+from importlib.metadata import entry_points
+from typing import Any, TypeVar
+
+import numpy as np
+
+from econ.dictionaries import Family
+from econ.dictionaries.arrays import Array
+from econ.dictionaries.guards import box, values
+from econ.dictionaries.mix import Mix
+from econ.losses import Loss
+
+from .errors import ModelFileError
+
+F = TypeVar("F", bound=type[Family])
+
+# For each kind of plug-in, its base class and the argument of `load` that supplies it.
+KINDS: dict[str, tuple[type, str]] = {"family": (Family, "families"), "loss": (Loss, "losses")}
+# Far above what another processor's rounding does to a family's values, relative to the largest.
+_SAME_VALUES = 1e-6
+_PROBES = 4
+
+_registry: dict[str, type[Family]] = {}
+
+
+def register_family(family: F) -> F:
+    """Let `load` build a family of your own, which files know by its class's name.
+
+    Parameters
+    ----------
+    family : subclass of Family
+
+    Returns
+    -------
+    family
+        Unchanged, so that this can be a class decorator.
+    """
+    if not (isinstance(family, type) and issubclass(family, Family)):
+        raise TypeError(f"register_family takes a subclass of Family, got {family!r}.")
+    _registry[family.__name__] = family
+    return family
+
+
+def attributes(plugin: object) -> dict[str, Any]:
+    """Return all that a plug-in holds."""
+    fields = dataclasses.fields(plugin) if dataclasses.is_dataclass(plugin) else ()
+    return {field.name: getattr(plugin, field.name) for field in fields} | vars(plugin)
+
+
+def nickname(value: object) -> str:
+    """Name a value that cannot be saved, such as a function, the same way in every run."""
+    return str(getattr(value, "__name__", type(value).__name__))
+
+
+class Plugins:
+    """The plug-ins that one call of `load` may use: given, then registered, then installed."""
+
+    def __init__(self, **given: Any) -> None:
+        self._given: dict[str, list[tuple[str, Any]]] = {}
+        for kind, (base, argument) in KINDS.items():
+            items = given[argument]
+            items = items if isinstance(items, Iterable) else [items]
+            if isinstance(items, Mapping):
+                self._given[kind] = list(items.items())
+            else:
+                self._given[kind] = [(_class(item).__name__, item) for item in items]
+            for _, item in self._given[kind]:
+                if not issubclass(_class(item), base):
+                    raise TypeError(
+                        f"{argument} takes subclasses or instances of {base.__name__}, "
+                        f"got {item!r}."
+                    )
+
+    def build(self, kind: str, name: str, saved: dict[str, Any], unsaved: dict[str, str]) -> Any:
+        """Return the plug-in `name`, with the `saved` attributes, and others from an instance."""
+        sources = self._find(kind, name)
+        if unsaved:
+            sources = [
+                source
+                for source in sources
+                if not isinstance(source, type)
+                and all(nickname(getattr(source, key, None)) == unsaved[key] for key in unsaved)
+            ]
+            if not sources:
+                raise ModelFileError(
+                    f"the {kind} {name!r} held {unsaved}, which a file cannot. Pass an "
+                    f"instance that has them: load(path, {KINDS[kind][1]}=[instance])."
+                )
+        source = sources[0]
+        plugin: Any = object.__new__(source) if isinstance(source, type) else copy.copy(source)
+        for key, value in saved.items():
+            if key.startswith("__"):
+                raise ModelFileError(f"{key!r} cannot be an attribute of the {kind} {name!r}.")
+            object.__setattr__(plugin, key, value)
+        return plugin
+
+    def _find(self, kind: str, name: str) -> list[Any]:
+        if given := [item for known, item in self._given[kind] if known == name]:
+            return given
+        advice = f"Pass its class: load(path, {KINDS[kind][1]}=[...])"
+        if kind == "family":
+            if name in _registry:
+                return [_registry[name]]
+            for point in entry_points(group="econ.families"):
+                if name in (point.name, point.attr) and issubclass(found := point.load(), Family):
+                    return [found]
+            advice += ", call econ.files.register_family, or install the package that has it"
+        raise ModelFileError(f"it uses the {kind} {name!r}, which is not part of ECON. {advice}.")
+
+
+def probe(mix: Mix) -> list[Array]:
+    """Return each family's values at a few fixed points, by which it is known again."""
+    found = []
+    for family in mix.families:
+        low, high = box(family, mix.n_features)
+        X = _scattered(mix.n_features)
+        params = family.candidates(X)
+        params = low + _scattered(len(low))[::-1] * (high - low) if params is None else params
+        params = np.asarray(params, dtype=float)
+        found.append(values(family, params[:: max(1, len(params) // _PROBES)], X))
+    return found
+
+
+def check_probe(mix: Mix, saved: list[Array]) -> None:
+    """Refuse a family that has the right name, but gives other values than the saved one."""
+    for family, now, then in zip(mix.families, probe(mix), saved, strict=True):
+        if now.shape != then.shape or np.abs(now - then).max() > _SAME_VALUES * np.abs(then).max():
+            raise ModelFileError(
+                f"{family!r} gives other values than the family that the model was fitted "
+                "with. Its code has changed, or it is another class of the same name."
+            )
+
+
+def _scattered(n_columns: int) -> Array:
+    """Return points in the unit box by the golden ratio, which no library's version alters."""
+    return (np.arange(1, _PROBES * n_columns + 1) * 0.6180339887498949 % 1).reshape(_PROBES, -1)
+
+
+def _class(item: Any) -> type:
+    return item if isinstance(item, type) else type(item)

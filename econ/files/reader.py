@@ -1,0 +1,85 @@
+"""From what JSON holds to a model."""
+
+import datetime
+import inspect
+from typing import Any
+
+import numpy as np
+
+from .arrays import read_array
+from .errors import ModelFileError
+from .plugins import Plugins, check_probe
+from .types import TYPES, class_of
+from .writer import is_fitted_name
+
+_NEWER = "A newer ECON may have written it: upgrade to load it."
+
+
+class Reader:
+    """Undoes `Writer`. It builds only listed classes and the user's own plug-ins."""
+
+    def __init__(self, plugins: Plugins) -> None:
+        self._plugins = plugins
+
+    def read(self, node: Any) -> Any:
+        """Decode one value."""
+        if isinstance(node, list):
+            return [self.read(item) for item in node]
+        if not isinstance(node, dict):
+            return node
+        fields = dict(node)
+        match tag := fields.pop("@type"):
+            case "float":
+                return float(fields["value"])
+            case "tuple":
+                return tuple(self.read(fields["items"]))
+            case "dict":
+                return dict(self.read(fields["items"]))
+            case "array":
+                array = read_array(self.read, **fields)
+                return array if array.ndim else array[()]
+            case "date":
+                return datetime.date.fromisoformat(fields["value"])
+            case "datetime":
+                return datetime.datetime.fromisoformat(fields["value"])
+            case "PCG64":
+                return _generator(*map(int, fields["state"]))
+            case "plugin":
+                return self._plugins.build(**fields | {"saved": self._fields(fields["saved"])})
+        if tag not in TYPES:
+            raise ModelFileError(f"it holds the unknown type {tag!r}. {_NEWER}")
+        if hasattr(class_of(tag), "get_params"):
+            return self._estimator(tag, **fields)
+        probed = fields.pop("@probe", None)
+        built = self._build(tag, fields)
+        if probed is not None:
+            check_probe(built, self.read(probed))
+        return built
+
+    def _fields(self, fields: dict[str, Any]) -> dict[str, Any]:
+        return {name: self.read(node) for name, node in fields.items()}
+
+    def _build(self, tag: str, fields: dict[str, Any]) -> Any:
+        """Call the constructor, so an argument that is newer than the file has its default."""
+        kind = class_of(tag)
+        if unknown := sorted(fields.keys() - inspect.signature(kind).parameters.keys()):
+            raise ModelFileError(f"its {tag} has the unknown field {unknown[0]!r}. {_NEWER}")
+        return kind(**self._fields(fields))
+
+    def _estimator(self, tag: str, arguments: dict[str, Any], fitted: dict[str, Any]) -> Any:
+        estimator = self._build(tag, arguments)
+        if strange := [name for name in fitted if not is_fitted_name(name)]:
+            raise ModelFileError(f"{strange[0]!r} cannot be a fitted attribute of its {tag}.")
+        vars(estimator).update(self._fields(fitted))
+        return estimator
+
+
+def _generator(state: int, inc: int, has_uint32: int, uinteger: int) -> np.random.Generator:
+    bits = np.random.PCG64(0)
+    bits.state = {
+        "bit_generator": "PCG64",
+        "state": {"state": state, "inc": inc},
+        "has_uint32": has_uint32,
+        "uinteger": uinteger,
+    }
+    return np.random.Generator(bits)

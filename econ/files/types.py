@@ -1,0 +1,47 @@
+"""The closed list of classes that a file can hold.
+
+A file names a class by its tag. A tag is for good: when a class moves or is renamed, only
+its entry here changes. Nothing is ever imported that this page does not name.
+"""
+
+from importlib import import_module
+
+# What `save` takes and `load` returns.
+MODELS = {
+    "ECONRegressor": "econ.estimators.regressor:ECONRegressor",
+    "ECONClassifier": "econ.estimators.classifier:ECONClassifier",
+}
+# What those hold.
+PARTS = {
+    "Model": "econ.model.model:Model",
+    "Scaling": "econ.model.scaling:Scaling",
+    "Mix": "econ.dictionaries.mix:Mix",
+    "Unsaved": "econ.files.unsaved:Unsaved",
+    "family.GaussianCST": "econ.dictionaries:GaussianCST",
+    "family.GaussianISO": "econ.dictionaries:GaussianISO",
+    "family.GaussianDIAG": "econ.dictionaries:GaussianDIAG",
+    "family.GaussianFULL": "econ.dictionaries:GaussianFULL",
+    "family.Linear": "econ.dictionaries:Linear",
+    "family.Perceptron": "econ.dictionaries:Perceptron",
+    "family.Polynomial": "econ.dictionaries:Polynomial",
+    "family.OnGrid": "econ.dictionaries:OnGrid",
+    "family.OnRows": "econ.dictionaries:OnRows",
+    "maximizer.MultiStart": "econ.optimizers:MultiStart",
+    "maximizer.Direct": "econ.optimizers:Direct",
+    "loss.Squared": "econ.losses:Squared",
+    "penalty.L1": "econ.penalties:L1",
+    "penalty.ElasticNet": "econ.penalties:ElasticNet",
+}
+TYPES = MODELS | PARTS
+
+
+def class_of(tag: str) -> type:
+    """Return the class that a listed tag stands for."""
+    module, name = TYPES[tag].split(":")
+    return getattr(import_module(module), name)
+
+
+def tag_of(kind: type) -> str | None:
+    """Return the tag of exactly this class, or None: a subclass may behave otherwise."""
+    named = (tag for tag, home in TYPES.items() if home.endswith(f":{kind.__name__}"))
+    return next((tag for tag in named if class_of(tag) is kind), None)

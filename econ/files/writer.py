@@ -1,0 +1,111 @@
+"""From a model to what JSON can hold."""
+
+import datetime
+import inspect
+import math
+from typing import Any
+
+import numpy as np
+
+from econ.dictionaries.mix import Mix
+
+from .arrays import write_array
+from .errors import UnsavableError
+from .plugins import KINDS, attributes, nickname, probe
+from .types import tag_of
+from .unsaved import Unsaved
+
+_LONGEST_DESCRIPTION = 200
+
+
+class Writer:
+    """Encodes values. All but JSON's own become an object with a ``"@type"``.
+
+    Attributes
+    ----------
+    notes : list of str
+        What was left out, for the user to hear.
+    """
+
+    def __init__(self) -> None:
+        self.notes: list[str] = []
+        self._n_plugins = 0
+
+    def write(self, value: Any) -> Any:
+        """Encode one value, or raise `UnsavableError`."""
+        if isinstance(value, np.generic) and value.dtype.kind in "mM":
+            return {"@type": "array", **write_array(np.asarray(value), self.write)}
+        match value.item() if isinstance(value, np.generic) else value:
+            case float(number) if not math.isfinite(number):
+                return {"@type": "float", "value": repr(number)}
+            case (None | bool() | int() | float() | str()) as plain:
+                return plain
+            case list():
+                return [self.write(item) for item in value]
+            case tuple() if type(value) is tuple:
+                return {"@type": "tuple", "items": [self.write(item) for item in value]}
+            case dict():  # as pairs, since keys need not be text and their order counts
+                return {"@type": "dict", "items": [self.write([*pair]) for pair in value.items()]}
+            case np.ndarray():
+                return {"@type": "array", **write_array(value, self.write)}
+            case datetime.date() if type(value) in (datetime.date, datetime.datetime):
+                return {"@type": type(value).__name__, "value": value.isoformat()}
+            case np.random.Generator(bit_generator=np.random.PCG64() as bits):
+                state = bits.state  # as text, since other readers of JSON round 128 bits
+                numbers = [*state["state"].values(), state["has_uint32"], state["uinteger"]]
+                return {"@type": "PCG64", "state": [str(number) for number in numbers]}
+        if (tag := tag_of(type(value))) is None:
+            return self._plugin(value)
+        names = inspect.signature(type(value)).parameters
+        if hasattr(value, "get_params"):
+            return {"@type": tag, **self._estimator(value, list(names))}
+        n_plugins = self._n_plugins
+        fields = {name: self._field(value, name) for name in names}
+        if isinstance(value, Mix) and self._n_plugins > n_plugins:
+            fields["@probe"] = self.write(probe(value))
+        return {"@type": tag, **fields}
+
+    def _field(self, owner: object, name: str) -> Any:
+        try:
+            return self.write(getattr(owner, name))
+        except UnsavableError as error:
+            raise UnsavableError(f"{error} in {type(owner).__name__}.{name}") from None
+
+    def _estimator(self, estimator: Any, names: list[str]) -> dict[str, Any]:
+        arguments = {}
+        for name in names:
+            value = getattr(estimator, name)
+            try:
+                arguments[name] = self.write(value)
+            except UnsavableError:
+                description = " ".join(repr(value).split())[:_LONGEST_DESCRIPTION]
+                arguments[name] = self.write(Unsaved(description))
+                self.notes.append(
+                    f"{name}={description} is not saved. The loaded model predicts as this "
+                    "one does; to fit it again, first pass that argument with set_params."
+                )
+        fitted = [name for name in vars(estimator) if is_fitted_name(name)]
+        return {"arguments": arguments, "fitted": {n: self._field(estimator, n) for n in fitted}}
+
+    def _plugin(self, plugin: Any) -> dict[str, Any]:
+        name = type(plugin).__name__
+        kind = next((kind for kind, (base, _) in KINDS.items() if isinstance(plugin, base)), None)
+        if kind is None:
+            raise UnsavableError(f"a value of type {name}")
+        self._n_plugins += 1
+        saved, unsaved = {}, {}
+        for key, value in attributes(plugin).items():
+            try:
+                saved[key] = self.write(value)
+            except UnsavableError:
+                unsaved[key] = nickname(value)
+                self.notes.append(
+                    f"{name}.{key} is not saved. To load the model, pass an instance that has "
+                    f"it: load(path, {KINDS[kind][1]}=[instance])."
+                )
+        return {"@type": "plugin", "kind": kind, "name": name, "saved": saved, "unsaved": unsaved}
+
+
+def is_fitted_name(name: str) -> bool:
+    """Whether an estimator's attribute is something that it learned, by scikit-learn's rule."""
+    return name.endswith("_") and not name.startswith("__")
