@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from econ.dictionaries.arrays import Array
 
@@ -49,6 +50,23 @@ def read_array(
     else:
         flat = np.array(entries, dtype=dtype)
     return flat.reshape(shape).copy("F" if order == "F" else "C")
+
+
+def write_sparse(matrix: Any, write: Callable[[Any], Any]) -> dict[str, Any]:
+    """Return the fields of a sparse matrix of any layout."""
+    entries = sparse.coo_array(matrix)
+    return {
+        "shape": list(entries.shape),
+        "rows": entries.row.tolist(),
+        "columns": entries.col.tolist(),
+        "values": write(entries.data),
+    }
+
+
+def read_sparse(shape: list[int], rows: list[int], columns: list[int], values: Array) -> Any:
+    """Undo `write_sparse`, as a CSR array. Going through COO checks every index."""
+    places = np.array([rows, columns], dtype=np.int64)
+    return sparse.coo_array((values, tuple(places)), shape=tuple(shape)).tocsr()
 
 
 def _write_float(value: float) -> float | str:

@@ -90,10 +90,16 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return fields
 
 
+def _is_small(node: Any) -> bool:
+    if isinstance(node, list):  # a column of numbers takes one line, like a row
+        return len(node) == 1 and _is_small(node[0])
+    return not isinstance(node, dict)
+
+
 def _layout(node: Any, indent: str) -> str:
     """Write JSON with a short object, or a row of numbers, on one line."""
     inner = indent + " "
-    if isinstance(node, list) and any(isinstance(item, list | dict) for item in node):
+    if isinstance(node, list) and not all(map(_is_small, node)):
         brackets, lines = "[]", [_layout(item, inner) for item in node]
     elif isinstance(node, dict):
         brackets = "{}"

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import read_array
+from .arrays import read_array, read_sparse
 from .errors import ModelFileError
 from .plugins import Plugins, check_probe
 from .types import TYPES, class_of
@@ -38,6 +38,8 @@ class Reader:
             case "array":
                 array = read_array(self.read, **fields)
                 return array if array.ndim else array[()]
+            case "sparse":
+                return read_sparse(**self._fields(fields))
             case "date":
                 return datetime.date.fromisoformat(fields["value"])
             case "datetime":

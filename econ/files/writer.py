@@ -6,10 +6,11 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from econ.dictionaries.mix import Mix
 
-from .arrays import write_array
+from .arrays import write_array, write_sparse
 from .errors import UnsavableError
 from .plugins import KINDS, attributes, nickname, probe
 from .types import tag_of
@@ -54,6 +55,8 @@ class Writer:
                 state = bits.state  # as text, since other readers of JSON round 128 bits
                 numbers = [*state["state"].values(), state["has_uint32"], state["uinteger"]]
                 return {"@type": "PCG64", "state": [str(number) for number in numbers]}
+        if sparse.issparse(value):
+            return {"@type": "sparse", **write_sparse(value, self.write)}
         if (tag := tag_of(type(value))) is None:
             return self._plugin(value)
         names = inspect.signature(type(value)).parameters

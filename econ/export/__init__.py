@@ -1,0 +1,1 @@
+"""A fitted model as code that needs no ECON."""

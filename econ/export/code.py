@@ -1,0 +1,115 @@
+"""Expressions, comments and strings in the languages that ECON exports to."""
+
+import keyword
+import re
+from typing import ClassVar
+
+from econ.reading.expressions import Expression, Number
+from econ.reading.printer import WHOLE, Printer
+
+_C_RESERVED = re.compile(
+    r"auto|break|case|char|const|continue|default|do|double|else|enum|extern|float|for|goto|if"
+    r"|inline|int|long|register|restrict|return|short|signed|sizeof|static|struct|switch|typedef"
+    r"|union|unsigned|void|volatile|while|main|bool|true|false|NAN|NULL|INFINITY|_.*|str[a-z]{3,4}"
+    # What <math.h> declares.
+    r"|(a?(sin|cos|tan)h?|atan2|exp(2|m1)?|log(2|10|1p|b)?|sqrt|cbrt|pow|hypot|erfc?|[lt]?gamma"
+    r"|f?abs|floor|ceil|l*round|trunc|l*rint|f(min|max|mod|dim|ma)|modf|remainder|nan|[jy][01n]"
+    r"|copysign|frexp|ldexp|is(nan|inf|finite))[fl]?"
+)
+_GLSL_RESERVED = re.compile(
+    r"gl_.*|.*__.*|[biud]?vec[234]|d?mat[234].*|in|out|inout|uniform|uint|flat|smooth|sample|input"
+    r"|output|filter|min|max|mix|step|clamp|dot|cross|length|normalize|distance|sign|mod|texture"
+)
+
+
+class NumPyPrinter(Printer):
+    """Python that works on arrays, with NumPy imported as ``np``."""
+
+    prefix = "np."
+    templates: ClassVar[dict[str, str]] = {
+        **{  # the short names came only with NumPy 2
+            f"a{name}": f"np.arc{name}({{}})"
+            for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+        },
+        "atan2": "np.arctan2({}, {})",
+        "erf": 'np.vectorize(__import__("math").erf, otypes=[float])({})',
+        "min": "np.minimum({}, {})",
+        "max": "np.maximum({}, {})",
+        "<": "np.where({} < {}, 1.0, 0.0)",
+        "<=": "np.where({} <= {}, 1.0, 0.0)",
+        "if": "np.where({}, {}, {})",
+    }
+
+    def identifier(self, name: str) -> str:
+        """Return `name`, if a function can have it."""
+        if not (_is_identifier(name) and name != "np" and not keyword.iskeyword(name)):
+            raise ValueError(f"name must be a free identifier, such as 'predict', got {name!r}.")
+        return name
+
+
+class CPrinter(Printer):
+    """C99 with ``<math.h>``."""
+
+    templates: ClassVar[dict[str, str]] = {
+        "min": "fmin({}, {})",
+        "max": "fmax({}, {})",
+        "<": "({} < {} ? 1.0 : 0.0)",
+        "<=": "({} <= {} ? 1.0 : 0.0)",
+        "if": "({} != 0.0 ? {} : {})",
+    }
+
+    def power(self, base: Expression, exponent: Expression) -> tuple[str, int]:
+        if exponent in (Number(2), Number(3), Number(4)):  # GLSL's pow takes no negative base
+            assert isinstance(exponent, Number)
+            return f"({'*'.join([self.part(base, WHOLE)] * int(exponent.value))})", WHOLE
+        return f"pow({self.write(base)}, {self.write(exponent)})", WHOLE
+
+    def identifier(self, name: str) -> str:
+        """Return `name`, if a function can have it."""
+        if not _is_identifier(name) or _C_RESERVED.fullmatch(name):
+            raise ValueError(f"name must be a free identifier, such as 'predict', got {name!r}.")
+        return name
+
+    def comment(self, text: str) -> str:
+        """Return one line of ASCII that is a comment, whatever `text` holds."""
+        text = "".join(c if " " <= c <= "~" else ascii(c)[1:-1] for c in text)
+        # Part the marks of a comment's end and start, and of a trigraph.
+        return "/* " + re.sub(r"\*(?=/)|/(?=\*)|\?(?=\?)", r"\g<0> ", text) + " */"
+
+    def string(self, text: str) -> str:
+        """Return a literal of `text` in UTF-8."""
+        plain = (chr(byte) for byte in text.encode(errors="surrogatepass"))
+        escaped = (c if " " <= c <= "~" and c not in '"\\?' else f"\\{ord(c):03o}" for c in plain)
+        return f'"{"".join(escaped)}"'
+
+
+class GLSLPrinter(CPrinter):
+    """The OpenGL Shading Language, from version 1.30."""
+
+    templates: ClassVar[dict[str, str]] = CPrinter.templates | {
+        "fabs": "abs({})",
+        "min": "min({}, {})",
+        "max": "max({}, {})",
+        "atan2": "atan({}, {})",
+        "hypot": "length(vec2({}, {}))",
+        "expm1": "(exp({}) - 1.0)",
+        "log1p": "log(1.0 + ({}))",
+        "log10": "(log({})/log(10.0))",
+    }
+
+    def call(self, function: str, arguments: list[str]) -> str:
+        if function == "erf":
+            raise ValueError("GLSL has no erf.")
+        return super().call(function, arguments)
+
+    def identifier(self, name: str) -> str:
+        if _GLSL_RESERVED.fullmatch(super().identifier(name)):
+            raise ValueError(f"name must not be a word of GLSL, got {name!r}.")
+        return name
+
+
+def _is_identifier(name: str) -> bool:
+    return isinstance(name, str) and name.isascii() and name.isidentifier()
+
+
+PYTHON, C, GLSL = NumPyPrinter(), CPrinter(), GLSLPrinter()

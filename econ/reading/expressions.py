@@ -1,0 +1,168 @@
+"""Arithmetic as a small tree, parsed from the text that a family writes for an atom."""
+
+import ast
+import math
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+# Every function that an expression may hold, by its name in `math` or its operator.
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{
+        name: getattr(np, name)
+        for group in (
+            ("exp", "expm1", "log", "log1p", "log2", "log10", "sqrt", "fabs", "floor", "ceil"),
+            ("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "hypot"),
+            ("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+        )
+        for name in group
+    },
+    "erf": np.vectorize(math.erf, otypes=[float]),
+    "min": np.minimum,
+    "max": np.maximum,
+    "/": np.divide,
+    "**": np.power,
+    "<": lambda a, b: np.less(a, b) * 1.0,
+    "<=": lambda a, b: np.less_equal(a, b) * 1.0,
+    "if": np.where,
+}
+_ARITY = {"atan2": 2, "hypot": 2, "min": 2, "max": 2, "**": 2}
+_SYNONYMS = {"abs": "fabs", "pow": "**", "fmin": "min", "fmax": "max"}
+_CONSTANTS = {"pi": math.pi, "e": math.e, "tau": math.tau}
+
+
+@dataclass(frozen=True)
+class Number:
+    """A constant. If it is a position, its digits count from the `span` that it lies in."""
+
+    value: float
+    span: float = field(default=math.inf, compare=False)
+
+
+@dataclass(frozen=True)
+class Name:
+    """A variable."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Call:
+    """A sum ("+") or a product ("*") of any length, or one of the `FUNCTIONS`."""
+
+    function: str
+    arguments: tuple["Expression", ...]
+
+
+Expression = Number | Name | Call
+
+
+def add(*terms: Expression) -> Expression:
+    """Return a sum, with its numbers gathered at the end."""
+    numbers, others = _gather("+", terms)
+    total = numbers[0] if len(numbers) == 1 else Number(sum((n.value for n in numbers), 0.0))
+    return _join("+", [*others, total] if total.value or not others else others)
+
+
+def multiply(*factors: Expression) -> Expression:
+    """Return a product, with its numbers gathered in front."""
+    numbers, others = _gather("*", factors)
+    total = Number(math.prod((number.value for number in numbers), start=1.0))
+    return _join("*", [total, *others] if total.value != 1 or not others else others)
+
+
+def parse(text: str, names: Collection[str]) -> Expression:
+    """Read a Python expression in the variables `names`. None of it is run.
+
+    It may hold numbers, ``+ - * / **``, comparisons, ``a if test else b``, ``abs``, ``min``,
+    ``max``, and the usual functions of `math`. Anything else raises a ValueError.
+    """
+    try:
+        return _convert(ast.parse(text.strip(), mode="eval").body, names)
+    except (SyntaxError, RecursionError, OverflowError) as error:
+        raise ValueError(f"{text[:60]!r} cannot be read as an expression: {error}") from None
+
+
+def evaluate(tree: Expression, values: Mapping[str, Any]) -> Any:
+    """Compute `tree` with NumPy."""
+    if isinstance(tree, Number):
+        return tree.value
+    if isinstance(tree, Name):
+        return values[tree.text]
+    arguments = [evaluate(argument, values) for argument in tree.arguments]
+    if tree.function in ("+", "*"):
+        return sum(arguments) if tree.function == "+" else math.prod(arguments)
+    return FUNCTIONS[tree.function](*arguments)
+
+
+def variables(tree: Expression) -> set[str]:
+    """Return the names that `tree` holds."""
+    if isinstance(tree, Call):
+        return set().union(*map(variables, tree.arguments))
+    return {tree.text} if isinstance(tree, Name) else set()
+
+
+def _gather(function: str, parts: tuple[Expression, ...]) -> tuple[list[Number], list[Expression]]:
+    flat: list[Expression] = []
+    for part in parts:
+        flat += part.arguments if isinstance(part, Call) and part.function == function else [part]
+    return (
+        [part for part in flat if isinstance(part, Number)],
+        [part for part in flat if not isinstance(part, Number)],
+    )
+
+
+def _join(function: str, parts: list[Expression]) -> Expression:
+    return parts[0] if len(parts) == 1 else Call(function, tuple(parts))
+
+
+def _convert(node: ast.expr, names: Collection[str]) -> Expression:
+    def call(function: str, *arguments: ast.expr) -> Call:
+        return Call(function, tuple(_convert(argument, names) for argument in arguments))
+
+    match node:
+        case ast.Constant(int() | float() as value) if math.isfinite(value):
+            return Number(float(value))
+        case ast.Name(name) if name in names:
+            return Name(name)
+        case ast.Name() | ast.Attribute() if _bare(node) in _CONSTANTS:
+            return Number(_CONSTANTS[_bare(node)])
+        case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
+            return multiply(_sign(sign), _convert(operand, names))
+        case ast.BinOp(_, ast.Add() | ast.Sub()):
+            terms = []  # in a loop: a sum over many inputs nests deeper than Python recurses
+            while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
+                terms.append(multiply(_sign(node.op), _convert(node.right, names)))
+                node = node.left
+            return add(_convert(node, names), *reversed(terms))
+        case ast.BinOp(left, ast.Mult(), right):
+            return multiply(*call("*", left, right).arguments)
+        case ast.BinOp(left, ast.Div() | ast.Pow() as operator, right):
+            return call("/" if isinstance(operator, ast.Div) else "**", left, right)
+        case ast.Compare(left, [ast.Lt() | ast.LtE() as test], [right]):
+            return call("<" if isinstance(test, ast.Lt) else "<=", left, right)
+        case ast.Compare(left, [ast.Gt() | ast.GtE() as test], [right]):
+            return call("<" if isinstance(test, ast.Gt) else "<=", right, left)
+        case ast.IfExp(condition, yes, no):
+            return call("if", condition, yes, no)
+        case ast.Call(callee, arguments, []):
+            function = _SYNONYMS.get(_bare(callee), _bare(callee))
+            if function in ("float", "float64") and len(arguments) == 1:  # NumPy's repr
+                return _convert(arguments[0], names)
+            if function in FUNCTIONS and len(arguments) == _ARITY.get(function, 1):
+                return call(function, *arguments)
+    raise ValueError(f"{ast.unparse(node)[:60]!r} is not arithmetic or a function of math")
+
+
+def _sign(operator: ast.AST) -> Number:
+    return Number(-1.0 if isinstance(operator, ast.Sub | ast.USub) else 1.0)
+
+
+def _bare(node: ast.expr) -> str:
+    """Return the name in ``name`` or ``math.name``."""
+    match node:
+        case ast.Name(name) | ast.Attribute(ast.Name("math" | "np" | "numpy"), name):
+            return name
+    return ""
