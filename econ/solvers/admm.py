@@ -46,13 +46,14 @@ class ADMM(QuadraticSolver):
             if residual > goal and n_iter % _PATIENCE and n_iter < limit:
                 continue
             goal = min(goal, residual) / _TIGHTEN
-            # Columns can flicker at the threshold, so those of earlier trials stay in.
+            # Columns flicker at the threshold, so those that a trial held or missed stay in.
             tried |= (self.coef != 0) | (alpha * data.l1 == 0)
             coef = data.settle(alpha, np.flatnonzero(tried), self.coef)
             objective, gap, pressures = data.measure(alpha, coef)
             done = gap <= self.tol * objective or (pressures <= alpha * data.l1)[~tried].all()
             if done:
                 break
+            tried |= pressures > alpha * data.l1
         self.coef = coef
         return data.solution(alpha, coef, objective, gap, bool(done), n_iter)
 

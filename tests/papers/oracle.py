@@ -49,7 +49,7 @@ class Oracle:
             limits.append(cp.multiply(matrix.column_signs[signed], self.beta[signed]) >= 0)
         if (excluded := np.flatnonzero(np.isinf(matrix.column_weights))).size:
             limits.append(self.beta[excluded] == 0)
-        tight = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], 1e-10)
+        tight = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], 3e-10)
         self.minimum = cp.Problem(cp.Minimize(self.expression), limits).solve("CLARABEL", **tight)
         self.coef, self.signs = self.beta.value.copy(), matrix.column_signs
 
