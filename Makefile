@@ -7,7 +7,7 @@ demo: .venv/base.stamp
 	$(BIN)/python examples/demo.py
 
 test: .venv/test.stamp
-	$(BIN)/python -m pytest -q -n 2
+	$(BIN)/python -m pytest -q -n 2 --dist loadgroup
 
 lint: .venv/lint.stamp
 	$(BIN)/ruff check .

@@ -6,14 +6,17 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from econ.estimators.classifier import ECONClassifier
     from econ.estimators.regressor import ECONRegressor
+    from econ.files import load, save
 
 __version__ = "0.1.0"
-__all__ = ["ECONClassifier", "ECONRegressor"]
+__all__ = ["ECONClassifier", "ECONRegressor", "load", "save"]
 
 # Imported at first use, so that the command line starts without scikit-learn.
 _HOMES = {
     "ECONClassifier": "econ.estimators.classifier",
     "ECONRegressor": "econ.estimators.regressor",
+    "load": "econ.files",
+    "save": "econ.files",
 }
 
 

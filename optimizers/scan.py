@@ -30,8 +30,12 @@ class Scan:
         small = len(candidates) * len(sums.X) <= _CACHED_VALUES
         self._values = values(sums.family, candidates, sums.X) if small else None
 
-    def __call__(self, residual: Array, sign: int) -> Array:
-        """Return ``|phi . r| / w`` for every atom."""
+    def correlate(self, residual: Array) -> Array:
+        """Return ``phi . r`` for every atom."""
         if self._values is None:
-            return sizes(self._sums.correlate(self.candidates, residual), sign) / self._weights
-        return sizes(np.matmul(self._values.T, residual), sign) / self._weights
+            return self._sums.correlate(self.candidates, residual)
+        return np.matmul(self._values.T, residual)
+
+    def scores(self, correlations: Array, sign: int) -> Array:
+        """Return ``|phi . r| / w`` for every atom."""
+        return sizes(correlations, sign) / self._weights

@@ -11,21 +11,31 @@ from sklearn.utils import check_consistent_length, check_random_state
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
+from econ.cluster import is_dask
+from econ.dictionaries.arguments import check_number
 from econ.dictionaries.arrays import Array
 from econ.fitting.fit import fit
 from econ.fitting.path import Path
 from econ.fitting.recipe import Recipe
-from econ.fitting.sample import Rows, Sample
 from econ.fitting.threads import one_blas_thread
 from econ.fitting.validation import Validation
+from econ.fitting.watch import Watch
 from econ.losses import Loss
 from econ.model.model import Term
 from econ.problems.solution import Solution
+from econ.rows.distinct import DistinctRows
+from econ.rows.large import LargeRows
+from econ.rows.rows import Rows
+from econ.rows.sample import Blocks, Sample
 
 from .atomic import all_or_nothing, scratch_copy
+from .cluster import cluster_rows
 from .inputs import learn_inputs, read_inputs
 from .settings import make_recipe
 from .splits import check_weights, make_splits
+
+# Above this many rows, atoms' values are not stored, and searches run on a sample.
+_MANY_ROWS = 30_000
 
 
 @dataclass(frozen=True)
@@ -70,6 +80,7 @@ class BaseECON(BaseEstimator, ABC):
         scaling: str = "auto",
         slide: bool = True,
         refit: bool = False,
+        max_time: float | None = None,
     ) -> None:
         self.dictionary = dictionary
         self.maximizer = maximizer
@@ -86,14 +97,19 @@ class BaseECON(BaseEstimator, ABC):
         self.scaling = scaling
         self.slide = slide
         self.refit = refit
+        self.max_time = max_time
 
     @abstractmethod
     def _learn_targets(self, y: Any, sample_weight: Array) -> tuple[Array, Array, Loss]:
         """Check `y`; return it as (n_rows, n_outputs) floats, the row weights and the loss."""
 
     @abstractmethod
-    def _learn_errors(self, targets: Array, outputs: Array, weights: Array) -> None:
-        """Note what the folds' `outputs` on their held-out rows say of the model's error."""
+    def _row_errors(self, targets: Array, outputs: Array) -> Array:
+        """Return the errors of the model's `outputs`, one row of them for each row."""
+
+    @abstractmethod
+    def _learn_errors(self, errors: Array, weights: Array) -> None:
+        """Note what the `_row_errors` of the folds' held-out rows say of the model."""
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """Fit the model. If it raises, an earlier fit stays as it was.
@@ -162,29 +178,37 @@ class BaseECON(BaseEstimator, ABC):
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
+        if is_dask(X):
+            remote, summary, self.loss_ = cluster_rows(self, X, y, sample_weight)
+            recipe = make_recipe(self, self.loss_, summary)
+            if recipe.needs_all_rows:
+                raise ValueError(
+                    "Dask input rules out OnRows, weights that use the empirical norm, and "
+                    "solvers other than 'asd'."
+                )
+            return recipe, remote
         X = learn_inputs(self, X)
         y = y if hasattr(y, "__len__") else np.asarray(y)
         check_consistent_length(X, y)
-        targets, weights, loss = self._learn_targets(y, check_weights(sample_weight, len(X)))
-        self.loss_ = loss
-        rows = Rows(X, targets, weights)
-        return make_recipe(self, loss, rows.sample()), rows
+        targets, weights, self.loss_ = self._learn_targets(y, check_weights(sample_weight, len(X)))
+        if len(X) > _MANY_ROWS:
+            large = LargeRows(X, targets, weights, self.n_jobs)
+            recipe = make_recipe(self, self.loss_, large.summary())
+            if not recipe.needs_all_rows:
+                return recipe, large
+        rows = DistinctRows(X, targets, weights)
+        return make_recipe(self, self.loss_, rows.sample()), rows
 
     def _fit(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> None:
-        recipe, rows = self._prepare(X, y, sample_weight)
-        if groups is not None and len(groups) != len(rows.inverse):
-            raise ValueError(f"groups has {len(groups)} entries for {len(rows.inverse)} rows.")
-        seed, alpha, splits = self._seed(), self._fixed_alpha(recipe), []
-        if alpha is None or self.cv is not None:
-            labels = np.asarray(y)
-            splits = make_splits(self.cv, X, labels, groups, rows.sample_weight, seed)
+        if self.max_time is not None:
+            check_number("max_time", self.max_time, strict=True)
         with tqdm(desc="ECON", unit=" alphas", disable=not self.verbose) as bar:
-
-            def report(n_terms: float, loss: float) -> None:
-                bar.set_postfix(terms=round(n_terms), loss=f"{loss:.4g}", refresh=False)
-                bar.update()
-
-            solution, validation = fit(recipe, rows, alpha, splits, seed, self.n_jobs, report)
+            watch = Watch(self.max_time, bar)
+            recipe, rows = self._prepare(X, y, sample_weight)
+            seed, alpha = self._seed(), self._fixed_alpha(recipe)
+            wanted = alpha is None or self.cv is not None
+            splits = make_splits(self.cv, X, y, groups, rows, seed, wanted)
+            solution, validation = fit(recipe, rows, alpha, splits, seed, self.n_jobs, watch)
         self._store(recipe, solution, rows.sample())
         if validation:
             self._store_validation(recipe, validation)
@@ -195,7 +219,7 @@ class BaseECON(BaseEstimator, ABC):
     def _fixed_alpha(self, recipe: Recipe) -> float | None:
         return None if isinstance(self.alpha, str) else recipe.standard_alpha(self.alpha)
 
-    def _store(self, recipe: Recipe, solution: Solution, sample: Sample) -> None:
+    def _store(self, recipe: Recipe, solution: Solution, sample: Sample | Blocks) -> None:
         self.model_ = recipe.model(solution, sample)
         self.alpha_ = solution.alpha * recipe.alpha_unit
         if solution.alpha == self._fixed_alpha(recipe):
@@ -213,8 +237,4 @@ class BaseECON(BaseEstimator, ABC):
             "loss": validation.losses * recipe.alpha_unit * recipe.scale,
             "n_terms": validation.n_terms,
         }
-        self._learn_errors(
-            validation.targets * recipe.scale + recipe.center,
-            validation.outputs * recipe.scale + recipe.center,
-            validation.weights,
-        )
+        self._learn_errors(*validation.errors(recipe, scratch_copy(self, fitted=True)._row_errors))

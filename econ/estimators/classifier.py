@@ -11,6 +11,7 @@ from econ.dictionaries.arrays import Array
 from econ.losses.loss import Loss, as_loss
 
 from .base import BaseECON
+from .cluster import by_partition
 from .reading import ReadingMixin
 
 
@@ -33,6 +34,7 @@ class ECONClassifier(ReadingMixin, ClassifierMixin, BaseECON):
     True
     """
 
+    @by_partition
     def decision_function(self, X: Any) -> Array:
         """Return each class's score; with two classes, that of ``classes_[1]`` alone.
 
@@ -47,6 +49,7 @@ class ECONClassifier(ReadingMixin, ClassifierMixin, BaseECON):
         output = self._output(X)
         return output[:, 0] if output.shape[1] == 1 else output
 
+    @by_partition
     def predict(self, X: Any) -> Array:
         """Predict the class.
 
@@ -71,8 +74,11 @@ class ECONClassifier(ReadingMixin, ClassifierMixin, BaseECON):
         signs = np.where(codes[:, None] == np.arange(len(self.classes_)), 1.0, -1.0)
         return signs[:, 1:] if signs.shape[1] == 2 else signs, sample_weight, as_loss(self.loss)
 
-    def _learn_errors(self, targets: Array, outputs: Array, weights: Array) -> None:
-        self.cv_error_ = float(weights @ (_codes(targets) != _codes(outputs)))
+    def _row_errors(self, targets: Array, outputs: Array) -> Array:
+        return (_codes(targets) != _codes(outputs))[:, None].astype(float)
+
+    def _learn_errors(self, errors: Array, weights: Array) -> None:
+        self.cv_error_ = float(weights @ errors[:, 0])
 
 
 def _codes(output: Array) -> Array:

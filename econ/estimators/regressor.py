@@ -10,6 +10,7 @@ from econ.dictionaries.arrays import Array
 from econ.losses.loss import Loss, as_loss
 
 from .base import BaseECON
+from .cluster import by_partition
 from .reading import ReadingMixin
 
 # The held-out errors are kept as this many quantiles.
@@ -54,6 +55,8 @@ class ECONRegressor(ReadingMixin, RegressorMixin, BaseECON):
         At the chosen alpha, move the active atoms together and merge duplicates.
     refit : bool
         Keep the chosen atoms, but fit their coefficients without the penalty.
+    max_time : float, optional
+        After about this many seconds, return the best model so far.
 
     Attributes
     ----------
@@ -62,7 +65,7 @@ class ECONRegressor(ReadingMixin, RegressorMixin, BaseECON):
     terms_ : list of Term
         Each has ``family``, ``params``, ``coef``, ``inputs`` and ``importance``.
     intercept_ : float, or ndarray with several outputs
-    stop_reason_ : {"converged", "search_budget", "max_iter", "max_terms"}
+    stop_reason_ : {"converged", "search_budget", "max_iter", "max_terms", "max_time"}
         "converged" means that the last search found no over-correlated atom, and
         "search_budget" that it still found some, which is usual and harmless.
     dual_gap_ : float
@@ -83,6 +86,7 @@ class ECONRegressor(ReadingMixin, RegressorMixin, BaseECON):
     True
     """
 
+    @by_partition
     def predict(self, X: Any) -> Array:
         """Predict the target.
 
@@ -103,8 +107,10 @@ class ECONRegressor(ReadingMixin, RegressorMixin, BaseECON):
         self.y_ndim_ = y.ndim
         return y.reshape(len(y), -1), sample_weight, as_loss(self.loss)
 
-    def _learn_errors(self, targets: Array, outputs: Array, weights: Array) -> None:
-        errors = targets - self.loss_.response(outputs)
+    def _row_errors(self, targets: Array, outputs: Array) -> Array:
+        return targets - self.loss_.response(outputs)
+
+    def _learn_errors(self, errors: Array, weights: Array) -> None:
         scaled = errors * np.sqrt(weights / errors.shape[1])[:, None]
         self.cv_error_ = float(np.hypot.reduce(np.abs(scaled).ravel()))
         levels = np.linspace(0, 1, _ERROR_QUANTILES)

@@ -8,11 +8,11 @@ from econ.dictionaries import Family, GaussianDIAG, Linear, Perceptron
 from econ.dictionaries.arguments import check_choice, check_count, check_number
 from econ.dictionaries.mix import Mix
 from econ.fitting.recipe import Recipe
-from econ.fitting.sample import Sample
 from econ.losses import Loss
 from econ.model.scaling import SCALINGS, fit_scaling
 from econ.optimizers import Maximizer, MultiStart
 from econ.penalties import L1, Penalty
+from econ.rows.sample import Sample
 
 if TYPE_CHECKING:
     from .base import BaseECON

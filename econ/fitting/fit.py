@@ -1,48 +1,63 @@
 """The whole fit: choose alpha, then solve carefully on all rows."""
 
-from collections.abc import Callable, Sequence
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from econ.dictionaries.arrays import Array
 from econ.problems.solution import Solution
+from econ.rows.rows import Rows
 
 from .path import Path
 from .recipe import Recipe
-from .sample import Rows
 from .validation import Fold, Validation, cross_validate
+from .watch import Watch
 
 
 def fit(
     recipe: Recipe,
     rows: Rows,
     alpha: float | None,
-    splits: Sequence[tuple[Array, Array]],
+    splits: Sequence[tuple[Any, Any]],
     seed: int,
     n_jobs: int | None,
-    report: Callable[[float, float], None],
+    watch: Watch,
 ) -> tuple[Solution, Validation | None]:
-    """Solve at `alpha`, or at the one that the `splits` choose if it is None.
-
-    `report` hears the number of terms and the loss after each alpha.
-    """
+    """Solve at `alpha`, or at the one that the `splits` choose if it is None."""
     path = Path(recipe, rows.sample(), np.random.default_rng([seed, 0]))
-    alphas = path.alphas(alpha)
-    validation = None
+    alphas, validation = path.alphas(alpha), None
     if splits:
         folds = [
             Fold(recipe, rows, train, test, np.random.default_rng([seed, 1 + i]))
             for i, (train, test) in enumerate(splits)
         ]
-        validation = cross_validate(folds, alphas, alpha is None, n_jobs, report)
-        alphas = alphas[: validation.best + 1]
+        validation = cross_validate(folds, alphas, alpha is None, n_jobs, watch)
         del folds
-    if validation and alpha is None and recipe.max_terms is None:
+    if validation is None:
+        solution = _follow(path, alphas.tolist(), watch)
+    elif watch.late():
+        solution = validation.solutions[0]
+    elif alpha is None and recipe.max_terms is None:
         # The folds have done the search already: their atoms are the best candidates.
         first, *others = validation.solutions
         path.adopt(first, np.vstack([first.atoms[:0], *(other.atoms for other in others)]))
+        solution = path.finish(first.alpha, watch.late)
     else:
-        for step in alphas[:-1]:
-            solution = path.advance(float(step))
-            report(len(solution.atoms), solution.objective)
-    return path.finish(float(alphas[-1])), validation
+        solution = _follow(path, alphas[: validation.best + 1].tolist(), watch)
+        if solution.alpha > validation.solutions[0].alpha:
+            solution = validation.solutions[0]
+    if validation and solution is validation.solutions[0]:
+        solution = path.hurry(solution)
+    if watch.rang:
+        solution = dataclasses.replace(solution, stop_reason="max_time")
+    return solution, validation
+
+
+def _follow(path: Path, alphas: list[float], watch: Watch) -> Solution:
+    for alpha in alphas[:-1]:
+        solution = path.advance(alpha)
+        watch.note(len(solution.atoms), solution.objective)
+        if watch.late():
+            return solution
+    return path.finish(alphas[-1], watch.late)

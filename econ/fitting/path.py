@@ -1,6 +1,7 @@
 """One problem followed down a falling alpha."""
 
 import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,23 +11,30 @@ from econ.problems.working_set import WorkingSet
 from econ.refine.eliminate import eliminate
 from econ.refine.merge import merge
 from econ.refine.refit import refit
-from econ.refine.slide import slide
+from econ.refine.slide import never, slide
+from econ.rows.sample import Blocks, Sample
 from econ.solvers.registry import choose_solver
 from econ.solvers.restricted import settle
 
 from .recipe import Recipe
-from .sample import Sample
 
 # Each alpha is this share of the one before, as in the thesis.
 RATIO = 0.8
 # The path ends at this share of the largest alpha: float32 searches resolve no finer.
 _DEPTH = 1e-6
-# Searches of a continuous dictionary at each alpha of the path, and at the chosen one.
-_PATH_SEARCHES = 1
-_FINAL_SEARCHES = 4
-# Sliding steps at the chosen alpha, and each time that `max_terms` binds on the way.
-_FINAL_SLIDES = 30
-_PATH_SLIDES = 8
+
+
+@dataclasses.dataclass(frozen=True)
+class _Effort:
+    """Searches and sliding steps at the chosen alpha, and steps when `max_terms` binds before."""
+
+    final_searches: int
+    final_slides: int
+    path_slides: int
+
+
+_IN_MEMORY = _Effort(4, 30, 8)
+_IN_BLOCKS = _Effort(2, 8, 0)  # there, each of them is a pass over all rows
 
 
 class Path:
@@ -35,15 +43,16 @@ class Path:
     Parameters
     ----------
     recipe : Recipe
-    sample : Sample
+    sample : Sample or Blocks
     rng : numpy.random.Generator
     """
 
-    def __init__(self, recipe: Recipe, sample: Sample, rng: np.random.Generator) -> None:
+    def __init__(self, recipe: Recipe, sample: Sample | Blocks, rng: np.random.Generator) -> None:
         self.recipe = recipe
         self.problem = recipe.problem(sample, rng)
         kind = choose_solver(recipe.solver, self.problem)
-        self.solver = kind(self.problem, searches=_PATH_SEARCHES)
+        self.solver = kind(self.problem, searches=1)
+        self._effort = _IN_BLOCKS if isinstance(sample, Blocks) else _IN_MEMORY
 
     def alphas(self, last: float | None = None) -> Array:
         """Return the falling alphas, from the first at which an atom would enter to `last`."""
@@ -55,7 +64,7 @@ class Path:
         """Return a quick answer at the next alpha."""
         solution = self.solver.solve(alpha)
         if self._too_long(solution.atoms):
-            solution = self._refine(solution, _PATH_SLIDES)
+            solution = self._refine(solution, self._effort.path_slides)
             self.solver.restart(solution)
         return self._debias(solution)
 
@@ -65,34 +74,42 @@ class Path:
         atoms = np.vstack([solution.atoms, candidates])
         self.solver.restart(dataclasses.replace(solution, atoms=atoms, coef=coef))
 
-    def finish(self, alpha: float) -> Solution:
-        """Return a careful answer at the chosen alpha."""
-        self.solver.searches = _FINAL_SEARCHES
+    def finish(self, alpha: float, late: Callable[[], bool] = never) -> Solution:
+        """Return a careful answer at the chosen alpha. Sliding stops once it is `late`."""
+        self.solver.searches = self._effort.final_searches
         solution = self.solver.solve(alpha)
         if self._too_long(solution.atoms) or not self.problem.dictionary.finite:
-            solution = self._refine(solution, _FINAL_SLIDES)
+            solution = self._refine(solution, self._effort.final_slides, late)
         return self._debias(solution)
+
+    def hurry(self, solution: Solution) -> Solution:
+        """Return the quickest answer: another sample's atoms, with coefficients for this one."""
+        return self._debias(self._refine(solution, 0))
 
     def _too_long(self, atoms: Array) -> bool:
         return self.recipe.max_terms is not None and len(atoms) > self.recipe.max_terms
 
-    def _refine(self, solution: Solution, n_slides: int) -> Solution:
+    def _refine(
+        self, solution: Solution, n_slides: int, late: Callable[[], bool] = never
+    ) -> Solution:
         alpha, reason = solution.alpha, solution.stop_reason
         working = self.problem.working_set()
         working.reset(solution.atoms, solution.coef, solution.intercept)
         settle(working, alpha)
-        self._polish(working, alpha, n_slides)
+        self._polish(working, alpha, n_slides, late)
         if self.recipe.max_terms is not None and self._too_long(working.atoms):
             eliminate(working, alpha, self.recipe.max_terms)
-            self._polish(working, alpha, n_slides)
+            self._polish(working, alpha, n_slides, late)
             reason = "max_terms"
         gap = working.gap(alpha, working.search(np.inf)[1])
         return working.solution(alpha, gap, reason, solution.n_iter)
 
-    def _polish(self, working: WorkingSet, alpha: float, n_slides: int) -> None:
-        if self.recipe.slide:
-            slide(working, alpha, n_slides // 2)
-            merge(working, alpha, n_slides // 2)
+    def _polish(
+        self, working: WorkingSet, alpha: float, n_slides: int, late: Callable[[], bool]
+    ) -> None:
+        if self.recipe.slide and n_slides:
+            slide(working, alpha, n_slides // 2, late)
+            merge(working, alpha, n_slides // 2, late)
         working.prune()
 
     def _debias(self, solution: Solution) -> Solution:

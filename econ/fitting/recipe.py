@@ -5,19 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from econ.dictionaries.arrays import Array, tiles
+from econ.dictionaries.arrays import Array
 from econ.dictionaries.mix import Mix
-from econ.dictionaries.sums import TILE_ROWS
 from econ.losses import Loss
 from econ.model.model import Model
 from econ.model.scaling import Scaling
 from econ.optimizers import Maximizer
 from econ.penalties import Penalty
+from econ.problems.blocks import BlockProblem
 from econ.problems.families import FamilyDictionary
 from econ.problems.problem import Problem
 from econ.problems.solution import Solution
-
-from .sample import Sample
+from econ.rows.sample import Blocks, Sample, Sums
 
 # A search of a continuous family magnifies the last bits of its data, and a change of units
 # alters those bits. Rounded to this grid, finer than float32, they are the same in any units.
@@ -56,6 +55,18 @@ class Recipe:
         row = np.full((1, self.mix.n_features), 0.5)
         return all(family.candidates(row) is not None for family in self.mix.families)
 
+    @property
+    def needs_all_rows(self) -> bool:
+        """Whether the solver, or a family's atoms or weights, rule out rows in blocks."""
+        if self.solver not in ("asd", "auto"):
+            return True
+        one, other = np.full((2, 1, self.mix.n_features), [[[0.25]], [[0.5]]])
+        return any(
+            family.normalized
+            or not np.array_equal(family.candidates(one), family.candidates(other))  # type: ignore[arg-type]
+            for family in self.mix.families
+        )
+
     def standardize(self, sample: Sample) -> Sample:
         """Return the user's rows in the problem's units."""
         X, y = self.scaling(sample.X), (sample.y - self.center) / self.scale
@@ -71,22 +82,21 @@ class Recipe:
             np.ldexp(mantissa if self.finite else np.rint(mantissa * _GRID) / _GRID, exponent)
         )
 
-    def problem(self, sample: Sample, rng: np.random.Generator) -> Problem:
+    def problem(self, sample: Sample | Blocks, rng: np.random.Generator) -> Problem:
         """Pose the problem on the user's rows."""
-        sample = self.standardize(sample)
+        rows = self.standardize(_typical_row(sample) if isinstance(sample, Blocks) else sample)
         dictionary = FamilyDictionary(
-            self.mix, sample.X, sample.weight, self.maximizer, rng, int(self.positive)
+            self.mix, rows.X, rows.weight, self.maximizer, rng, int(self.positive)
         )
-        return Problem(dictionary, sample.y, sample.weight, self.loss, self.penalty)
+        posed = dictionary, rows.y, rows.weight, self.loss, self.penalty
+        if isinstance(sample, Blocks):
+            return BlockProblem(*posed, blocks=sample, standardize=self.standardize)
+        return Problem(*posed)
 
-    def model(self, solution: Solution, sample: Sample) -> Model:
+    def model(self, solution: Solution, sample: Sample | Blocks) -> Model:
         """Return a solution in the user's units, with its terms ranked on the user's rows."""
-        origin = self.mix.columns(solution.atoms, self.scaling(sample.X[:1]))
-        first, second = np.zeros((2, len(solution.atoms)))
-        for rows in tiles(len(sample.X), TILE_ROWS):
-            columns = self.mix.columns(solution.atoms, self.scaling(sample.X[rows])) - origin
-            first += columns @ sample.weight[rows]
-            second += columns**2 @ sample.weight[rows]
+        origin = self.mix.columns(solution.atoms, self.scaling(_typical_row(sample).X))
+        first, second = sample.total(functools.partial(self._moments, solution.atoms, origin))
         spreads = np.sqrt(np.maximum(second - first**2, 0.0))
         order = np.argsort(-spreads * np.linalg.norm(solution.coef, axis=1), kind="stable")
         return Model(
@@ -98,3 +108,20 @@ class Recipe:
             (first + origin[:, 0])[order],
             spreads[order],
         )
+
+    def _moments(self, atoms: Array, origin: Array, block: Sample) -> Sums:
+        first, second = np.zeros((2, len(atoms)))
+        for tile in block.tiles():
+            columns = self.mix.columns(atoms, self.scaling(tile.X)) - origin
+            first += columns @ tile.weight
+            second += columns**2 @ tile.weight
+        return first, second
+
+
+def _typical_row(sample: Sample | Blocks) -> Sample:
+    X, y = sample.total(_means)
+    return Sample(X[None], y[None], np.ones(1))
+
+
+def _means(block: Sample) -> Sums:
+    return block.weight @ block.X, block.weight @ block.y

@@ -2,46 +2,51 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
 
 from econ.dictionaries.arrays import Array
 from econ.problems.solution import Solution
+from econ.rows.rows import Rows
+from econ.rows.sample import Blocks, Sample, Sums
 
 from .path import Path
 from .recipe import Recipe
-from .sample import Rows
 from .threads import one_blas_thread
+from .watch import Watch
 
 # Stop when this many alphas have lowered the validation loss by less than this share.
 _PATIENCE = 4
 _PROGRESS = 2e-3
 # An interaction can hide behind noise at the top of the path, so always go this far.
 _LEAST_ALPHAS = 8
+# A block's held-out errors travel as the means of this many equal shares of them.
+_ERROR_BINS = 1000
+
+RowErrors = Callable[[Array, Array], Array]
 
 
 class Fold:
     """A path on some rows, scored on others."""
 
     def __init__(
-        self, recipe: Recipe, rows: Rows, train: Array, test: Array, rng: np.random.Generator
+        self, recipe: Recipe, rows: Rows, train: Any, test: Any, rng: np.random.Generator
     ) -> None:
         self.path = Path(recipe, rows.sample(train), rng)
-        self.held_out = recipe.standardize(rows.sample(test))
-        self.weight = float(rows.sample_weight[test].sum())
+        self.held_out, self.mass = rows.sample(test), rows.mass(test)
 
     def advance(self, alpha: float) -> tuple["Fold", Solution, float]:
         """Return the fold (a worker process moves a copy), its answer, and its held-out loss."""
         with one_blas_thread():
             solution = self.path.advance(alpha)
-            losses = self.path.recipe.loss.value(self.held_out.y, self.predict(solution))
-            return self, solution, float(self.held_out.weight @ losses)
-
-    def predict(self, solution: Solution) -> Array:
-        """Return a solution's output on the held-out rows."""
-        columns = self.path.recipe.mix.columns(solution.atoms, self.held_out.X)
-        return columns.T @ solution.coef + solution.intercept
+            return (
+                self,
+                solution,
+                self.held_out.total(partial(_loss, self.path.recipe, solution))[0],
+            )
 
 
 @dataclass(frozen=True)
@@ -56,9 +61,9 @@ class Validation:
         The position of the chosen alpha.
     solutions : list of Solution
         Each fold's answer there.
-    targets, outputs : ndarray of shape (n_held_out, n_outputs)
-        The held-out targets, and the folds' outputs for them at the chosen alpha.
-    weights : ndarray of shape (n_held_out,)
+    held_out : list of Sample or Blocks
+    shares : ndarray of shape (n_folds,)
+        Each fold's share of the held-out weight.
     """
 
     alphas: Array
@@ -66,46 +71,46 @@ class Validation:
     n_terms: Array
     best: int
     solutions: list[Solution]
-    targets: Array
-    outputs: Array
-    weights: Array
+    held_out: list[Sample | Blocks]
+    shares: Array
+
+    def errors(self, recipe: Recipe, row_errors: RowErrors) -> tuple[Array, Array]:
+        """Return ``row_errors(targets, outputs)`` of the held-out rows, and their weights."""
+        errors, weights = [], []
+        for rows, solution, share in zip(self.held_out, self.solutions, self.shares, strict=True):
+            binned = isinstance(rows, Blocks)
+            parts, masses = rows.total(partial(_errors, recipe, solution, row_errors, binned))
+            errors += parts
+            weights += [share * mass for mass in masses]
+        return np.vstack(errors), np.concatenate(weights)
 
 
 def cross_validate(
-    folds: Sequence[Fold],
-    alphas: Array,
-    choose: bool,
-    n_jobs: int | None,
-    report: Callable[[float, float], None],
+    folds: Sequence[Fold], alphas: Array, choose: bool, n_jobs: int | None, watch: Watch
 ) -> Validation:
     """Follow `alphas` on every fold; `choose` the best of them, or else take the last."""
-    shares = np.array([fold.weight for fold in folds])
+    shares = np.array([fold.mass for fold in folds])
     shares /= shares.sum()
+    held_out = [fold.held_out for fold in folds]
     losses: list[float] = []
     n_terms: list[float] = []
     chosen: list[Solution] = []
     best = 0
-    with Parallel(n_jobs, prefer="threads") as parallel:
+    # Blocks share the workers among themselves, so their folds take turns.
+    backend = "sequential" if isinstance(held_out[0], Blocks) else None
+    with Parallel(n_jobs, backend, prefer="threads") as parallel:
         for i, alpha in enumerate(alphas):
             results = parallel(delayed(fold.advance)(float(alpha)) for fold in folds)
             folds, solutions, fold_losses = zip(*results, strict=True)
             losses.append(float(shares @ fold_losses))
             n_terms.append(float(np.mean([len(solution.atoms) for solution in solutions])))
-            report(n_terms[-1], losses[-1])
+            watch.note(n_terms[-1], losses[-1])
             if not (choose and chosen) or losses[-1] < losses[best]:
                 best, chosen = i, list(solutions)
-            if choose and _stalled(losses):
+            if (choose and _stalled(losses)) or watch.late():
                 break
-    return Validation(
-        alphas[: len(losses)],
-        np.array(losses),
-        np.array(n_terms),
-        best,
-        chosen,
-        np.vstack([fold.held_out.y for fold in folds]),
-        np.vstack([fold.predict(solution) for fold, solution in zip(folds, chosen, strict=True)]),
-        np.concatenate([s * fold.held_out.weight for s, fold in zip(shares, folds, strict=True)]),
-    )
+    tried = alphas[: len(losses)]
+    return Validation(tried, np.array(losses), np.array(n_terms), best, chosen, held_out, shares)
 
 
 def _stalled(losses: list[float]) -> bool:
@@ -113,3 +118,29 @@ def _stalled(losses: list[float]) -> bool:
         return False
     earlier = min(losses[:-_PATIENCE])
     return min(losses[-_PATIENCE:]) >= earlier - _PROGRESS * abs(earlier)
+
+
+def _outputs(recipe: Recipe, solution: Solution, rows: Sample) -> Array:
+    columns = (recipe.mix.columns(solution.atoms, tile.X) for tile in rows.tiles())
+    return np.vstack([tile.T @ solution.coef for tile in columns]) + solution.intercept
+
+
+def _loss(recipe: Recipe, solution: Solution, block: Sample) -> Sums:
+    rows = recipe.standardize(block)
+    return (float(rows.weight @ recipe.loss.value(rows.y, _outputs(recipe, solution, rows))),)
+
+
+def _errors(
+    recipe: Recipe, solution: Solution, row_errors: RowErrors, binned: bool, block: Sample
+) -> Sums:
+    outputs = _outputs(recipe, solution, recipe.standardize(block))
+    errors = row_errors(block.y, outputs * recipe.scale + recipe.center)
+    if not binned or len(errors) <= _ERROR_BINS:
+        return [errors], [block.weight]
+    edges = np.linspace(0, block.weight.sum(), _ERROR_BINS + 1)
+    means = np.empty((_ERROR_BINS, errors.shape[1]))
+    for k, order in enumerate(np.argsort(errors, axis=0).T):
+        weight = np.r_[0, block.weight[order]]
+        integral = np.cumsum(weight * np.r_[0, errors[order, k]])
+        means[:, k] = np.diff(np.interp(edges, np.cumsum(weight), integral)) / edges[1]
+    return [means], [np.diff(edges)]

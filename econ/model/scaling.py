@@ -18,6 +18,8 @@ _KNOTS = np.linspace(0.0, 1.0, 9)[1:-1]
 # Ranks are left out where they differ from the range by less than chance would explain:
 # this is the 0.1% point of the Kolmogorov statistic, times the square root of the rows.
 _CHANCE = 1.95
+# Nor does a difference this small matter, however many the rows.
+_NEGLIGIBLE = 0.02
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,6 @@ def _blend(values: Array, shares: Array) -> tuple[Array, Array]:
     at = np.unique(np.r_[0, np.searchsorted(cumulative, _KNOTS - 1e-9), len(values) - 1])
     ranks = (ranks[at] - ranks[0]) / (ranks[-1] - ranks[0])
     ranges = (values[at] - values[0]) / (values[-1] - values[0])
-    if np.abs(ranks - ranges).max() <= _CHANCE * np.sqrt(shares.min()):
+    if np.abs(ranks - ranges).max() <= max(_CHANCE * np.sqrt(shares.min()), _NEGLIGIBLE):
         return values[[0, -1]], np.array([0.0, 1.0])
     return values[at], (ranks + ranges) / 2

@@ -66,32 +66,35 @@ class FamilyDictionary(Dictionary):
         return np.full(len(atoms), float(self.sign))
 
     def search(self, residual: Array, threshold: float, known: Array) -> tuple[Array, float]:
-        found, largest = [], 0.0
-        for position in range(len(self.sums)):
-            look = self._scan if position in self.scans else self._climb
-            params, highest = look(position, residual, threshold, self.mix.params(position, known))
-            found.append(self.mix.pack(position, params))
-            largest = max(largest, highest)
-        return np.vstack(found), largest
+        results = [
+            self.rank(position, self.scans[position].correlate(residual), threshold, known)
+            if position in self.scans
+            else self._climb(position, residual, threshold, known)
+            for position in range(len(self.sums))
+        ]
+        return np.vstack([atoms for atoms, _ in results]), max(score for _, score in results)
 
-    def _scan(
-        self, position: int, residual: Array, threshold: float, known: Array
+    def rank(
+        self, position: int, correlations: Array, threshold: float, known: Array
     ) -> tuple[Array, float]:
-        scan = self.scans[position]
-        scores = scan(residual, self.sign)
-        scores[np.isin(_keys(scan.candidates), _keys(known))] = 0.0
-        return scan.candidates[leaders(scores, threshold, len(known))], scores.max(initial=0.0)
+        """Answer `search` for one finite family, from the correlations of all its atoms."""
+        scan, held = self.scans[position], self.mix.params(position, known)
+        scores = scan.scores(correlations, self.sign)
+        scores[np.isin(_keys(scan.candidates), _keys(held))] = 0.0
+        best = scan.candidates[leaders(scores, threshold, len(held))]
+        return self.mix.pack(position, best), scores.max(initial=0.0)
 
     def _climb(
         self, position: int, residual: Array, threshold: float, known: Array
     ) -> tuple[Array, float]:
         score = Score(self.sums[position], residual, self.sample_weight, self.sign)
-        params = self.maximizer.search(score, known, self._last[position], self.rng)
+        active = self.mix.params(position, known)
+        params = self.maximizer.search(score, active, self._last[position], self.rng)
         scores = score(params)
         order = np.argsort(-scores, kind="stable")
         self._last[position] = params[order]
         over = order[scores[order] > threshold * (1 + SEARCH_TOLERANCE)]
-        return params[over], scores.max(initial=0.0)
+        return self.mix.pack(position, params[over]), scores.max(initial=0.0)
 
 
 def _keys(params: Array) -> Array:

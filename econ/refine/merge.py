@@ -1,5 +1,6 @@
 """Merging: two atoms that stand in for one between them become that one."""
 
+from collections.abc import Callable
 from typing import cast
 
 import numpy as np
@@ -9,7 +10,7 @@ from econ.problems.families import FamilyDictionary
 from econ.problems.working_set import WorkingSet
 from econ.solvers.restricted import settle
 
-from .slide import slide
+from .slide import never, slide
 
 # Atoms of one family count as duplicates above this correlation.
 _DUPLICATE = 0.98
@@ -19,14 +20,16 @@ _PRICE = 2e-4
 _TRIAL_PRICE = 5e-3
 
 
-def merge(working: WorkingSet, alpha: float, n_slides: int) -> None:
+def merge(
+    working: WorkingSet, alpha: float, n_slides: int, late: Callable[[], bool] = never
+) -> None:
     """Merge near-duplicate atoms and slide; undo it all if the objective has suffered."""
     working.prune()
     before = working.solution(alpha, np.nan, "", 0)
     while _merge_pairs(working, alpha, _TRIAL_PRICE * abs(before.objective)):
         settle(working, alpha)
         working.prune()
-    slide(working, alpha, n_slides)
+    slide(working, alpha, n_slides, late)
     saved = len(before.atoms) - len(working.atoms)
     if working.objective(alpha) - before.objective > saved * _PRICE * abs(before.objective):
         working.reset(before.atoms, before.coef, before.intercept)

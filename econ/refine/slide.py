@@ -1,5 +1,6 @@
 """Sliding: all active atoms move together, and their coefficients are solved anew."""
 
+from collections.abc import Callable
 from typing import cast
 
 import numpy as np
@@ -16,8 +17,15 @@ _PATIENCE = 8
 _PROGRESS = 1e-4
 
 
-def slide(working: WorkingSet, alpha: float, n_steps: int) -> None:
-    """Lower the objective by moving the continuous atoms. It never raises it."""
+def never() -> bool:
+    """Stand for no time limit."""
+    return False
+
+
+def slide(
+    working: WorkingSet, alpha: float, n_steps: int, late: Callable[[], bool] = never
+) -> None:
+    """Lower the objective by moving the continuous atoms, until `late`. It never raises it."""
     dictionary = cast(FamilyDictionary, working.problem.dictionary)
     mix, penalty = dictionary.mix, working.problem.penalty
     working.prune()
@@ -31,6 +39,8 @@ def slide(working: WorkingSet, alpha: float, n_steps: int) -> None:
     best = working.solution(alpha, np.nan, "", 0)
     history = [best.objective]
     for _ in range(n_steps):
+        if late():
+            break
         atoms = working.atoms.copy()
         for position, where, params in mix.groups(atoms):
             if position in climbs:

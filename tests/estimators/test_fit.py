@@ -22,6 +22,7 @@ from econ.dictionaries import (
     Polynomial,
 )
 from econ.optimizers import Direct, MultiStart
+from tests.objective import objective
 from tests.plugins import Cosine, CosineWithGradient
 
 X, Y = make_friedman1(160, 6, noise=0.5, random_state=0)
@@ -30,11 +31,6 @@ X_NEW, Y_NEW = make_friedman1(500, 6, random_state=1)
 
 def fitted(X=X, y=Y, **arguments):
     return ECONRegressor(random_state=0, **arguments).fit(X, y)
-
-
-def objective(model, X, y):
-    penalty = sum(t.family.weight(t.params[None])[0] * abs(t.coef) for t in model.terms_)
-    return np.mean((y - model.predict(X)) ** 2) / 2 + model.alpha_ * penalty
 
 
 @pytest.fixture(scope="module")

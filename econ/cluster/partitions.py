@@ -1,0 +1,77 @@
+"""Dask arrays and data frames as lists of partitions, and sums over such lists."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+
+from econ.dictionaries.arrays import tiles
+
+from . import is_dask
+
+# Results are joined this many at a time on the workers, so the client receives just one.
+_FAN_IN = 8
+
+
+def partitions(data: Any) -> list[Any]:
+    """Return a collection's blocks of whole rows, as delayed objects."""
+    if isinstance(data, da.Array):
+        if data.ndim == 2 and data.numblocks[1] > 1:
+            data = data.rechunk({1: -1})
+        return data.to_delayed().ravel().tolist()
+    return list(data.to_delayed())
+
+
+def aligned(X: Any, other: Any, name: str) -> list[Any]:
+    """Return `other`'s partitions, cut like those of `X`; None for each if it is None."""
+    count = len(partitions(X))
+    if other is None:
+        return [None] * count
+    if not is_dask(other):
+        other = da.from_array(np.asarray(other), chunks=-1)
+    if isinstance(other, da.Array) and not np.isnan(other.shape[0]):
+        lengths = _lengths(X)
+        if sum(lengths) != other.shape[0]:
+            raise ValueError(f"{name} has {other.shape[0]} rows, but X has {sum(lengths)}.")
+        if other.chunks[0] != lengths:
+            edges = np.cumsum([0, *lengths])
+            pieces = (other[a:b].rechunk(-1) for a, b in pairwise(edges))
+            return [partitions(piece)[0] for piece in pieces]
+    if len(parts := partitions(other)) != count:
+        raise ValueError(
+            f"{name} has {len(parts)} partitions, but X has {count}. "
+            "Take both from the same data frame, or pass arrays of known lengths."
+        )
+    return parts
+
+
+def apply(function: Callable[..., Any], *columns: Sequence[Any]) -> list[Any]:
+    """Return `function` of each partition, delayed. The graph holds the function once."""
+    shared = dask.delayed([function], traverse=False)
+    return [dask.delayed(_call)(shared, *row) for row in zip(*columns, strict=True)]
+
+
+def reduce(join: Callable[..., Any], parts: list[Any]) -> Any:
+    """Compute ``join(*parts)`` as a tree, in one round trip."""
+    while len(parts) > 1:
+        parts = [dask.delayed(join)(*parts[some]) for some in tiles(len(parts), _FAN_IN)]
+    return parts[0].compute()
+
+
+def keep(parts: list[Any]) -> list[Any]:
+    """Hold partitions in the workers' memory, if there is a cluster; else read them anew."""
+    client = getattr(dask.base.get_scheduler(), "__self__", None)
+    return parts if client is None else list(client.persist(parts))
+
+
+def _call(shared: list[Callable[..., Any]], *arguments: Any) -> Any:
+    return shared[0](*arguments)
+
+
+def _lengths(X: Any) -> tuple[int, ...]:
+    if isinstance(X, da.Array) and not np.isnan(X.shape[0]):
+        return tuple(X.chunks[0])
+    return tuple(dask.compute(*apply(len, partitions(X))))

@@ -1,0 +1,79 @@
+"""Many rows on one machine: read in blocks where they lie, and never copied."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from joblib import effective_n_jobs
+
+from econ.dictionaries.arrays import Array, tiles
+
+from .rows import ArrayRows
+from .sample import Blocks, Sample, Sums, add
+
+# Small enough that Ctrl-C never waits long for a block.
+_BLOCK_ROWS = 8192
+# The units of inputs and targets are fitted to this many rows.
+_SUMMARY_ROWS = 10_000
+
+
+class LargeRows(ArrayRows):
+    """The user's arrays, memory-mapped or not.
+
+    Parameters
+    ----------
+    X : ndarray of shape (n_rows, n_features)
+    y : ndarray of shape (n_rows, n_outputs)
+    sample_weight : ndarray of shape (n_rows,)
+    n_jobs : int, optional
+        How many threads share the blocks.
+    """
+
+    def __init__(self, X: Array, y: Array, sample_weight: Array, n_jobs: int | None) -> None:
+        super().__init__(sample_weight)
+        self._all, self._n_jobs = Sample(X, y, sample_weight), n_jobs
+
+    def sample(self, selection: Array | slice = slice(None)) -> Blocks:
+        rows = np.arange(len(self._all.X))[selection]
+        weight = np.bincount(rows, self._all.weight[rows], len(self._all.X))
+        return LocalBlocks(Sample(self._all.X, self._all.y, weight / weight.sum()), self._n_jobs)
+
+    def summary(self) -> Sample:
+        """Return some random rows, and two that hold each column's extremes."""
+        some = self._all.draw(_SUMMARY_ROWS, np.random.default_rng(0))
+        present = (self._all.weight > 0)[:, None]
+
+        def with_extremes(part: Array, whole: Array) -> Array:
+            low = whole.min(axis=0, where=present, initial=np.inf)
+            return np.vstack([part, low, whole.max(axis=0, where=present, initial=-np.inf)])
+
+        weight = np.append(some.weight, [1 / len(present)] * 2)
+        X, y = with_extremes(some.X, self._all.X), with_extremes(some.y, self._all.y)
+        return Sample(X, y, weight / weight.sum())
+
+
+class LocalBlocks(Blocks):
+    """Consecutive slices of `rows`, in which a weight may be 0."""
+
+    def __init__(self, rows: Sample, n_jobs: int | None) -> None:
+        self._rows, self._n_threads = rows, effective_n_jobs(n_jobs)
+
+    def total(self, function: Callable[[Sample], Sums]) -> Sums:
+        X, y, weight = self._rows.X, self._rows.y, self._rows.weight
+
+        def visit(rows: slice) -> Sums:
+            block = Sample(X[rows], y[rows], weight[rows]).weighted(weight[rows])
+            return function(block) if len(block.X) else ()
+
+        total: Sums = ()
+        # On an interrupt, `map` cancels the blocks that have not started.
+        with ThreadPoolExecutor(self._n_threads) as pool:
+            for part in pool.map(visit, tiles(len(X), _BLOCK_ROWS)):
+                total = add(total, part)
+        return total
+
+    def probe(
+        self, function: Callable[[Sample, np.random.Generator], Array], n_rows: int, seed: int
+    ) -> list[Array]:
+        rng = np.random.default_rng(seed)
+        return [function(self._rows.draw(n_rows, rng), rng)]

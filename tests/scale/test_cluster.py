@@ -1,0 +1,116 @@
+import os
+import signal
+
+import dask
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+from joblib import parallel_config
+from sklearn.datasets import make_friedman1
+
+from econ import ECONClassifier, ECONRegressor
+from econ.cluster import rows as cluster_rows
+from econ.dictionaries import GaussianCST, Linear, OnRows
+from tests.objective import objective
+
+# One cluster serves the whole file.
+pytestmark = pytest.mark.xdist_group("cluster")
+
+X, Y = make_friedman1(6000, 6, noise=1.0, random_state=0)
+UNEVEN = (3500, 0, 7, 2000, 493, 0)
+ALPHA = 0.01
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as c,
+    ):
+        yield c
+
+
+@pytest.fixture(scope="module")
+def in_memory():
+    return objective(ECONRegressor(alpha=ALPHA, random_state=0).fit(X, Y), X, Y)
+
+
+def lazy(array, chunks=UNEVEN):
+    return da.from_array(array, chunks=(chunks, *array.shape[1:]))
+
+
+def test_uneven_and_empty_partitions_and_a_killed_worker(client, in_memory, monkeypatch):
+    passes, reduce = [], cluster_rows.reduce
+    pids = list(client.run(os.getpid).values())
+
+    def reduce_and_kill(join, parts):
+        passes.append(1)
+        if len(passes) == 12:
+            os.kill(pids[0], signal.SIGKILL)
+        return reduce(join, parts)
+
+    monkeypatch.setattr(cluster_rows, "reduce", reduce_and_kill)
+    model = ECONRegressor(alpha=ALPHA, random_state=0).fit(lazy(X), lazy(Y))
+    assert pids[0] not in client.run(os.getpid).values()
+    assert objective(model, X, Y) < 1.01 * in_memory
+    np.testing.assert_allclose(model.predict(lazy(X)).compute(), model.predict(X), atol=1e-10)
+
+
+def test_folds_run_on_joblibs_dask_backend(client):
+    estimator = ECONRegressor(alpha=0.3, cv=2, n_jobs=2, random_state=0)
+    expected = estimator.fit(X[:200], Y[:200]).cv_path_["loss"]
+    with parallel_config("dask"):
+        assert np.array_equal(estimator.fit(X[:200], Y[:200]).cv_path_["loss"], expected)
+
+
+@pytest.fixture
+def local():
+    with dask.config.set(scheduler="synchronous"):
+        yield
+
+
+def test_validation_chooses_alpha_on_sorted_partitions(local):
+    order = np.argsort(X[:, 0])
+    model = ECONRegressor(random_state=0).fit(lazy(X[order], 2000), Y[order])
+    X_new, y_new = make_friedman1(500, 6, random_state=1)
+    assert model.score(X_new, y_new) > 0.995
+    assert model.cv_error_ == pytest.approx(1.0, abs=0.08)
+
+
+def test_a_data_frame_with_weights_and_classes_is_exact(local):
+    frame = pd.DataFrame(X, columns=list("abcdef"))
+    frame["class"], frame["weight"] = np.where(Y > 17, "high", "low"), np.arange(len(X)) % 3
+    parts = dd.from_pandas(frame, npartitions=3)
+    whole, remote = (
+        ECONClassifier(Linear(), alpha=0.003, scaling="minmax").fit(
+            table[list("abcdef")], table["class"], table["weight"]
+        )
+        for table in (frame, parts)
+    )
+    assert list(remote.feature_names_in_) == list("abcdef")
+    scores = remote.decision_function(parts[list("abcdef")]).compute()
+    np.testing.assert_allclose(scores, whole.decision_function(frame.iloc[:, :6]), atol=1e-6)
+    assert list(remote.predict(parts[list("abcdef")]).compute()) == list(
+        whole.predict(frame.iloc[:, :6])
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "data", "message"),
+    [
+        ({}, (lazy(X), Y[:-1]), "y has 5999 rows, but X has 6000"),
+        ({}, (lazy(X), lazy(np.where(Y > 25, np.nan, Y))), "y contains NaN"),
+        ({}, (lazy(np.where(X > 0.999, np.inf, X)), Y), "infinit"),
+        ({}, (lazy(X), Y, -np.ones(6000)), "negative"),
+        ({}, (lazy(X), Y, None, np.arange(6000)), "groups"),
+        ({}, (lazy(X[:0], (0,)), Y[:0]), "no rows"),
+        ({"dictionary": OnRows(GaussianCST())}, (lazy(X), Y), "OnRows"),
+    ],
+)
+def test_bad_input_is_named(local, arguments, data, message):
+    with pytest.raises(ValueError, match=message):
+        ECONRegressor(**arguments).fit(*data)
