@@ -1,0 +1,142 @@
+"""The fewest lobes within a tolerance."""
+
+import warnings
+
+import numpy as np
+
+from econ.dictionaries.arguments import check_count, check_number
+from econ.fitting.threads import one_blas_thread
+
+from .report import compare, peak_tolerance
+from .rows import ANISOTROPIC, Rows
+from .search import Search, State
+from .solid import Solid
+from .table import Table
+
+# Lobes are chosen on few rows, and finished on many.
+_QUICK_ROWS = 3000
+_MOST_ROWS = 16_000
+# The aim is this share of a tolerance, since the final measure takes other points.
+_MARGIN = 0.995
+# Attempts in a row that may fail before a phase ends.
+_STALLS = 4
+_EXCHANGES = 4
+_ROUNDINGS = 2
+_CORRECTIONS = 3
+
+
+def fit_solid(
+    table: Table, tol: float = 0.03, max_terms: int = 64, *, random_state: int | None = 0
+) -> Solid:
+    """Return the smallest sum of lobes that it finds within `tol` of a table.
+
+    The solid has the table's flux and symmetry, is never negative, and is zero where the
+    table's vertical range is dark. Its peak is held within 5%, or 5/3 `tol` if that is more.
+
+    Parameters
+    ----------
+    table : Table
+    tol : float
+        The relative L2 distance to the bilinear table, over the sphere.
+    max_terms : int
+        The most lobes to use.
+    random_state : int or None
+        Seeds the search. Another seed may find a lobe more or less.
+
+    Returns
+    -------
+    Solid
+
+    Warns
+    -----
+    UserWarning
+        If `tol` was not reached. The solid is then the best that was found.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> gamma = np.arange(0, 91, 2.5)
+    >>> solid = fit_solid(Table([0], gamma, [1000 * np.exp(-((gamma / 20) ** 2))]))
+    >>> solid.n_terms, solid.report.reached
+    (1, True)
+    """
+    solid = fit_quietly(table, tol, max_terms, random_state)
+    if not solid.report.reached:
+        warnings.warn(solid.report.notes[0], stacklevel=2)
+    return solid
+
+
+def fit_quietly(table: Table, tol: float, max_terms: int, random_state: int | None) -> Solid:
+    """Do `fit_solid` without its warning."""
+    if not isinstance(table, Table):
+        raise TypeError(f"table must be a Table, such as read(path) returns, got {table!r}.")
+    check_number("tol", tol, high=1.0, strict=True)
+    check_count("max_terms", max_terms)
+    if not table.peak:
+        raise ValueError("The table holds no light: every intensity is 0.")
+    rng = np.random.default_rng(random_state)
+    with one_blas_thread():
+        rows = Rows.of(table)
+        aims = _MARGIN * tol, _MARGIN * peak_tolerance(tol)
+        quick = Search(table, rows.thinned(_QUICK_ROWS, rng), *aims, rng)
+        full = Search(table, rows.thinned(_MOST_ROWS, rng), *aims, rng)
+        draft = _shrink(quick, _grow(quick, quick.empty(), max_terms))
+        state = _grow(full, full.polished(draft), max_terms)
+        state = _round(full, _shrink(full, state, len(draft)))
+        report = compare(full.lobes(state), table, tol)
+        for _ in range(_CORRECTIONS):
+            if report.reached or not state.accepted:
+                break
+            full.aim = _MARGIN * state.error * tol / report.error
+            state = _round(full, _grow(full, full.polished(state), max_terms))
+            report = compare(full.lobes(state), table, tol)
+    return Solid(full.lobes(state), report, table.luminaire)
+
+
+def _grow(search: Search, state: State, max_terms: int) -> State:
+    """Add lobes until the state is accepted. At `max_terms`, exchange them while that helps."""
+    stalls = 0
+    while not state.accepted and stalls < _STALLS:
+        if len(state) < max_terms:
+            stride = 1 + len(state) // 8 * (state.error > 1.2 * search.aim)
+            trial = search.resized(state, min(len(state) + stride, max_terms))
+        else:
+            trial = _exchange(search, state)
+        longer = len(trial) > len(state)
+        stalls += not (longer or trial.error < 0.98 * state.error)
+        if trial.accepted or longer or trial.error < state.error or not len(state):
+            state = trial
+    return state
+
+
+def _shrink(search: Search, state: State, least: int = 1) -> State:
+    """Drop lobes, down to `least`, for as long as the rest can be made to do."""
+    while state.accepted and len(state) > least:
+        trial = search.resized(state, len(state) - 1)
+        for _ in range(_EXCHANGES):
+            if trial.accepted:
+                break
+            other = _exchange(search, trial)
+            if other.accepted or other.error < trial.error:
+                trial = other
+        if not trial.accepted:
+            break
+        state = trial
+    return state
+
+
+def _exchange(search: Search, state: State) -> State:
+    """Leave a local minimum by way of a larger model."""
+    return search.resized(search.resized(state, len(state) + 2), len(state))
+
+
+def _round(search: Search, state: State) -> State:
+    """Spend what is left of the tolerance on making lobes round, which store fewer numbers."""
+    while state.accepted:
+        terms = np.flatnonzero(state.atoms[:, 0] == ANISOTROPIC)
+        starts = sorted((search.rounded(state, term) for term in terms), key=lambda s: s.error)
+        trials = map(search.polished, starts[:_ROUNDINGS])
+        if (found := next((trial for trial in trials if trial.accepted), None)) is None:
+            break
+        state = found
+    return state

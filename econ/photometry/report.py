@@ -1,0 +1,140 @@
+"""How near a sum of lobes is to its table."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from econ.dictionaries.arrays import Array
+
+from .lobe_sum import LobeSum
+from .sphere import to_directions
+from .table import Table
+
+# Finer than the rules of the fit, and of even order, so they share no point with them.
+_RULE = (4, 1.3)
+_ROTATIONAL_RULE = (8, 0.11)
+_BEAM_STEP = 0.05
+# The peak may miss by this share, or by 5/3 of `tol` if that is more.
+_PEAK_TOLERANCE = 0.05
+
+
+def peak_tolerance(tol: float) -> float:
+    """Return the share by which the peak may miss the table's."""
+    return max(_PEAK_TOLERANCE, 5 / 3 * tol)
+
+
+@dataclass(frozen=True)
+class Report:
+    """A solid beside its table. Print it for a summary.
+
+    Attributes
+    ----------
+    tol : float
+        The error that was asked for.
+    error : float
+        The relative L2 distance to the bilinear table over the sphere, measured on
+        points that the lobes were not fitted to.
+    worst_error : float
+        The largest difference on those points and the table's nodes, over the table's peak.
+    flux, table_flux : float
+        In lumens.
+    peak, table_peak : float
+        In candela.
+    beam_angles, table_beam_angles : tuple of float
+        In the planes C0-C180 and C90-C270: the smallest arc, in degrees, that holds every
+        direction with at least half of that plane's highest intensity.
+    n_terms : int
+    n_numbers, table_numbers : int
+        The numbers in the lobes, and the intensities in the table.
+    """
+
+    tol: float
+    error: float
+    worst_error: float
+    flux: float
+    table_flux: float
+    peak: float
+    table_peak: float
+    beam_angles: tuple[float, float]
+    table_beam_angles: tuple[float, float]
+    n_terms: int
+    n_numbers: int
+    table_numbers: int
+
+    @property
+    def reached(self) -> bool:
+        """Whether the error is within `tol`."""
+        return self.error <= self.tol
+
+    @property
+    def notes(self) -> list[str]:
+        """A sentence for each way in which the solid falls short."""
+        notes = []
+        if not self.reached:
+            notes.append(
+                f"The tolerance of {100 * self.tol:.3g}% was not reached: the error is "
+                f"{100 * self.error:.3g}% with {self._lobes}."
+            )
+        if abs(miss := self.peak / self.table_peak - 1) > peak_tolerance(self.tol):
+            notes.append(f"The peak misses the table's by {miss:+.1%}.")
+        if self.n_numbers >= self.table_numbers:
+            notes.append(
+                f"The model is no smaller than the table: {self.n_numbers} numbers "
+                f"against {self.table_numbers}."
+            )
+        return notes
+
+    @property
+    def _lobes(self) -> str:
+        return f"{self.n_terms} lobe{'s' * (self.n_terms != 1)}"
+
+    def __str__(self) -> str:
+        rows = [
+            ("", "model", "table"),
+            ("flux (lm)", f"{self.flux:.6g}", f"{self.table_flux:.6g}"),
+            ("peak (cd)", f"{self.peak:.6g}", f"{self.table_peak:.6g}"),
+            *(
+                (f"beam angle {plane} (deg)", f"{ours:.1f}", f"{theirs:.1f}")
+                for plane, ours, theirs in zip(
+                    ("C0-C180", "C90-C270"), self.beam_angles, self.table_beam_angles, strict=True
+                )
+            ),
+            ("numbers stored", str(self.n_numbers), str(self.table_numbers)),
+        ]
+        head = f"{self._lobes}, error {self.error:.2%}, at worst {self.worst_error:.1%} of the peak"
+        return "\n".join([head, *(f"{a:<26}{b:>10}{c:>10}" for a, b, c in rows), *self.notes])
+
+
+def compare(lobes: LobeSum, table: Table, tol: float) -> Report:
+    """Measure `lobes` against `table`. Both are zero outside the cells that are summed."""
+    points = table.quadrature(*(_ROTATIONAL_RULE if table.symmetry == "rotational" else _RULE))
+    directions, peak = points.directions, table.peak
+    fitted = lobes(directions)
+    wanted = table.lookup(points.horizontal, points.vertical) / peak
+    misses = fitted / peak - wanted
+    nodes = to_directions(table.horizontal[:, None], table.vertical, table.kind)
+    worst = max(np.abs(misses).max(), np.abs(lobes(nodes) - table.candela).max() / peak)
+    return Report(
+        tol=float(tol),
+        error=float(np.sqrt(points.weights @ misses**2 / (points.weights @ wanted**2))),
+        worst_error=float(worst),
+        flux=float(points.weights @ fitted),
+        table_flux=table.flux,
+        peak=lobes.summit(np.array([directions[fitted.argmax()], table.peak_direction]))[1],
+        table_peak=peak,
+        beam_angles=(_beam_angle(lobes, 0), _beam_angle(lobes, 90)),
+        table_beam_angles=(_beam_angle(table.toward, 0), _beam_angle(table.toward, 90)),
+        n_terms=len(lobes),
+        n_numbers=lobes.n_numbers,
+        table_numbers=table.n_numbers,
+    )
+
+
+def _beam_angle(toward: Callable[[Array], Array], plane: float) -> float:
+    angles = np.arange(_BEAM_STEP / 2, 360, _BEAM_STEP)
+    values = toward(to_directions(plane, angles))
+    if not values.any():
+        return 0.0
+    bright = angles[values >= values.max() / 2]
+    return round(float(360 + _BEAM_STEP - np.diff(bright, append=bright[0] + 360).max()), 2)

@@ -1,0 +1,102 @@
+"""A sum of lobes as C or GLSL source."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from econ.dictionaries.arrays import Array
+from econ.dictionaries.text import affine
+from econ.export.code import GLSL, C, CPrinter
+from econ.reading.expressions import parse
+
+from .lobe_sum import LobeSum
+from .lobes import MIRRORS
+from .sphere import Extent
+
+_FRAME = "Candela along any vector but zero: x to C0, y to C90, z up."
+# A direction on the edge of the lit range stays inside it, in double and in single precision.
+_SLACK = {"double": 1e-14, "float": 2e-7}
+
+
+def c_source(lobes: LobeSum, name: str, caption: str) -> str:
+    """Return a file that defines ``double name(double x, double y, double z)``."""
+    head = f"double {C.identifier(name)}(double x, double y, double z)"
+    start = ["double size = sqrt(x*x + y*y + z*z);", "x /= size; y /= size; z /= size;"]
+    return _source(C, "double", lobes, name, caption, head, start, ["#include <math.h>"])
+
+
+def glsl_source(lobes: LobeSum, name: str, caption: str) -> str:
+    """Return code that defines ``float name(vec3 direction)``, to be put in a shader."""
+    head = f"float {GLSL.identifier(name)}(vec3 direction)"
+    start = ["vec3 d = normalize(direction);", "float x = d.x, y = d.y, z = d.z;"]
+    return _source(GLSL, "float", lobes, name, caption, head, start, [])
+
+
+def _source(
+    printer: CPrinter,
+    real: str,
+    lobes: LobeSum,
+    name: str,
+    caption: str,
+    head: str,
+    start: list[str],
+    includes: list[str],
+) -> str:
+    def code(text: str) -> str:
+        return printer.write(parse(text, names=list("xyzabc")))
+
+    rotational = lobes.symmetry == "rotational"
+    inputs, parts = ("xz", "ab") if rotational else ("xyz", "abc")
+    helper = f"{name.rstrip('_')}_lobes"
+    sums = [f"{real} {', '.join(parts)}, total = 0.0;"]
+    for candela, axis, matrix in _lobes(lobes):
+        # Taken from the axis first, the differences keep their digits in single precision.
+        offsets = [f"({v} - {m!r})" for v, m in zip(inputs, axis.tolist(), strict=True)]
+        rows = zip(parts, matrix, strict=True)
+        sums += [f"{part} = {code(affine(row, offsets))};" for part, row in rows]
+        squares = " + ".join(f"{part}*{part}" for part in parts)
+        sums.append(f"total += {code(f'{candela!r}*exp(-({squares}))')};")
+    body = list(start)
+    for value, low, high in _limits(lobes.extent):
+        for sign, limit in (("<", low - _SLACK[real]), (">", high + _SLACK[real])):
+            if np.isfinite(limit):
+                body.append(f"if ({code(value)} {sign} {code(repr(float(limit)))}) return 0.0;")
+    if rotational:
+        body.append("x = sqrt(x*x + y*y);")
+    images = (
+        ", ".join("-" * (sign < 0) + v for sign, v in zip(signs, inputs, strict=True))
+        for signs in MIRRORS[lobes.symmetry]
+    )
+    body.append(f"return {' + '.join(f'{helper}({image})' for image in images)};")
+    arguments = ", ".join(f"{real} {v}" for v in inputs)
+    lines = [printer.comment(caption), *includes, ""]
+    lines += _function(
+        f"{'static ' * bool(includes)}{real} {helper}({arguments})", [*sums, "return total;"]
+    )
+    return "\n".join([*lines, printer.comment(_FRAME), *_function(head, body)])
+
+
+def _function(head: str, body: list[str]) -> list[str]:
+    return [head, "{", *(f"    {line}" for line in body), "}", ""]
+
+
+def _lobes(lobes: LobeSum) -> Iterator[tuple[float, Array, Array]]:
+    for family, candela, params in lobes.groups():
+        yield from zip(candela.tolist(), *family.geometry(params), strict=True)
+
+
+def _limits(extent: Extent) -> Iterator[tuple[str, float, float]]:
+    """Yield expressions with the bounds between which there is light; infinite if moot."""
+    h, v = (extent.h_low, extent.h_high), (extent.v_low, extent.v_high)
+    if extent.kind == "C":
+        height, latitudes = "z", (v[0] - 90, v[1] - 90)
+    else:
+        height, latitudes, side, longitudes = (
+            ("-y", h, "x", v) if extent.kind == "B" else ("x", v, "-y", h)
+        )
+        if longitudes == (-90, 90):
+            yield "z", -np.inf, 0.0
+        else:
+            yield f"atan2({side}, -z)", *np.radians(longitudes)
+    low, high = np.sin(np.radians(latitudes))
+    yield height, low if low > -1 else -np.inf, high if high < 1 else np.inf

@@ -1,0 +1,83 @@
+"""A luminaire as a few lobes."""
+
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from econ.dictionaries.arrays import Array
+
+from .lobe_sum import LobeSum
+from .report import Report
+from .shaders import c_source, glsl_source
+from .sphere import finite_angles, to_directions, unit
+from .table import Luminaire, Table
+from .tabulate import sample
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solid:
+    """What `fit_solid` returns. `econ.save` and `econ.load` take it.
+
+    Attributes
+    ----------
+    lobes : LobeSum
+        Its `round` and `anisotropic` arrays hold one lobe a row.
+    report : Report
+    luminaire : Luminaire
+    """
+
+    lobes: LobeSum
+    report: Report
+    luminaire: Luminaire
+
+    @property
+    def n_terms(self) -> int:
+        """The number of lobes. Each serves all its mirror images."""
+        return len(self.lobes)
+
+    @property
+    def symmetry(self) -> str:
+        """That of the table."""
+        return self.lobes.symmetry
+
+    @property
+    def error(self) -> float:
+        """The relative L2 distance to the table."""
+        return self.report.error
+
+    @property
+    def flux(self) -> float:
+        """The luminous flux in lumens."""
+        return self.report.flux
+
+    @property
+    def peak(self) -> float:
+        """The highest intensity in candela."""
+        return self.report.peak
+
+    def intensity(self, c_degrees: ArrayLike, gamma_degrees: ArrayLike) -> Array:
+        """Return the candela at type C angles, which broadcast."""
+        return self.lobes(to_directions(*finite_angles(c_degrees, gamma_degrees)))[()]
+
+    def toward(self, directions: ArrayLike) -> Array:
+        """Return the candela along vectors of shape (..., 3): x to C0, y to C90 and z up."""
+        return self.lobes(unit(directions))[()]
+
+    def to_table(self, step: float | None = None) -> Table:
+        """Sample it every `step` degrees; by default, finely enough to stay within 0.3%."""
+        return sample(self.toward, self.symmetry, self.lobes.extent, self.luminaire, step)
+
+    def to_c(self, name: str = "intensity") -> str:
+        """Return C99 source of ``double name(double x, double y, double z)``, like `toward`."""
+        return c_source(self.lobes, name, self._caption)
+
+    def to_glsl(self, name: str = "intensity") -> str:
+        """Return GLSL source of ``float name(vec3 direction)``, like `toward`."""
+        return glsl_source(self.lobes, name, self._caption)
+
+    @property
+    def _caption(self) -> str:
+        return f"{self.luminaire.name or 'A luminaire'}: {self.error:.2%} from its table."
+
+    def __repr__(self) -> str:
+        return f"<Solid, n_terms {self.n_terms}, error {self.error:.2%}, {self.flux:.5g} lm>"

@@ -1,0 +1,115 @@
+"""Directions, the angles that files use for them, and the part of the sphere that is lit.
+
+A direction is a unit vector. x points to C0, y to C90 and z up, so gamma 0 is (0, 0, -1).
+Types A and B are aimed straight down, with positive V towards C0 and positive H towards C270.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from econ.dictionaries.arguments import check_choice, check_number
+from econ.dictionaries.arrays import Array
+
+# The type C planes that a table of each symmetry holds.
+PLANES = {
+    "rotational": (0.0, 0.0),
+    "quadrant": (0.0, 90.0),
+    "c0-c180": (0.0, 180.0),
+    "c90-c270": (90.0, 270.0),
+    "none": (0.0, 360.0),
+}
+# An angle that went through a unit vector comes back within this many degrees.
+ROUND_TRIP = 1e-9
+_HEIGHT_ROUNDING = 1e-14
+
+
+def to_directions(horizontal: ArrayLike, vertical: ArrayLike, kind: str = "C") -> Array:
+    """Return unit vectors, along a new last axis, for angles in degrees."""
+    h, v = np.broadcast_arrays(np.radians(horizontal), np.radians(vertical))
+    if kind == "C":
+        parts = np.sin(v) * np.cos(h), np.sin(v) * np.sin(h), -np.cos(v)
+    elif kind == "B":
+        parts = np.cos(h) * np.sin(v), -np.sin(h), -np.cos(h) * np.cos(v)
+    else:
+        parts = np.sin(v), -np.cos(v) * np.sin(h), -np.cos(v) * np.cos(h)
+    return np.stack(parts, axis=-1)
+
+
+def to_angles(directions: Array, kind: str = "C") -> tuple[Array, Array]:
+    """Return the horizontal and the vertical angle of each direction, in degrees."""
+    x, y, down = directions[..., 0], directions[..., 1], -directions[..., 2]
+    if kind == "C":
+        h, v = np.arctan2(y, x) % (2 * np.pi), np.arctan2(np.hypot(x, y), down)
+    elif kind == "B":
+        h, v = np.arctan2(-y, np.hypot(x, down)), np.arctan2(x, down)
+    else:
+        h, v = np.arctan2(-y, down), np.arctan2(x, np.hypot(y, down))
+    return np.degrees(h), np.degrees(v)
+
+
+def fold(c: Array, symmetry: str) -> Array:
+    """Return the stored plane that each C angle mirrors."""
+    c = c % 360
+    if symmetry == "rotational":
+        return 0 * c
+    if symmetry == "c90-c270":
+        return 270 - np.abs((c - 90) % 360 - 180)
+    if symmetry == "none":
+        return c
+    c = 180 - np.abs(c - 180)
+    return 90 - np.abs(c - 90) if symmetry == "quadrant" else c
+
+
+def unit(directions: ArrayLike) -> Array:
+    """Scale a caller's vectors to length 1."""
+    vectors = np.asarray(directions, dtype=float)
+    if vectors.shape[-1:] != (3,):
+        raise ValueError(f"The directions must have shape (..., 3), got {vectors.shape}.")
+    lengths = np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+    if not (np.isfinite(lengths) & (lengths > 0)).all():
+        raise ValueError("Each direction must be finite and not zero.")
+    return vectors / lengths[..., None]
+
+
+def finite_angles(c: ArrayLike, gamma: ArrayLike) -> tuple[Array, Array]:
+    """Broadcast a caller's angles. A gamma outside 0 to 180 goes on over the pole."""
+    c, gamma = np.broadcast_arrays(np.asarray(c, dtype=float), np.asarray(gamma, dtype=float))
+    if not (np.isfinite(c).all() and np.isfinite(gamma).all()):
+        raise ValueError("The angles must be finite, but they hold NaN or infinity.")
+    gamma = gamma % 360
+    over = gamma > 180
+    return np.where(over, c + 180, c), np.where(over, 360 - gamma, gamma)
+
+
+@dataclass(frozen=True)
+class Extent:
+    """The ranges of angles, in degrees, outside which there is no light.
+
+    Attributes
+    ----------
+    kind : {"C", "B", "A"}
+    h_low, h_high, v_low, v_high : float
+    """
+
+    kind: str = "C"
+    h_low: float = 0.0
+    h_high: float = 360.0
+    v_low: float = 0.0
+    v_high: float = 180.0
+
+    def __post_init__(self) -> None:
+        check_choice("kind", self.kind, ("C", "B", "A"))
+        for name in ("h_low", "h_high", "v_low", "v_high"):
+            check_number(name, getattr(self, name), -180, 360)
+
+    def covers(self, directions: Array) -> Array:
+        """Return a mask of the unit directions inside."""
+        if self.kind == "C":
+            low, high = -np.cos(np.radians([self.v_low, self.v_high]))
+            z = directions[..., 2]
+            return (low - _HEIGHT_ROUNDING <= z) & (z <= high + _HEIGHT_ROUNDING)
+        h, v = to_angles(directions, self.kind)
+        inside = (self.h_low - ROUND_TRIP <= h) & (h <= self.h_high + ROUND_TRIP)
+        return inside & (self.v_low - ROUND_TRIP <= v) & (v <= self.v_high + ROUND_TRIP)
