@@ -10,6 +10,7 @@ from importlib import import_module
 MODELS = {
     "ECONRegressor": "econ.estimators.regressor:ECONRegressor",
     "ECONClassifier": "econ.estimators.classifier:ECONClassifier",
+    "photometry.Solid": "econ.photometry.solid:Solid",
 }
 # What those hold.
 PARTS = {
@@ -26,6 +27,12 @@ PARTS = {
     "family.Polynomial": "econ.dictionaries:Polynomial",
     "family.OnGrid": "econ.dictionaries:OnGrid",
     "family.OnRows": "econ.dictionaries:OnRows",
+    "photometry.LobeSum": "econ.photometry.lobe_sum:LobeSum",
+    "photometry.Extent": "econ.photometry.sphere:Extent",
+    "photometry.Report": "econ.photometry.report:Report",
+    "photometry.Luminaire": "econ.photometry.table:Luminaire",
+    "family.RoundLobes": "econ.photometry.lobes:RoundLobes",
+    "family.AnisotropicLobes": "econ.photometry.lobes:AnisotropicLobes",
     "maximizer.MultiStart": "econ.optimizers:MultiStart",
     "maximizer.Direct": "econ.optimizers:Direct",
     "loss.Squared": "econ.losses:Squared",

@@ -15,7 +15,7 @@ from .table import angle_fault
 
 # Steps of 0.01 degrees all round: no goniophotometer or simulation writes more.
 MOST_ANGLES = 36_001
-# A meter's dark offset leaves values slightly below zero. Beyond this share of the peak, it is no noise.
+# A meter's offset leaves values just below zero. Past this share of the peak it is a fault.
 _NOISE = 0.01
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _MARKS = (

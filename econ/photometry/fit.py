@@ -66,12 +66,17 @@ def fit_solid(
     return solid
 
 
+def check_limits(tol: float, max_terms: int) -> None:
+    """Refuse a tolerance or a limit on lobes that makes no sense."""
+    check_number("tol, a share such as 0.03,", tol, high=1.0, strict=True)
+    check_count("max_terms", max_terms)
+
+
 def fit_quietly(table: Table, tol: float, max_terms: int, random_state: int | None) -> Solid:
     """Do `fit_solid` without its warning."""
     if not isinstance(table, Table):
         raise TypeError(f"table must be a Table, such as read(path) returns, got {table!r}.")
-    check_number("tol", tol, high=1.0, strict=True)
-    check_count("max_terms", max_terms)
+    check_limits(tol, max_terms)
     if not table.peak:
         raise ValueError("The table holds no light: every intensity is 0.")
     rng = np.random.default_rng(random_state)

@@ -6,7 +6,7 @@ import numpy as np
 
 from econ.dictionaries.arrays import Array
 from econ.dictionaries.mix import Mix
-from econ.optimizers import MultiStart
+from econ.optimizers import MultiStart, Score
 from econ.problems.families import FamilyDictionary
 from econ.problems.problem import Problem
 
@@ -82,8 +82,11 @@ class LobeDictionary(FamilyDictionary):
         spread = residual + bool(len(known)) * residual[-1] * self.shares[:, None]
         spread[-1] = 0
         # Only anisotropic lobes are sought: they include the round ones.
-        params, largest = self._climb(ANISOTROPIC, spread, threshold, known[:0, 1:])
-        return self.mix.pack(ANISOTROPIC, params), largest
+        score = Score(self.sums[ANISOTROPIC], spread, self.sample_weight, self.sign)
+        active = self.mix.params(ANISOTROPIC, known)
+        params = self.maximizer.search(score, active, active[:0], self.rng)
+        scores = score(params)
+        return self.mix.pack(ANISOTROPIC, params[scores > threshold]), scores.max(initial=0.0)
 
     def columns(self, atoms: Array) -> Array:
         return self.observe(super().columns(atoms))

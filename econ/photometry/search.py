@@ -81,7 +81,7 @@ class Search:
         return self._finish(working, state.pins)
 
     def rounded(self, state: State, term: int) -> State:
-        """Make one anisotropic lobe round, as wide as it is along the sphere. Nothing else moves."""
+        """Make one lobe round, as wide as it is along the sphere. No other lobe moves."""
         axes, matrices = self.families[ANISOTROPIC].geometry(state.atoms[[term], 1:])
         along = matrices[0] - np.outer(matrices[0] @ axes[0], axes[0])
         size = np.sqrt((along**2).sum() / (len(along) - 1))

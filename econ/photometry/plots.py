@@ -1,0 +1,143 @@
+"""Pictures of a table beside its solid."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from econ.dictionaries.arguments import check_choice
+from econ.dictionaries.arrays import Array
+from econ.extras import require
+
+from .solid import Solid
+from .sphere import to_directions
+from .table import Table
+
+# The scene, in metres from the luminaire: the wall stands towards C0.
+_FLOOR, _WALL = -2.5, 1.0
+_EYE = np.array([-5.5, 0.0, -0.2])
+_PIXELS = (240, 300)
+# A screen's gamma, so that the light looks as it would to the eye.
+_GAMMA = 1 / 2.2
+
+
+def plot(
+    table: Table, solid: Solid, views: str | Sequence[str] = ("curves", "solid", "scene")
+) -> Any:
+    """Draw a table and its solid side by side.
+
+    Parameters
+    ----------
+    table : Table
+    solid : Solid
+    views : str or sequence of str
+        One row each: "curves" for the polar curves, "solid" for the surfaces in 3-D, and
+        "scene" for a lit floor and wall, with the difference.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    if not (isinstance(table, Table) and isinstance(solid, Solid)):
+        raise TypeError(f"plot takes a Table and then a Solid, got {table!r} and {solid!r}.")
+    views = [views] if isinstance(views, str) else list(views)
+    for view in views or [None]:
+        check_choice("Each view", view, _VIEWS)
+    pyplot = require("matplotlib.pyplot", "plot")
+    figure = pyplot.figure(figsize=(11, 0.3 + 3.3 * len(views)), layout="constrained")
+    name = table.luminaire.name
+    name = f"{name[:67]}..." if len(name) > 70 else name
+    summary = f"{solid.n_terms} lobe{'s' * (solid.n_terms != 1)}, error {solid.error:.1%}"
+    figure.suptitle(f"{name}: {summary}" if name else summary, parse_math=False)
+    for view, row in zip(views, figure.subfigures(len(views), squeeze=False).flat, strict=True):
+        _VIEWS[view](row, table, solid)
+    return figure
+
+
+def _curves(figure: Any, table: Table, solid: Solid) -> None:
+    """Draw two vertical planes, and the cone through the peak."""
+    around = np.linspace(-180, 180, 1441)
+    gamma = float(np.degrees(np.arccos(-table.peak_direction[2])))
+    cuts = {
+        "C180 | C0 (cd)": (to_directions(0, around), "S"),
+        "C270 | C90 (cd)": (to_directions(90, around), "S"),
+    }
+    gamma = gamma if 2 < gamma < 178 else _half_way_down(table)
+    cuts[f"all C at gamma {gamma:.3g}° (cd)"] = to_directions(around, gamma), "E"
+    panels = figure.subplots(1, 3, subplot_kw={"projection": "polar"})
+    for axes, (title, (directions, zero)) in zip(panels, cuts.items(), strict=True):
+        angles = np.radians(around)
+        axes.plot(angles, table.toward(directions), color="0.7", linewidth=3.5, label="table")
+        axes.plot(angles, solid.toward(directions), color="C3", linewidth=1.2, label="model")
+        axes.set_theta_zero_location(zero)
+        ticks = np.arange(0, 360, 30)
+        axes.set_thetagrids(ticks, [f"{min(t, 360 - t) if zero == 'S' else t}°" for t in ticks])
+        axes.set_ylim(0, 1.05 * max(table.peak, solid.peak))
+        axes.yaxis.set_major_locator(require("matplotlib.ticker", "plot").MaxNLocator(4))
+        axes.set_rlabel_position(165)
+        axes.tick_params(labelsize=8)
+        axes.set_title(title, fontsize=10)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="upper left", frameon=False)
+
+
+def _half_way_down(table: Table) -> float:
+    """Return the gamma at which the intensity in plane C0 is nearest to half of the peak."""
+    gamma = np.arange(0.5, 180, 0.5)
+    return float(gamma[np.abs(table.intensity(0, gamma) - table.peak / 2).argmin()])
+
+
+def _surfaces(figure: Any, table: Table, solid: Solid) -> None:
+    # The rings of the mesh crowd where the light is, so that a narrow beam keeps its shape.
+    c, fine = np.linspace(0, 360, 49)[:, None], np.linspace(0, 180, 1801)
+    density = np.cumsum(table.intensity(c, fine).max(axis=0) / table.peak + 0.03)
+    directions = to_directions(c, np.interp(np.linspace(0, density[-1], 48), density, fine))
+    radii = {"table": table.toward(directions), "model": solid.toward(directions)}
+    points = (radii["table"][..., None] * directions).reshape(-1, 3)
+    middle, half = (points.max(0) + points.min(0)) / 2, np.ptp(points, axis=0).max() / 2
+    colours = require("matplotlib", "plot").colormaps["viridis"]
+    panels = figure.subplots(1, 2, subplot_kw={"projection": "3d"})
+    for axes, (title, radius) in zip(panels, radii.items(), strict=True):
+        x, y, z = np.moveaxis(radius[..., None] * directions, -1, 0)
+        faces = colours(radius / table.peak)
+        axes.plot_surface(x, y, z, facecolors=faces, rstride=1, cstride=1, linewidth=0.2)
+        limits = {f"{a}lim": (m - half, m + half) for a, m in zip("xyz", middle, strict=True)}
+        axes.set(**limits, xticklabels=[], yticklabels=[], zticklabels=[])
+        axes.set_xlabel("to C0", labelpad=-10)
+        axes.set_ylabel("to C90", labelpad=-10)
+        axes.set_box_aspect((1, 1, 1))
+        axes.view_init(elev=15, azim=-55)
+        axes.set_title(title, fontsize=10)
+
+
+def _scene(figure: Any, table: Table, solid: Solid) -> None:
+    points, falloff = _floor_and_wall()
+    wanted, fitted = table.toward(points) * falloff, solid.toward(points) * falloff
+    brightest = wanted.max() or 1.0
+    light = require("matplotlib.colors", "plot").PowerNorm(_GAMMA, 0, brightest)
+    panels = figure.subplots(1, 3)
+    for axes, lux in zip(panels, (wanted, fitted), strict=False):
+        image = axes.imshow(lux, cmap="gray", norm=light)
+    figure.colorbar(image, ax=panels[:2], location="bottom", shrink=0.45, aspect=30, label="lux")
+    difference = 100 * (fitted - wanted) / brightest
+    reach = np.abs(difference).max() or 1.0
+    image = panels[2].imshow(difference, cmap="RdBu_r", vmin=-reach, vmax=reach)
+    figure.colorbar(image, ax=panels[2], location="bottom", aspect=30, label="% of the brightest")
+    corner = np.isclose(points[:, 0, 0], _WALL).sum() - 0.5
+    for axes, title in zip(panels, ("table", "model", "model - table"), strict=True):
+        axes.axhline(corner, color="0.5", linewidth=0.4)
+        axes.set(xticks=[], yticks=[])
+        axes.set_title(title, fontsize=10)
+
+
+def _floor_and_wall() -> tuple[Array, Array]:
+    """Return the point that each pixel sees, and the lux there for one candela."""
+    up, left = np.linspace(0.2, -0.76, _PIXELS[0]), np.linspace(0.6, -0.6, _PIXELS[1])
+    rays = np.stack(np.broadcast_arrays(1.0, left, up[:, None]), axis=-1)
+    to_wall = _WALL - _EYE[0]
+    to_floor = (_FLOOR - _EYE[2]) / np.minimum(rays[..., 2], -1e-9)
+    points = _EYE + np.minimum(to_wall, to_floor)[..., None] * rays
+    distance_to_plane = np.where(to_wall <= to_floor, _WALL, -_FLOOR)
+    return points, distance_to_plane / np.linalg.norm(points, axis=-1) ** 3
+
+
+_VIEWS = {"curves": _curves, "solid": _surfaces, "scene": _scene}
