@@ -1,0 +1,154 @@
+"""Coordinate descent on a Gram matrix (thesis algorithms 8 and 11).
+
+It minimises ``b' G b / 2 - linear . b + thresholds . |b|``, given the correlations
+``linear - G b`` at the start. Every few cycles it tries Anderson's extrapolation of them,
+and keeps that if the objective falls.
+"""
+
+import numpy as np
+
+from econ.dictionaries.arrays import Array
+from econ.dictionaries.jit import compiled
+
+# The number of cycles that one extrapolation combines.
+_MEMORY = 6
+# Successive moves are almost parallel; this share of their size keeps their system regular.
+_DAMPING = 1e-13
+
+
+@compiled
+def cycle(
+    gram: Array,
+    correlations: Array,
+    thresholds: Array,
+    signs: Array,
+    tolerances: Array,
+    coef: Array,
+    active_only: bool,
+    max_cycles: int,
+) -> tuple[int, bool]:
+    """Update `coef` and `correlations` in place; return the cycles run, and whether enough.
+
+    It stops once each atom meets its optimality condition within its tolerance. With
+    `active_only` a cycle visits the active atoms and then the most over-correlated other.
+    """
+    m = len(coef)
+    history = np.empty((_MEMORY + 1, m))
+    for n_cycles in range(max_cycles + 1):
+        optimal, entrant = _check(gram, correlations, thresholds, signs, tolerances, coef)
+        if optimal or n_cycles == max_cycles:
+            return n_cycles, optimal
+        slot = n_cycles % _MEMORY
+        if slot == 0:
+            if n_cycles:
+                _extrapolate(gram, correlations, thresholds, coef, history)
+            for j in range(m):
+                history[0, j] = coef[j]
+        for j in range(m):
+            if coef[j] != 0.0 or not active_only:
+                _update(gram, correlations, thresholds, signs, coef, j)
+        if active_only and entrant >= 0:
+            _update(gram, correlations, thresholds, signs, coef, entrant)
+        for j in range(m):
+            history[slot + 1, j] = coef[j]
+    return max_cycles, False
+
+
+@compiled
+def _check(
+    gram: Array,
+    correlations: Array,
+    thresholds: Array,
+    signs: Array,
+    tolerances: Array,
+    coef: Array,
+) -> tuple[bool, int]:
+    """Return whether all is optimal, and the inactive atom that would gain most, or -1."""
+    optimal, entrant, best = True, -1, 0.0
+    for j in range(len(coef)):
+        if coef[j] != 0.0:
+            if abs(correlations[j] - np.sign(coef[j]) * thresholds[j]) > tolerances[j]:
+                optimal = False
+            continue
+        size = abs(correlations[j]) if signs[j] == 0.0 else signs[j] * correlations[j]
+        excess = size - thresholds[j]
+        if excess > tolerances[j] and gram[j, j] > 0.0:
+            optimal = False
+            gain = excess * (excess / gram[j, j])
+            if gain > best:
+                entrant, best = j, gain
+    return optimal, entrant
+
+
+@compiled
+def _update(
+    gram: Array, correlations: Array, thresholds: Array, signs: Array, coef: Array, j: int
+) -> None:
+    """Solve the one-dimensional LASSO of atom `j` (2.5.1)."""
+    pull, new = correlations[j] + gram[j, j] * coef[j], 0.0
+    if abs(pull) > thresholds[j] and signs[j] * pull >= 0.0 and gram[j, j] > 0.0:
+        new = (pull - np.sign(pull) * thresholds[j]) / gram[j, j]
+    if new != coef[j]:
+        _subtract(correlations, new - coef[j], gram[j])
+        coef[j] = new
+
+
+@compiled
+def _subtract(total: Array, factor: float, row: Array) -> None:
+    for i in range(len(row)):
+        total[i] -= factor * row[i]
+
+
+@compiled
+def _extrapolate(
+    gram: Array, correlations: Array, thresholds: Array, coef: Array, history: Array
+) -> None:
+    """Move towards Anderson's point, as far as the objective falls and no sign changes."""
+    m, mix = len(coef), _mixture(gram, history)
+    move, change = np.zeros(m), np.zeros(m)
+    for j in range(m):
+        if coef[j] != 0.0:
+            for k in range(_MEMORY):
+                move[j] += mix[k] * (history[k + 1, j] - coef[j])
+            _subtract(change, move[j], gram[j])
+    slope, curvature = 0.0, 0.0
+    for j in range(m):
+        slope += move[j] * (correlations[j] - np.sign(coef[j]) * thresholds[j])
+        curvature -= move[j] * change[j]
+    if not (curvature > 0.0 and abs(slope) < np.inf):
+        return
+    step, blocker = slope / curvature, -1
+    for j in range(m):
+        if coef[j] * (coef[j] + step * move[j]) < 0.0:
+            step, blocker = -coef[j] / move[j], j
+    for j in range(m):
+        moved = coef[j] + step * move[j]
+        coef[j] = 0.0 if j == blocker or moved * coef[j] < 0.0 else moved
+        correlations[j] += step * change[j]
+
+
+@compiled
+def _mixture(gram: Array, history: Array) -> Array:
+    """Return the weights, of sum 1, under which the last moves cancel best."""
+    system, mix = np.zeros((_MEMORY, _MEMORY)), np.ones(_MEMORY)
+    for a in range(_MEMORY):
+        for b in range(a + 1):
+            total = 0.0
+            for j in range(history.shape[1]):
+                first, second = history[a + 1, j] - history[a, j], history[b + 1, j] - history[b, j]
+                total += first * gram[j, j] * second
+            system[a, b] = system[b, a] = total
+        system[a, a] *= 1 + _DAMPING
+    for a in range(_MEMORY):  # Gauss-Jordan elimination
+        for b in range(_MEMORY):
+            if b != a:
+                factor = system[b, a] / system[a, a]
+                _subtract(system[b], factor, system[a])
+                mix[b] -= factor * mix[a]
+    total = 0.0
+    for a in range(_MEMORY):
+        mix[a] /= system[a, a]
+        total += mix[a]
+    for a in range(_MEMORY):
+        mix[a] /= total
+    return mix

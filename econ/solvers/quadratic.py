@@ -1,0 +1,50 @@
+"""Steps on a working set that hold for the squared loss with one output."""
+
+import numpy as np
+
+from econ.dictionaries.arrays import Array
+from econ.kernels.descent import ROUNDING, descend
+from econ.penalties import L1
+from econ.problems.problem import Problem
+from econ.problems.working_set import WorkingSet
+
+
+def quadratic_refusal(problem: Problem, ridge: bool = False) -> str | None:
+    """Say what keeps `problem` from being a LASSO, or an elastic net if `ridge` is allowed."""
+    penalty = problem.penalty
+    if not problem.loss.quadratic:
+        return f"the loss {problem.loss}"
+    if not (isinstance(penalty, L1) and penalty.convex) or (penalty.l2 and not ridge):
+        return f"the penalty {penalty}"
+    return "several outputs" if problem.y.shape[1] > 1 else None
+
+
+def correlations(working: WorkingSet) -> Array:
+    """Return the atoms' correlations with the residual that the best intercept leaves."""
+    return working.correlations[:, 0] - working.means * working.drift[0]
+
+
+def rounding(working: WorkingSet, coef: Array) -> Array:
+    """Return the size below which each atom's correlation at `coef` is only rounding."""
+    norms = np.sqrt(np.maximum(np.diagonal(working.gram), 0.0))
+    bulk = norms @ np.abs(coef) + abs(working.level[0]) + np.sqrt(2 * max(working.loss, 0.0))
+    return ROUNDING * bulk * norms
+
+
+def least_squares(working: WorkingSet, allowed: Array, signs: Array) -> Array:
+    """Return the least-squares coefficients of the `allowed` atoms under `signs` (0 is free).
+
+    Every atom with a coefficient must be allowed.
+    """
+    coef = working.coef[:, 0]
+    linear = working.gram @ coef + correlations(working)
+    barriers = np.where(allowed, 0.0, np.inf)
+    return descend(working.gram, linear, barriers, signs, coef, working.factor)
+
+
+def go_to(working: WorkingSet, coef: Array) -> None:
+    """Move to `coef`, of shape (n_atoms,), with the intercept that is best there."""
+    level = working.level
+    if working.problem.fit_intercept:
+        level = level + working.drift / working.mass - working.means @ (coef - working.coef[:, 0])
+    working.move(coef[:, None], level)
