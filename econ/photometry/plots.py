@@ -74,10 +74,12 @@ def _curves(figure: Any, table: Table, solid: Solid) -> None:
         axes.set_thetagrids(ticks, [f"{min(t, 360 - t) if zero == 'S' else t}°" for t in ticks])
         axes.set_ylim(0, 1.05 * max(table.peak, solid.peak))
         axes.yaxis.set_major_locator(require("matplotlib.ticker", "plot").MaxNLocator(4))
-        axes.set_rlabel_position(165)
+        axes.set_rlabel_position(165 if zero == "S" else 255)
         axes.tick_params(labelsize=8)
         axes.set_title(title, fontsize=10)
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="upper left", frameon=False)
+    figure.legend(
+        *panels[0].get_legend_handles_labels(), loc="lower left", frameon=False, fontsize=8
+    )
 
 
 def _half_way_down(table: Table) -> float:
@@ -104,8 +106,8 @@ def _surfaces(figure: Any, table: Table, solid: Solid) -> None:
         axes.set(**limits, xticklabels=[], yticklabels=[], zticklabels=[])
         axes.set_xlabel("to C0", labelpad=-10)
         axes.set_ylabel("to C90", labelpad=-10)
-        axes.set_box_aspect((1, 1, 1))
-        axes.view_init(elev=15, azim=-55)
+        axes.set_box_aspect((1, 1, 1), zoom=1.1)
+        axes.view_init(elev=20, azim=-70)
         axes.set_title(title, fontsize=10)
 
 
@@ -117,7 +119,9 @@ def _scene(figure: Any, table: Table, solid: Solid) -> None:
     panels = figure.subplots(1, 3)
     for axes, lux in zip(panels, (wanted, fitted), strict=False):
         image = axes.imshow(lux, cmap="gray", norm=light)
-    figure.colorbar(image, ax=panels[:2], location="bottom", shrink=0.45, aspect=30, label="lux")
+    bar = figure.colorbar(image, ax=panels[:2], location="bottom", shrink=0.45, aspect=30)
+    bar.set_ticks([float(f"{share * brightest:.1g}") for share in (0, 0.03, 0.2, 0.6)])
+    bar.set_label("lux")
     difference = 100 * (fitted - wanted) / brightest
     reach = np.abs(difference).max() or 1.0
     image = panels[2].imshow(difference, cmap="RdBu_r", vmin=-reach, vmax=reach)
