@@ -37,34 +37,65 @@ class Direct(Maximizer):
         check_count("depth", self.depth)
 
     def search(self, score: Score, active: Array, last: Array, rng: np.random.Generator) -> Array:
+        grid = _Grid(score, 3.0**self.depth)
+        # nlopt cannot resume, but it meets most of its early points again, and finds them scored.
+        grid.score_all(last)
+        self._divide(grid, len(score.low))
+        early = list(grid.visited)[: self.max_evaluations // 3]
+        best = sorted(grid.values, key=lambda cell: -grid.values[cell])[:_RETURNED]
+        return np.array([grid.points[cell] for cell in dict.fromkeys(best + early)])
+
+    def _divide(self, grid: "_Grid", n_params: int) -> None:
+        """Run DIRECT on the unit box."""
         import nlopt
 
-        cells, span = 3.0**self.depth, score.high - score.low
-        points: list[Array] = []
-        values: dict[bytes, float] = {}
         failures: list[BaseException] = []
-        search = nlopt.opt(nlopt.GN_DIRECT_L, len(span))
+        search = nlopt.opt(nlopt.GN_DIRECT_L, n_params)
 
         def objective(position: Array, _: Array) -> float:
-            cell = np.minimum(np.floor(position * cells), cells - 1)
-            if (key := cell.tobytes()) not in values:
-                points.append(score.low + span * (cell + 0.5) / cells)
-                try:
-                    values[key] = float(score(points[-1][None])[0])
-                except BaseException as error:  # nlopt would replace it with an error of its own
-                    failures.append(error)
-                    search.force_stop()
-                    return 0.0
-            return values[key]
+            try:
+                return grid.visit(position)
+            except BaseException as error:  # nlopt would replace it with an error of its own
+                failures.append(error)
+                search.force_stop()
+                return 0.0
 
-        search.set_lower_bounds(np.zeros(len(span)))
-        search.set_upper_bounds(np.ones(len(span)))
+        search.set_lower_bounds(np.zeros(n_params))
+        search.set_upper_bounds(np.ones(n_params))
         search.set_max_objective(objective)
         search.set_maxeval(int(self.max_evaluations))
         with contextlib.suppress(nlopt.RoundoffLimited, nlopt.ForcedStop):
-            search.optimize(np.full(len(span), 0.5))
+            search.optimize(np.full(n_params, 0.5))
         if failures:
             raise failures[0]
-        best = np.argsort(-np.array(list(values.values())), kind="stable")[:_RETURNED]
-        # nlopt cannot resume, so the last search is reused by scoring its results again.
-        return np.vstack([np.array(points)[best], last[:_RETURNED]])
+
+
+class _Grid:
+    """The scores of a grid's cells, each computed once."""
+
+    def __init__(self, score: Score, size: float) -> None:
+        self._score, self._size, self._span = score, size, score.high - score.low
+        self.points: dict[bytes, Array] = {}
+        self.values: dict[bytes, float] = {}
+        self.visited: dict[bytes, None] = {}  # in the order of their first visits
+
+    def score_all(self, params: Array) -> None:
+        """Score atoms as one batch; each stands for its cell."""
+        if len(params):
+            span = np.where(self._span > 0, self._span, 1.0)
+            keys = [cell.tobytes() for cell in self._cell((params - self._score.low) / span)]
+            self.points.update(zip(keys, params, strict=True))
+            self.values.update(zip(keys, self._score(params).tolist(), strict=True))
+
+    def visit(self, position: Array) -> float:
+        """Return the score of the cell at a `position` in the unit box."""
+        cell = self._cell(position)
+        if (key := cell.tobytes()) not in self.values:
+            self.points[key] = self._score.low + self._span * (cell + 0.5) / self._size
+            self.values[key] = float(self._score(self.points[key][None])[0])
+        self.visited[key] = None
+        return self.values[key]
+
+    def _cell(self, position: Array) -> Array:
+        # A parameter whose bounds coincide has one cell.
+        return np.minimum(np.floor(position * self._size), self._size - 1) * (self._span > 0)
