@@ -1,0 +1,41 @@
+"""Table 3.3 of the thesis for abalone and Boston, by the homotopy and by active set descent."""
+
+from functools import partial
+
+from benchmarks import thesis_protocol as protocol
+from benchmarks.data import regression_table
+from benchmarks.thesis_classification import TABLES
+from econ import ECONRegressor
+
+# Training rows (the thesis does not state them), its error, and trials for each one asked for:
+# 25 test rows make Boston's error vary widely.
+SETS = {"abalone": (3000, 4.59, 1), "boston": (481, 11.51, 4)}
+_MOST_TERMS = 150
+
+
+def model(solver, dictionary, trial):
+    return ECONRegressor(dictionary, solver=solver, random_state=trial, **protocol.SETTINGS)
+
+
+def main():
+    options = protocol.arguments(__doc__, trials=5, honest=2).parse_args()
+    protocol.print_header("set", "solver", "thesis", "lowest test error", "cross-validated")
+    for name in options.rows or SETS:
+        n_train, published, repeats = SETS[name]
+        for solver, dictionary in TABLES.values():
+            lowest, honest = protocol.measure(
+                partial(model, solver, dictionary),
+                partial(protocol.random_split, *regression_table(name), n_train),
+                protocol.squared_error,
+                repeats * options.trials,
+                repeats * options.honest,
+                _MOST_TERMS,
+            )
+            shown = published if solver == "homotopy" else ""
+            protocol.print_row(
+                name, solver, shown, protocol.cell(lowest, 2), protocol.cell(honest, 2)
+            )
+
+
+if __name__ == "__main__":
+    main()
