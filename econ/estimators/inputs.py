@@ -1,25 +1,97 @@
 """From what the user passes as X to a matrix of finite numbers."""
 
+import sys
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
+from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import validate_data
 
 from econ.dictionaries.arrays import Array
+from econ.tables.learning import learn_encoder
+
+from .splits import check_weights
 
 
-def learn_inputs(estimator: BaseEstimator, X: Any) -> Array:
-    """Check the training inputs, and note their columns on `estimator`."""
-    return validate_data(estimator, X, dtype=[np.float64, np.float32])
+class TableInputsMixin:
+    """The tags of an estimator that reads X through this module. List it before BaseEstimator."""
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()  # type: ignore[misc]
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+def learn_inputs(estimator: BaseEstimator, X: Any, sample_weight: Any = None) -> Array:
+    """Encode the training inputs, and note their columns and ``encoder_`` on `estimator`."""
+    X = _checked(estimator, X, reset=True)
+    weights = check_weights(sample_weight, len(X))
+    estimator.encoder_ = learn_encoder(_columns(X), column_names(estimator), weights)
+    return _encoded(estimator, X, warn=False)  # only rows of weight 0 can hold unseen categories
 
 
 def read_inputs(estimator: BaseEstimator, X: Any) -> Array:
-    """Check new inputs against the training columns."""
-    return validate_data(estimator, X, dtype=[np.float64, np.float32], reset=False)
+    """Check new inputs against the training columns, and encode them in the same way."""
+    return _encoded(estimator, _checked(estimator, X, reset=False), warn=True)
 
 
 def input_names(estimator: BaseEstimator) -> list[str]:
     """Return a name for each column of those matrices."""
+    return [entry.name for entry in estimator.encoder_.inputs]
+
+
+def column_names(estimator: BaseEstimator) -> list[str]:
+    """Return a name for each column of the user's table."""
     default = [f"x{j}" for j in range(estimator.n_features_in_)]
-    return list(getattr(estimator, "feature_names_in_", default))
+    return [str(name) for name in getattr(estimator, "feature_names_in_", default)]
+
+
+def _checked(estimator: BaseEstimator, X: Any, reset: bool) -> Any:
+    """Return X as a pandas frame or as an array of floats, in which NaN is allowed."""
+    if _is(X, "polars", "DataFrame") or _is(X, "pyarrow", "Table"):
+        X = X.to_pandas()
+    elif _is(X, "polars", "LazyFrame"):
+        raise ValueError("X is a lazy frame. Pass X.collect().")
+    elif isinstance(X, list | tuple) or (isinstance(X, np.ndarray) and X.dtype.kind in "OUMm"):
+        X = _frame_if_not_numbers(X)
+    if not _is(X, "pandas", "DataFrame"):
+        floats = [np.float64, np.float32]
+        return validate_data(estimator, X, reset=reset, dtype=floats, ensure_all_finite="allow-nan")
+    if 0 in X.shape:
+        check_array(np.empty(X.shape), estimator=estimator)  # raises, in scikit-learn's words
+    if X.columns.has_duplicates:
+        raise ValueError(f"X has several columns named {X.columns[X.columns.duplicated()][0]!r}.")
+    return validate_data(estimator, X, reset=reset, skip_check_array=True)
+
+
+def _is(X: Any, module: str, name: str) -> bool:
+    return module in sys.modules and isinstance(X, getattr(sys.modules[module], name))
+
+
+def _frame_if_not_numbers(X: Any) -> Any:
+    """Rows that hold text or dates are a table without names."""
+    array = np.asarray(X)
+    if array.ndim != 2 or array.dtype.kind not in "OUMm":
+        return X
+    import pandas as pd
+
+    frame = pd.DataFrame(X)
+    if array.dtype.kind in "OU":
+        try:
+            return array.astype(float)
+        except (TypeError, ValueError):
+            if any(isinstance(value, dict) for value in array.flat):
+                raise  # scikit-learn's callers expect NumPy's error
+    return frame
+
+
+def _columns(X: Any) -> list[Any]:
+    return list(X.T) if isinstance(X, np.ndarray) else [values for _, values in X.items()]
+
+
+def _encoded(estimator: BaseEstimator, X: Any, warn: bool) -> Array:
+    # The minimum is NaN if any value is, and takes no memory to find.
+    if isinstance(X, np.ndarray) and estimator.encoder_.is_plain and not np.isnan(X.min()):
+        return X
+    return estimator.encoder_(_columns(X), warn)
