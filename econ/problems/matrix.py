@@ -1,6 +1,10 @@
 """The columns of a matrix as a dictionary: the ordinary LASSO."""
 
+import functools
+from typing import Any
+
 import numpy as np
+from scipy import sparse
 
 from econ.dictionaries.arrays import Array
 from econ.optimizers.score import sizes
@@ -13,7 +17,7 @@ class MatrixDictionary(Dictionary):
 
     Parameters
     ----------
-    X : ndarray of shape (n_rows, n_columns)
+    X : ndarray or sparse matrix of shape (n_rows, n_columns)
     weights : ndarray of shape (n_columns,), optional
         0 leaves a column unpenalised, and infinity excludes it.
     signs : ndarray of shape (n_columns,), optional
@@ -22,16 +26,27 @@ class MatrixDictionary(Dictionary):
 
     finite = True
 
-    def __init__(self, X: Array, weights: Array | None = None, signs: Array | None = None) -> None:
-        self.X = X
+    def __init__(self, X: Any, weights: Array | None = None, signs: Array | None = None) -> None:
+        self.given = _by_columns(X) if sparse.issparse(X) else X
         self.column_weights = np.ones(X.shape[1]) if weights is None else weights
         self.column_signs = np.zeros(X.shape[1]) if signs is None else signs
+
+    @functools.cached_property
+    def X(self) -> Any:
+        """The matrix in double precision; by columns if it is sparse."""
+        return self.given.astype(float, copy=False)
+
+    def combine(self, atoms: Array, coef: Array) -> Array:
+        """Return the sum of these terms on the rows, of shape (n_rows, n_outputs)."""
+        return self.given[:, atoms] @ coef
 
     def unpenalized(self) -> Array:
         return np.flatnonzero(self.column_weights == 0)
 
     def columns(self, atoms: Array) -> Array:
-        return np.asarray(self.X.T[atoms], dtype=float)
+        if sparse.issparse(self.given):
+            return self.X[:, atoms].T.toarray(order="C")
+        return np.asarray(self.given.T[atoms], dtype=float)
 
     def weights(self, atoms: Array) -> Array:
         return self.column_weights[atoms]
@@ -44,3 +59,12 @@ class MatrixDictionary(Dictionary):
         scores /= np.where(self.column_weights > 0, self.column_weights, np.inf)
         scores[known] = 0.0
         return leaders(scores, threshold, len(known)), float(scores.max(initial=0.0))
+
+
+def _by_columns(X: Any) -> Any:
+    """Return `X` in compressed columns, with each entry stored once."""
+    X = sparse.csc_array(X, dtype=float)
+    if not X.has_canonical_format:
+        X = X.copy()
+        X.sum_duplicates()
+    return X

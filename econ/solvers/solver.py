@@ -1,10 +1,12 @@
 """The base class of solvers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import ClassVar
 
 import numpy as np
 
+from econ.dictionaries.arrays import Array
 from econ.problems.problem import Problem
 from econ.problems.solution import Solution
 
@@ -63,6 +65,11 @@ class Solver(ABC):
     def degrees_of_freedom(self, solution: Solution) -> float:
         """Return the effective number of coefficients of an answer, without the intercept."""
         return float(np.count_nonzero(solution.coef))
+
+    def path(self, alphas: Array) -> Iterator[Solution]:
+        """Yield the answers at falling `alphas`. A solver may work ahead of the one it yields."""
+        for alpha in alphas:
+            yield self.solve(float(alpha))
 
     @abstractmethod
     def solve(self, alpha: float) -> Solution:

@@ -1,0 +1,116 @@
+"""The LASSO at many alphas."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_array, check_consistent_length
+
+from econ.dictionaries.arrays import Array
+from econ.estimators.splits import check_weights
+from econ.problems.matrix import MatrixDictionary
+from econ.problems.problem import Problem
+from econ.problems.solution import Solution
+from econ.solvers.registry import choose_solver
+
+from .arguments import FLOATS, alpha_grid, check_limits, column_signs, penalty_weights
+from .convergence import warn_unfinished
+
+
+def lasso_path(
+    X: Any,
+    y: Any,
+    alphas: Any = None,
+    solver: str = "asd",
+    weights: Any = None,
+    positive: Any = False,
+    *,
+    eps: float = 1e-3,
+    n_alphas: int = 100,
+    sample_weight: Any = None,
+    coef_init: Any = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+) -> tuple[Array, Array, Array]:
+    """Minimise ``|y - X b|^2 / (2 n) + alpha * sum_j w_j |b_j|`` at each alpha.
+
+    There is no intercept: centre `X` and `y` first, or use `SparseRegressor`.
+
+    Parameters
+    ----------
+    X : array-like or sparse matrix of shape (n_rows, n_features)
+    y : array-like of shape (n_rows,) or (n_rows, n_outputs)
+        Several outputs share their columns, as in scikit-learn.
+    alphas : int or array-like, optional
+        The alphas, or how many; by default, `n_alphas` of them.
+    solver : str
+        The solver's name, or "auto".
+    weights : array-like of shape (n_features,), optional
+        The factors ``w``. 0 leaves a column unpenalised, and infinity excludes it.
+    positive : bool or array-like of shape (n_features,)
+        True keeps every coefficient non-negative. An array gives each its sign: 1, -1, or 0
+        for none.
+    eps : float
+        The last alpha as a share of the first, at which no penalised column is active.
+    n_alphas : int
+    sample_weight : array-like of shape (n_rows,), optional
+    coef_init : array-like of shape (n_features,) or (n_outputs, n_features), optional
+        Where to start.
+    tol : float, optional
+        The duality gap to reach, as a share of the objective. The default is 1e-10.
+    max_iter : int, optional
+        The limit on iterations at one alpha. Each solver has its own default.
+
+    Returns
+    -------
+    alphas : ndarray of shape (n_alphas,)
+        In falling order.
+    coefs : ndarray of shape (n_features, n_alphas) or (n_outputs, n_features, n_alphas)
+    gaps : ndarray of shape (n_alphas,)
+        The duality gaps: each objective is at most that far above its minimum.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> alphas, coefs, gaps = lasso_path(X, y - y.mean(), alphas=[2.0, 1.0, 0.1])
+    >>> (coefs != 0).sum(axis=0).tolist()
+    [2, 3, 7]
+    """
+    X = check_array(X, accept_sparse="csc", dtype=FLOATS, input_name="X")
+    y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
+    check_consistent_length(X, y)
+    check_limits(tol, max_iter)
+    (n, p), targets = X.shape, y.reshape(len(y), -1)
+    signs = column_signs(positive, p, targets.shape[1])
+    dictionary = MatrixDictionary(X, penalty_weights(weights, p), signs)
+    problem = Problem(
+        dictionary, targets, shares(check_weights(sample_weight, n)), fit_intercept=False
+    )
+    method = choose_solver(solver, problem)(problem, tol, max_iter)
+    grid = alpha_grid(n_alphas if alphas is None else alphas, eps, method.largest_alpha)
+    if coef_init is not None:
+        coef = check_array(coef_init, ensure_2d=False, dtype=np.float64, input_name="coef_init")
+        if coef.shape != (*y.shape[1:], p):
+            raise ValueError(f"coef_init has shape {coef.shape}, expected {(*y.shape[1:], p)}.")
+        method.restart(starting_point(dictionary, coef, np.zeros(targets.shape[1])))
+    solutions = list(method.path(grid))
+    warn_unfinished(solutions, method.name)
+    coefs = np.zeros((p, len(grid), targets.shape[1]))
+    for i, solution in enumerate(solutions):
+        coefs[solution.atoms, i] = solution.coef
+    coefs = coefs[:, :, 0] if y.ndim == 1 else coefs.transpose(2, 0, 1)
+    return grid, coefs, np.array([solution.gap for solution in solutions])
+
+
+def shares(sample_weight: Array) -> Array:
+    """Return the weights scaled to sum to 1, without overflow."""
+    sample_weight = sample_weight / sample_weight.max()
+    return sample_weight / sample_weight.sum()
+
+
+def starting_point(dictionary: MatrixDictionary, coef: Array, intercept: Array) -> Solution:
+    """Return what `dictionary` allows of `coef`, one row an output, as a start for a solver."""
+    coef = np.atleast_2d(coef).T.astype(float)
+    coef[dictionary.column_signs[:, None] * coef < 0] = 0.0
+    atoms = np.flatnonzero(coef.any(axis=1) & np.isfinite(dictionary.column_weights))
+    return Solution(np.inf, atoms, coef[atoms], intercept, np.inf, np.inf, "max_iter", 0)

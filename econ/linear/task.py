@@ -1,0 +1,56 @@
+"""A checked problem on a matrix, with the way in which it is to be solved."""
+
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+from econ.dictionaries.arrays import Array
+from econ.problems.matrix import MatrixDictionary
+from econ.problems.problem import Problem
+from econ.problems.solution import Solution
+from econ.solvers.registry import choose_solver
+from econ.solvers.solver import Solver
+
+from .path import shares
+
+
+@dataclass(frozen=True)
+class Task:
+    """What a fit needs, on all rows or on one fold's.
+
+    Parameters
+    ----------
+    problem : Problem
+        Its dictionary is a `MatrixDictionary`.
+    solver : str
+    tol : float or None
+    max_iter : int or None
+    """
+
+    problem: Problem
+    solver: str
+    tol: float | None
+    max_iter: int | None
+
+    @property
+    def matrix(self) -> MatrixDictionary:
+        """The problem's dictionary."""
+        return cast(MatrixDictionary, self.problem.dictionary)
+
+    def start(self) -> Solver:
+        """Return a new solver."""
+        return choose_solver(self.solver, self.problem)(self.problem, self.tol, self.max_iter)
+
+    def on_rows(self, rows: Any) -> "Task":
+        """Return the same task on some of the rows, leaving out those of weight 0."""
+        matrix, problem = self.matrix, self.problem
+        rows = rows[problem.sample_weight[rows] > 0]
+        dictionary = MatrixDictionary(matrix.X[rows], matrix.column_weights, matrix.column_signs)
+        weights = shares(problem.sample_weight[rows])
+        problem = replace(problem, dictionary=dictionary, y=problem.y[rows], sample_weight=weights)
+        return replace(self, problem=problem)
+
+    def mean_loss(self, solution: Solution) -> float:
+        """Return the weighted mean loss of an answer on these rows."""
+        problem = self.problem
+        output: Array = self.matrix.combine(solution.atoms, solution.coef) + solution.intercept
+        return float(problem.sample_weight @ problem.loss.value(problem.y, output))

@@ -1,0 +1,64 @@
+"""Alpha by cross-validation."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from econ.dictionaries.arrays import Array
+from econ.problems.solution import Solution
+
+from .task import Task
+
+# The folds go down the path in step, this many alphas at a time.
+_STRIDE = 5
+# They stop once alpha is below this share of the best one, and the loss has risen by more than
+# this share: a path of noise is the slowest part of it.
+_PAST_BEST = 0.25
+_RISE = 0.02
+
+
+class _Fold:
+    """A solver on some rows, scored on others."""
+
+    def __init__(self, task: Task, train: Array, test: Array) -> None:
+        self.solver, self.held_out = task.on_rows(train).start(), task.on_rows(test)
+
+    def advance(self, alphas: Array) -> tuple["_Fold", list[Solution], list[float]]:
+        """Return the fold (a worker process moves a copy), its answers and their losses."""
+        solutions = list(self.solver.path(alphas))
+        return self, solutions, [self.held_out.mean_loss(solution) for solution in solutions]
+
+
+def cross_validate(
+    task: Task, splits: Sequence[tuple[Array, Array]], alphas: Array, stop: bool, n_jobs: Any
+) -> tuple[dict[str, Array], list[Solution]]:
+    """Return the held-out loss at each alpha tried, and the answers that did not converge.
+
+    If `stop`, the path ends once it is well past its best alpha.
+    """
+    folds: Sequence[_Fold] = [_Fold(task, train, test) for train, test in splits]
+    masses = np.array([task.problem.sample_weight[test].sum() for _, test in splits])
+    losses, n_terms, unfinished = np.empty(0), np.empty(0), []
+    stride = _STRIDE if stop else len(alphas)
+    with Parallel(n_jobs, prefer="threads") as parallel:
+        for first in range(0, len(alphas), stride):
+            part = alphas[first : first + stride]
+            results = parallel(delayed(fold.advance)(part) for fold in folds)
+            folds, paths, fold_losses = zip(*results, strict=True)
+            sizes = [[len(solution.atoms) for solution in path] for path in paths]
+            losses = np.append(losses, np.average(fold_losses, axis=0, weights=masses))
+            n_terms = np.append(n_terms, np.mean(sizes, axis=0))
+            unfinished += [s for s in itertools.chain(*paths) if s.stop_reason == "max_iter"]
+            best = best_position(losses)
+            risen = losses[-1] > losses[best] + _RISE * abs(losses[best])
+            if stop and risen and part[-1] < _PAST_BEST * alphas[best]:
+                break
+    return {"alpha": alphas[: len(losses)], "loss": losses, "n_terms": n_terms}, unfinished
+
+
+def best_position(values: Array) -> int:
+    """Return the position of the least value; the first, so the sparsest, among equals."""
+    return int(np.argmin(np.where(np.isnan(values), np.inf, values)))
