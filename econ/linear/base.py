@@ -17,7 +17,7 @@ from econ.penalties import L1, Penalty
 from econ.problems.matrix import MatrixDictionary
 from econ.problems.problem import Problem
 from econ.problems.solution import Solution
-from econ.rows.rows import ArrayRows
+from econ.rows.large import LargeRows
 
 from .arguments import FLOATS, alpha_grid, check_limits, column_signs, penalty_weights
 from .convergence import warn_unfinished
@@ -146,7 +146,8 @@ class BaseSparse(BaseEstimator, ABC):
         def splits(wanted: bool = True) -> list[tuple[Array, Array]]:
             seed = int(check_random_state(self.random_state).randint(2**31 - 1)) if wanted else 0
             cv = _FOLDS if self.cv is None else self.cv
-            return make_splits(cv, given.matrix.X, y, groups, ArrayRows(counts), seed, wanted)
+            rows = LargeRows(given.matrix.given, given.problem.y, counts, None)
+            return make_splits(cv, given.matrix.given, y, groups, rows, seed, wanted)
 
         splits(wanted=False)
         if not isinstance(self.alpha, str):

@@ -44,7 +44,9 @@ class Task:
         """Return the same task on some of the rows, leaving out those of weight 0."""
         matrix, problem = self.matrix, self.problem
         rows = rows[problem.sample_weight[rows] > 0]
-        dictionary = MatrixDictionary(matrix.X[rows], matrix.column_weights, matrix.column_signs)
+        dictionary = MatrixDictionary(
+            matrix.given[rows], matrix.column_weights, matrix.column_signs
+        )
         weights = shares(problem.sample_weight[rows])
         problem = replace(problem, dictionary=dictionary, y=problem.y[rows], sample_weight=weights)
         return replace(self, problem=problem)
