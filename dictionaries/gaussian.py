@@ -15,6 +15,8 @@ from .weighting import THESIS_WIDTH, WeightedFamily
 
 # exp(-40) is 4e-18: nothing beside 1, yet its products stay clear of slow denormal numbers.
 _LOWEST_EXPONENT = -40.0
+# A centre may lie this far outside the data, so that a flank can serve as a steep rise.
+_MARGIN = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,7 +130,9 @@ class FreeGaussian(AxisGaussian):
     def _bounds(self, n_features: int, n_widths: int) -> tuple[Array, Array]:
         counts = [n_features, n_widths]
         flattest = 1 / THESIS_WIDTH if self.thesis else 0.0
-        return np.repeat([0.0, flattest], counts), np.repeat([1.0, 1 / self.min_width], counts)
+        margin = 0.0 if self.thesis else _MARGIN
+        low, high = [-margin, flattest], [1 + margin, 1 / self.min_width]
+        return np.repeat(low, counts), np.repeat(high, counts)
 
     def centered_on(self, X: Array) -> Array:
         low, high = self.bounds(X.shape[1])
@@ -177,15 +181,15 @@ class GaussianDIAG(FreeGaussian):
     min_width : float
         The smallest ``sigma``, on inputs scaled to [0, 1].
     weighting : {"sharpness", "none", "norm", "1/sigma", "1/log(1+sigma)"}, optional
-        "sharpness" is ``1 + cost * sum(s)``. "norm" is the atom's root mean square on
-        the rows, and the last two multiply that norm by a function of the geometric
-        mean of the widths. The default is "sharpness", or "none" with `thesis`.
+        "sharpness" is ``1 + cost * sum((1 + 10 s)^0.6 - 1)``. "norm" is the atom's root
+        mean square on the rows, and the last two multiply that norm by a function of the
+        geometric mean of the widths. The default is "sharpness", or "none" with `thesis`.
     cost : float
         The price of sharpness.
     factor : float
         Multiplies the weight: above 1, the family is chosen less often in a mix.
     thesis : bool
-        Keep every width below 4.26, as in section 3.5.2 of the thesis.
+        Keep centres in [0, 1] and widths below 4.26, as in section 3.5.2 of the thesis.
     """
 
     def bounds(self, n_features: int) -> tuple[Array, Array]:

@@ -25,7 +25,7 @@ class GaussianFULL(Gaussian):
     min_width : float
         No entry of ``U`` exceeds ``1 / min_width``.
     weighting, cost, factor, thesis
-        The penalty weight: see `GaussianDIAG`. Sharpness is ``sum|U|``.
+        The penalty weight: see `GaussianDIAG`. There, ``s`` is ``|U_ij|``.
     """
 
     min_width: float = 1 / 60

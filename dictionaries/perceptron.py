@@ -25,7 +25,7 @@ class Perceptron(WeightedFamily, LiftedFamily):
     max_slope : float
         The largest ``|a_j|``, on inputs scaled to [0, 1].
     weighting, cost, factor
-        The penalty weight: see `GaussianDIAG`. Sharpness is ``sum|a|``, and ``sigma``
+        The penalty weight: see `GaussianDIAG`. There, ``s`` is ``|a_j|`` and ``sigma``
         is ``1 / |a|``.
     thesis : bool
         Step from -1 to 1 with no weight. These are the atoms of section 3.5.2 of the
@@ -78,6 +78,11 @@ class Perceptron(WeightedFamily, LiftedFamily):
         chosen = draw_inputs(active[:, :-1] != 0, counts, rng)
         slopes = chosen * rng.standard_normal(chosen.shape)
         slopes *= draw_sizes(2.0, 30.0, (n, 1), rng) / np.linalg.norm(slopes, axis=1)[:, None]
+        # A third of the starts tilt an active step, which a climb cannot do from a zero slope.
+        if len(active):
+            parents = active[rng.integers(len(active), size=n // 3), :-1]
+            tilts = slopes[: n // 3] / np.linalg.norm(slopes[: n // 3], axis=1)[:, None]
+            slopes[: n // 3] = parents + 0.5 * _length(parents) * tilts
         return _through(slopes, X[draw_rows(residual, n, rng)])
 
     def centered_on(self, X: Array) -> Array:

@@ -23,13 +23,13 @@ class Polynomial(WeightedFamily):
     Parameters
     ----------
     weighting, cost, factor
-        The penalty weight: see `GaussianDIAG`. Sharpness is ``sum|a|``, and ``sigma``
+        The penalty weight: see `GaussianDIAG`. There, ``s`` is ``|a_j|`` and ``sigma``
         is ``1 / |a|``.
     thesis : bool
         Keep ``a`` and ``b`` in [0, 1] with no weight, as in section 3.5.2 of the thesis.
     """
 
-    cost: float = 3.0
+    cost: float = 1.0
 
     def bounds(self, n_features: int) -> tuple[Array, Array]:
         low = np.full(n_features + 1, 0.0 if self.thesis else -1.0)

@@ -12,6 +12,10 @@ from .family import Family
 WEIGHTINGS = ("sharpness", "none", "norm", "1/sigma", "1/log(1+sigma)")
 # The thesis's widest Gaussian. A flatter atom counts as this wide, so that no weight is zero.
 THESIS_WIDTH = 4.26
+# An input of slope or inverse width s is charged (1 + 10 |s|)^0.6 - 1. The steep start keeps
+# the inputs of an atom few, and the slow growth leaves sharp features within reach.
+_ONSET = 10.0
+_GROWTH = 0.6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +25,7 @@ class WeightedFamily(Family):
     Parameters
     ----------
     weighting : {"sharpness", "none", "norm", "1/sigma", "1/log(1+sigma)"}, optional
-        "sharpness" is ``1 + cost * sum|slopes or inverse widths|``. "norm" is the atom's
+        "sharpness" grows with each input's slope or inverse width. "norm" is the atom's
         root mean square on the rows, and the last two multiply that norm by a function
         of the atom's width (thesis 3.2.1.3). The default is "sharpness", or "none" with
         `thesis`.
@@ -34,7 +38,7 @@ class WeightedFamily(Family):
     """
 
     weighting: str | None = None
-    cost: float = 0.2
+    cost: float = 0.4
     factor: float = 1.0
     thesis: bool = False
 
@@ -64,8 +68,9 @@ class WeightedFamily(Family):
     def weight(self, params: Array) -> Array:
         match self._weighting:
             case "sharpness":
-                sharpness = np.abs(params[:, self.sharp(params.shape[1])]).sum(axis=1)
-                return self.factor + self.factor * self.cost * sharpness
+                sizes = np.abs(params[:, self.sharp(params.shape[1])])
+                charge = ((1 + _ONSET * sizes) ** _GROWTH - 1).sum(axis=1)
+                return self.factor + self.factor * self.cost * charge
             case "1/sigma":
                 return self.factor / self.width(params)
             case "1/log(1+sigma)":
@@ -75,7 +80,8 @@ class WeightedFamily(Family):
     def weight_gradient(self, params: Array, n_features: int) -> Array:
         if self.normalized or type(self).weight is not WeightedFamily.weight:
             return super().weight_gradient(params, n_features)
-        return np.sign(params) * self._kinks(params.shape[1])
+        easing = (1 + _ONSET * np.abs(params)) ** (_GROWTH - 1)
+        return np.sign(params) * self._kinks(params.shape[1]) * easing
 
     def kinks(self, n_features: int) -> Array:
         return self._kinks(len(self.bounds(n_features)[0]))
@@ -83,5 +89,5 @@ class WeightedFamily(Family):
     def _kinks(self, n_params: int) -> Array:
         kinks = np.zeros(n_params)
         if self._weighting == "sharpness":
-            kinks[self.sharp(n_params)] = self.factor * self.cost
+            kinks[self.sharp(n_params)] = self.factor * self.cost * _ONSET * _GROWTH
         return kinks

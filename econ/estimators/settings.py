@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 def default_dictionary() -> list[Family]:
     """Return the mix that ``dictionary=None`` stands for."""
-    return [GaussianDIAG(), Perceptron(), Linear()]
+    return [GaussianDIAG(), Perceptron(cost=0.3, factor=2.0), Linear(factor=3.0)]
 
 
 def make_recipe(estimator: BaseECON, loss: Loss, sample: Sample) -> Recipe:

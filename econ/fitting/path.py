@@ -18,23 +18,22 @@ from econ.solvers.restricted import settle
 
 from .recipe import Recipe
 
-# Each alpha is this share of the one before, as in the thesis.
-RATIO = 0.8
 # The path ends at this share of the largest alpha: float32 searches resolve no finer.
 _DEPTH = 1e-6
 
 
 @dataclasses.dataclass(frozen=True)
 class _Effort:
-    """Searches and sliding steps at the chosen alpha, and steps when `max_terms` binds before."""
+    """How finely a path is followed, and how its last answer is polished."""
 
+    ratio: float  # of each alpha to the one before
     final_searches: int
     final_slides: int
-    path_slides: int
+    path_slides: int  # each time that `max_terms` binds on the way
 
 
-_IN_MEMORY = _Effort(4, 30, 8)
-_IN_BLOCKS = _Effort(2, 8, 0)  # there, each of them is a pass over all rows
+_IN_MEMORY = _Effort(0.8, 4, 30, 8)
+_IN_BLOCKS = _Effort(0.65, 2, 8, 0)  # there, each step is a pass over all rows
 
 
 class Path:
@@ -56,8 +55,8 @@ class Path:
 
     def alphas(self, last: float | None = None) -> Array:
         """Return the falling alphas, from the first at which an atom would enter to `last`."""
-        top = self.solver.largest_alpha()
-        alphas = top * RATIO ** np.arange(np.ceil(np.log(_DEPTH) / np.log(RATIO)) if top else 1)
+        top, ratio = self.solver.largest_alpha(), self._effort.ratio
+        alphas = top * ratio ** np.arange(np.ceil(np.log(_DEPTH) / np.log(ratio)) if top else 1)
         return alphas if last is None else np.append(alphas[alphas > last], last)
 
     def advance(self, alpha: float) -> Solution:

@@ -21,8 +21,9 @@ from .watch import Watch
 # Stop when this many alphas have lowered the validation loss by less than this share.
 _PATIENCE = 4
 _PROGRESS = 2e-3
-# An interaction can hide behind noise at the top of the path, so always go this far.
-_LEAST_ALPHAS = 8
+# While the terms grow by less than this factor, the path may only be resting before finer
+# detail enters, so the patience is doubled.
+_GROWTH = 1.25
 # A block's held-out errors travel as the means of this many equal shares of them.
 _ERROR_BINS = 1000
 
@@ -107,17 +108,18 @@ def cross_validate(
             watch.note(n_terms[-1], losses[-1])
             if not (choose and chosen) or losses[-1] < losses[best]:
                 best, chosen = i, list(solutions)
-            if (choose and _stalled(losses)) or watch.late():
+            if (choose and _stalled(losses, n_terms)) or watch.late():
                 break
     tried = alphas[: len(losses)]
     return Validation(tried, np.array(losses), np.array(n_terms), best, chosen, held_out, shares)
 
 
-def _stalled(losses: list[float]) -> bool:
-    if len(losses) < _LEAST_ALPHAS:
+def _stalled(losses: list[float], n_terms: list[float]) -> bool:
+    if len(losses) <= 2 * _PATIENCE:
         return False
-    earlier = min(losses[:-_PATIENCE])
-    return min(losses[-_PATIENCE:]) >= earlier - _PROGRESS * abs(earlier)
+    patience = _PATIENCE if n_terms[-1] > _GROWTH * n_terms[-1 - _PATIENCE] else 2 * _PATIENCE
+    earlier = min(losses[:-patience])
+    return min(losses[-patience:]) >= earlier - _PROGRESS * abs(earlier)
 
 
 def _outputs(recipe: Recipe, solution: Solution, rows: Sample) -> Array:

@@ -68,7 +68,7 @@ def test_the_weights_of_the_thesis():
     X, share = np.linspace(0, 1, 50)[:, None], np.full(50, 0.02)
     atom, sigma = np.array([[0.4, 5.0]]), 0.2
     norm = np.sqrt(np.mean(np.exp(-(((X - 0.4) / sigma) ** 2))))
-    expected = [1 + 0.3 * 5, 1, norm, norm / sigma, norm / np.log(1 + sigma)]
+    expected = [1 + 0.3 * (51**0.6 - 1), 1, norm, norm / sigma, norm / np.log(1 + sigma)]
     for weighting, weight in zip(WEIGHTINGS, expected, strict=True):
         sums = GaussianISO(weighting=weighting, cost=0.3).sums(X)
         assert sums.weights(atom, share)[0] == pytest.approx(weight, rel=1e-7)

@@ -62,7 +62,7 @@ def test_the_scan_is_exact(monkeypatch, cached):
     monkeypatch.setattr(scan, "_CACHED_VALUES", cached)
     family = OnGrid(GaussianISO(cost=0.5), 20)
     atoms = family.candidates(X)
-    expected = family.evaluate(atoms, X).T @ RESIDUAL[:, 0] / (1 + 0.5 * atoms[:, 1])
+    expected = family.evaluate(atoms, X).T @ RESIDUAL[:, 0] / family.weight(atoms)
     scanner = scan.Scan(family.sums(X), atoms, SHARE)
     correlations = scanner.correlate(RESIDUAL)
     np.testing.assert_allclose(scanner.scores(correlations, 0), np.abs(expected), atol=1e-12)

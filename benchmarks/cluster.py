@@ -1,0 +1,59 @@
+"""What travels for each alpha on a Dask cluster of two local workers, as the rows grow.
+
+Bytes are those that Linux counts on the loopback interface, so they hold everything: graphs,
+results, traffic between workers and heartbeats. Run nothing else that uses it meanwhile.
+"""
+
+import itertools
+import time
+from pathlib import Path
+
+import dask
+import dask.array as da
+import numpy as np
+from distributed import Client, LocalCluster
+
+from benchmarks.report import print_header, print_row
+from econ import ECONRegressor
+
+SKIPPED, MEASURED = 15, 8
+
+
+def loopback_bytes():
+    return int(Path("/sys/class/net/lo/statistics/tx_bytes").read_text())
+
+
+def friedman(n_rows, n_partitions):
+    """Return Friedman 1, made on the workers."""
+    rng, size = da.random.default_rng(0), n_rows // n_partitions
+    X = rng.random((n_rows, 10), chunks=(size, 10))
+    y = 10 * da.sin(np.pi * X[:, 0] * X[:, 1]) + 20 * (X[:, 2] - 0.5) ** 2
+    return X, y + 10 * X[:, 3] + 5 * X[:, 4] + rng.standard_normal(n_rows, chunks=size)
+
+
+class CountingClient(Client):
+    trips = 0
+
+    def get(self, *arguments, **options):
+        self.trips += 1
+        return super().get(*arguments, **options)
+
+
+def main():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    print_header("rows", "partitions", "terms", "round trips", "kB", "seconds")
+    with LocalCluster(n_workers=2, **options) as cluster, CountingClient(cluster) as client:
+        for n_rows, n_partitions in [(10**4, 4), (10**5, 4), (10**6, 4), (10**6, 32)]:
+            with dask.config.set(scheduler=client.get):
+                steps = ECONRegressor(random_state=0).iter_path(*friedman(n_rows, n_partitions))
+                list(itertools.islice(steps, SKIPPED))
+                start = np.array([client.trips, loopback_bytes(), time.perf_counter()])
+                terms = [step.n_terms for step in itertools.islice(steps, MEASURED)]
+                end = np.array([client.trips, loopback_bytes(), time.perf_counter()])
+            trips, sent, seconds = (end - start) / MEASURED
+            cells = f"{np.mean(terms):.0f}", f"{trips:.1f}", f"{sent / 1e3:.0f}", f"{seconds:.2f}"
+            print_row(f"{n_rows:,}", n_partitions, *cells)
+
+
+if __name__ == "__main__":
+    main()
