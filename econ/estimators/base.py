@@ -30,7 +30,7 @@ from econ.rows.sample import Blocks, Sample
 
 from .atomic import all_or_nothing, scratch_copy
 from .cluster import cluster_rows
-from .inputs import learn_inputs, read_inputs
+from .inputs import TableInputsMixin, learn_inputs, read_inputs
 from .settings import make_recipe
 from .splits import check_weights, make_splits
 
@@ -59,7 +59,7 @@ class Step:
         return self.estimator.predict(X)
 
 
-class BaseECON(BaseEstimator, ABC):
+class BaseECON(TableInputsMixin, BaseEstimator, ABC):
     """The arguments and the fit. A subclass says what the targets and the loss are."""
 
     def __init__(
@@ -187,7 +187,7 @@ class BaseECON(BaseEstimator, ABC):
                     "solvers other than 'asd'."
                 )
             return recipe, remote
-        X = learn_inputs(self, X)
+        X = learn_inputs(self, X, sample_weight)
         y = y if hasattr(y, "__len__") else np.asarray(y)
         check_consistent_length(X, y)
         targets, weights, self.loss_ = self._learn_targets(y, check_weights(sample_weight, len(X)))
