@@ -1,0 +1,66 @@
+"""What the user may say of a file, the limits on files, and how names are compared."""
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+# A table is read whole, and takes several times its size in memory.
+MAX_BYTES = 500 * 10**6
+MAX_CELLS = 100 * 10**6
+MAX_COLUMNS = 2000
+# The header is looked for in this many rows.
+HEAD_ROWS = 100
+
+
+class TableError(ValueError):
+    """A file that cannot be read without a guess. The message says what would settle it."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """The flags of the same names. What is None is detected."""
+
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    header_row: int | None = None
+    sheet: str | None = None
+    skip_row: tuple[int, ...] = ()
+    short_rows: bool = False
+    missing: tuple[str, ...] = ()
+    not_missing: tuple[str, ...] = ()
+
+
+def check_size(n_bytes: int, n_rows: int = 0, n_columns: int = 0) -> None:
+    """Refuse a file that is past a limit."""
+    advice = "Fit a part of it, or use the Python estimators."
+    if n_bytes > MAX_BYTES:
+        raise TableError(f"It is larger than the limit of {MAX_BYTES // 10**6} MB. {advice}")
+    if n_columns > MAX_COLUMNS:
+        raise TableError(f"It has {n_columns:,} columns; the limit is {MAX_COLUMNS:,}. {advice}")
+    if n_rows * n_columns > MAX_CELLS:
+        raise TableError(f"It has more cells than the limit of {MAX_CELLS:,}. {advice}")
+
+
+def tidy(text: str) -> str:
+    """Return `text` with composed accents, single spaces, and no invisible marks."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).replace("\ufeff", "").replace("\u200b", "")
+    return " ".join(text.split())
+
+
+def key(name: str) -> str:
+    """Return what two spellings of one name have in common."""
+    return tidy(name).casefold()
+
+
+def listed(items: Sequence[object], most: int = 8) -> str:
+    """Quote the first few `items`."""
+    text = ", ".join(ellipsis(repr(item)) for item in items[:most])
+    return text if len(items) <= most else f"{text} and {len(items) - most:,} more"
+
+
+def ellipsis(text: str, width: int = 60) -> str:
+    """Cut a long `text` short."""
+    return text if len(text) <= width else text[: width - 3] + "..."

@@ -1,0 +1,98 @@
+"""Opening a file of any format, which its content tells and not its name."""
+
+import os
+import sys
+from collections.abc import Collection
+
+import numpy as np
+import pyarrow as pa
+
+from .decoding import decode
+from .delimited import split
+from .layout import Cells, Layout
+from .options import MAX_BYTES, Options, TableError, check_size, tidy
+from .table import Table
+
+_UNREADABLE = {
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password. Save it as xlsx or CSV",
+    b"\x1f\x8b": "compressed. Unpack it, or pipe it in and give - as the file",
+    b"%PDF-": "a PDF, not a table",
+}
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    options: Options,
+    wanted: Collection[str],
+    levels: Collection[str] = (),
+    keep_empty: bool = False,
+) -> Table:
+    """Read a CSV, TSV, xlsx or Parquet file, or standard input if `path` is "-".
+
+    Parameters
+    ----------
+    path : path
+    options : Options
+    wanted : collection of str
+        Names of columns that it should have. They tell the sheet, delimiter and header.
+    levels : collection of str
+        Categories that it may hold. With the names, they tell the code page.
+    keep_empty : bool
+        Keep the rows inside the table whose cells are all empty.
+
+    Returns
+    -------
+    Table
+    """
+    content = _content(path)
+    notes: list[str] = []
+    for start, what in _UNREADABLE.items():
+        if content.startswith(start):
+            raise TableError(f"It is {what}.")
+    if content.startswith(b"PAR1") and b"\0" in content:
+        return _parquet(content, options)
+    if workbook := content.startswith(b"PK\x03\x04"):
+        from .workbook import sheet_rows
+
+        rows, delimiter = sheet_rows(content, options, wanted, notes), ""
+    else:
+        text = decode(content, options.encoding, [*wanted, *levels], notes)
+        rows, delimiter = split(text, options, wanted)
+        del content, text
+    layout = Layout(rows, options, wanted, notes, keep_empty, workbook)
+    return Table(layout.names, layout.columns, layout.numbers, options, notes, delimiter)
+
+
+def _content(path: str | os.PathLike[str]) -> bytes:
+    if os.fspath(path) == "-":
+        content = sys.stdin.buffer.read(MAX_BYTES + 1)
+    else:
+        check_size(os.path.getsize(path))
+        with open(path, "rb") as file:
+            content = file.read(MAX_BYTES + 1)  # a pipe has no size
+    check_size(len(content))
+    return content
+
+
+def _parquet(content: bytes, options: Options) -> Table:
+    import pyarrow.parquet as pq
+
+    try:
+        file = pq.ParquetFile(pa.BufferReader(content))
+        about = file.metadata
+        unpacked = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
+        check_size(unpacked, about.num_rows, about.num_columns)
+        data = file.read()
+    except (pa.ArrowException, OSError) as error:
+        raise TableError(f"It is not a readable Parquet file ({error}).") from error
+    rows = np.arange(1, len(data) + 1)
+    kept = ~np.isin(rows, options.skip_row)
+    columns = [
+        Cells(column.cast(pa.string()))
+        if column.type in (pa.string(), pa.large_string())
+        else column.to_pandas()
+        for column in (data if kept.all() else data.filter(kept)).columns
+    ]
+    # That is how pandas stores row labels that have no name.
+    names = ["" if name.startswith("__index_level_") else tidy(name) for name in data.column_names]
+    return Table(names, columns, rows[kept], options, [])
