@@ -1,0 +1,6 @@
+"""``python -m econ``."""
+
+from econ.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="econ")

@@ -1,0 +1,121 @@
+"""From a file to the rows that a saved model takes."""
+
+import contextlib
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econ.dictionaries.arrays import Array
+from econ.estimators.inputs import column_names
+from econ.files import load
+from econ.tables.encoder import Column
+from econ.tables.reading.layout import rows_text
+from econ.tables.reading.options import Options, TableError, listed
+from econ.tables.reading.sources import read_table
+from econ.tables.reading.table import Table
+from econ.tables.reading.words import known_spelling
+from econ.tables.values import level_text
+
+from .messages import say
+
+
+@contextlib.contextmanager
+def opened(
+    path: Path,
+    flags: dict[str, Any],
+    wanted: Collection[str],
+    levels: Collection[str] = (),
+    keep_empty: bool = False,
+) -> Iterator[Table]:
+    """Yield the file's table. Its errors name the file, and its notes are printed at the end."""
+    name, table = "standard input" if str(path) == "-" else path, None
+    try:
+        table = read_table(path, Options(**flags), wanted, levels, keep_empty)
+        yield table
+    except TableError as error:
+        raise TableError(f"{name}: {error}") from None
+    finally:
+        for note in dict.fromkeys(table.notes if table else ()):
+            say(f"Note: {name}: {note}")
+
+
+def load_estimator(path: Path) -> Any:
+    """Return the saved model, if it is one of a table."""
+    model = load(path)
+    if not hasattr(model, "predict"):
+        raise ValueError(f"{path} holds a photometric solid. Use `econ photometry` for it.")
+    return model
+
+
+def model_columns(model: Any) -> tuple[Column, ...]:
+    """Return the columns that `model` was fitted to."""
+    if hasattr(model, "encoder_"):
+        return model.encoder_.columns
+    return tuple(Column(name) for name in column_names(model))
+
+
+@contextlib.contextmanager
+def opened_for(
+    model: Any, path: Path, flags: dict[str, Any], keep_empty: bool = False
+) -> Iterator[Table]:
+    """Like `opened`, helped by what `model` remembers of its training file."""
+    columns = model_columns(model)
+    levels = [level for column in columns for level in _known(column)]
+    levels += map(str, getattr(model, "classes_", ()))
+    with opened(path, flags, [column.name for column in columns], levels, keep_empty) as table:
+        table.habits = getattr(model, "source_", {})
+        yield table
+
+
+def inputs_for(model: Any, table: Table) -> pd.DataFrame:
+    """Return the model's columns, found by name and read as the kinds that they were at the fit."""
+    columns = model_columns(model)
+    if absent := [c.name for c in columns if c.kind != "unused" and not table.has(c.name)]:
+        raise TableError(f"The model needs {listed(absent)}, which it lacks. {table.describe_header()}")
+    frame = {}
+    for column in columns:
+        if column.kind == "unused":
+            frame[column.name] = pd.Series(np.full(len(table.rows), np.nan))
+            continue
+        frame[column.name] = values = table.values(table.find(column.name), column.kind, _known(column))
+        if not column.flags_missing and (gaps := table.rows[values.isna()].tolist()):
+            table.notes.append(
+                f"Column {column.name!r} is missing in {rows_text(gaps)}, as it never was at the "
+                "fit. A typical value stands in."
+            )
+    X = pd.DataFrame(frame)
+    return X if hasattr(model, "feature_names_in_") else X.set_axis(range(X.shape[1]), axis=1)
+
+
+def examples_for(model: Any, table: Table, target: str | None) -> tuple[pd.DataFrame, Array]:
+    """Return the inputs and the targets of the rows that have a target."""
+    target = target or getattr(model, "target_name_", None)
+    if target is None:
+        raise ValueError("The model does not name its target. Give the column with --target.")
+    if getattr(model, "y_ndim_", 1) > 1 and np.size(model.intercept_) > 1:
+        raise ValueError("The model has several outputs. Compare them with targets in Python.")
+    X, j = inputs_for(model, table), table.find(target)
+    if hasattr(model, "classes_"):
+        classes = [level_text(label) for label in model.classes_.tolist()]
+        numeric = model.classes_.dtype.kind in "iuf" and table.kind(j) == "number"
+        y = table.values(j, "number" if numeric else "category", classes)
+    else:
+        y = table.values(j, "number", ())
+    known = y.notna().to_numpy()
+    if not known.any():
+        raise TableError(f"No row has a value of {target!r}.")
+    if not known.all():
+        table.notes.append(f"Left out, with no {target!r}: {rows_text(table.rows[~known].tolist())}.")
+    if not hasattr(model, "classes_"):
+        return X[known], y[known].to_numpy(float)
+    texts = known_spelling([level_text(label) for label in y[known].tolist()], classes)
+    if unseen := sorted(set(texts) - set(classes)):
+        table.notes.append(f"The model never predicts {listed(unseen)}: those rows count as errors.")
+    return X[known], np.array(texts)
+
+
+def _known(column: Column) -> tuple[str, ...]:
+    return column.levels + (column.others or ())

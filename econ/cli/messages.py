@@ -1,0 +1,67 @@
+"""Results go to standard output. Notes, warnings and errors go to standard error."""
+
+import json
+import warnings
+from pathlib import Path
+from typing import Any
+
+import click
+
+
+class Commands(click.Group):
+    """A group whose commands report a user's mistake in one line, without a traceback."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)  # in the order of use
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+            try:
+                return super().invoke(ctx)
+            except BrokenPipeError:
+                raise  # click ends quietly, as `| head` expects
+            except OSError as error:
+                named = error.filename and error.strerror
+                text = f"{error.filename}: {error.strerror}." if named else str(error)
+                raise click.ClickException(harmless(text)) from error
+            except (ValueError, ImportError) as error:
+                raise click.ClickException(harmless(str(error))) from error
+            except MemoryError as error:
+                raise click.ClickException("Out of memory. Try fewer rows or columns.") from error
+
+
+def say(message: str) -> None:
+    """Print a message that is no result."""
+    click.echo(harmless(message), err=True)
+
+
+def harmless(text: str) -> str:
+    """Spell out the control characters of a file's text, which would act on a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
+def print_json(result: Any) -> None:
+    """Print a result for a script."""
+    click.echo(json.dumps(result, indent=2, allow_nan=False, default=lambda array: array.tolist()))
+
+
+def deliver(text: str, output: Path | None) -> None:
+    """Write `text` as UTF-8 to the file, whole or not at all, or else to standard output."""
+    if output is None or str(output) == "-":
+        click.echo(text.encode(), nl=False)
+        return
+    from econ.files.atomic import atomic_write
+
+    with atomic_write(output) as file:
+        file.write(text)
+
+
+def check_output(output: Path | None, *inputs: Path | None) -> None:
+    """Refuse now what would fail after the work, or would replace an input."""
+    if output is None:
+        return
+    if not output.parent.is_dir():
+        raise click.UsageError(f"Cannot write {output}: there is no folder {output.parent}.")
+    if output.is_file() and any(path and path.is_file() and output.samefile(path) for path in inputs):
+        raise click.UsageError(f"{output} is an input of this command, and would be overwritten.")

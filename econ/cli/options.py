@@ -1,0 +1,86 @@
+"""The arguments and flags that several commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+TABLE = click.Path(exists=True, dir_okay=False, allow_dash=True, path_type=Path)
+OUTPUT = click.Path(dir_okay=False, writable=True, path_type=Path)
+
+model_argument = click.argument(
+    "model_path", metavar="MODEL", type=click.Path(exists=True, dir_okay=False, path_type=Path)
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for a script.")
+
+_MARKS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "point": "."}
+
+
+class _FileOption(click.Option):
+    """A flag that says how to read the table."""
+
+
+class TableCommand(click.Command):
+    """A command that reads a table. It gets the fields of the reader's `Options` as keywords."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.params += _file_options()
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        titles = {False: "Options", True: "Reading the table (needed only if a message asks)"}
+        for of_file, title in titles.items():
+            params = [p for p in self.get_params(ctx) if isinstance(p, _FileOption) == of_file]
+            with formatter.section(title):
+                formatter.write_dl(list(filter(None, (p.get_help_record(ctx) for p in params))))
+
+
+def _mark(allowed: Callable[[str], bool], expected: str) -> Callable[..., str | None]:
+    def convert(_ctx: click.Context, _param: click.Parameter, value: str | None) -> str | None:
+        mark = value and _MARKS.get(value.lower(), value)
+        if mark is not None and not (len(mark) == 1 and allowed(mark)):
+            raise click.BadParameter(f"it must be {expected}, got {value!r}.")
+        return mark
+
+    return convert
+
+
+def _file_options() -> list[click.Parameter]:
+    return [
+        _FileOption(["--encoding"], metavar="NAME", help="Such as utf-8, cp1252 or cp1251."),
+        _FileOption(
+            ["--delimiter"],
+            metavar="CHAR",
+            callback=_mark(lambda mark: mark not in '"\r\n', "one character, tab or space"),
+            help="What divides cells: a character, tab or space.",
+        ),
+        _FileOption(
+            ["--decimal"],
+            metavar="[point|comma]",
+            callback=_mark(lambda mark: mark in ".,", "point or comma"),
+            help="The decimal mark. The other one divides thousands.",
+        ),
+        _FileOption(
+            ["--date-order"],
+            type=click.Choice(["dmy", "mdy"], case_sensitive=False),
+            help="Whether 01/02/2024 starts with the day or the month.",
+        ),
+        _FileOption(
+            ["--header-row"],
+            type=click.IntRange(0),
+            metavar="ROW",
+            help="The row of names. With 0 they are 'column 1' and so on.",
+        ),
+        _FileOption(["--sheet"], metavar="NAME", help="A workbook's sheet, by name or number."),
+        _FileOption(
+            ["--skip-row"], type=int, metavar="ROW", multiple=True, help="Leave a row out. Repeatable."
+        ),
+        _FileOption(["--short-rows"], is_flag=True, help="Take a short row's last cells as missing."),
+        _FileOption(
+            ["--missing"], metavar="TEXT", multiple=True, help="Also means missing. Repeatable."
+        ),
+        _FileOption(
+            ["--not-missing"], metavar="TEXT", multiple=True, help="Is a value, like NA for Namibia."
+        ),
+    ]
