@@ -74,13 +74,17 @@ def inputs_for(model: Any, table: Table) -> pd.DataFrame:
     """Return the model's columns, found by name and read as the kinds that they were at the fit."""
     columns = model_columns(model)
     if absent := [c.name for c in columns if c.kind != "unused" and not table.has(c.name)]:
-        raise TableError(f"The model needs {listed(absent)}, which it lacks. {table.describe_header()}")
+        raise TableError(
+            f"The model needs {listed(absent)}, which it lacks. {table.describe_header()}"
+        )
     frame = {}
     for column in columns:
         if column.kind == "unused":
             frame[column.name] = pd.Series(np.full(len(table.rows), np.nan))
             continue
-        frame[column.name] = values = table.values(table.find(column.name), column.kind, _known(column))
+        frame[column.name] = values = table.values(
+            table.find(column.name), column.kind, _known(column)
+        )
         if not column.flags_missing and (gaps := table.rows[values.isna()].tolist()):
             table.notes.append(
                 f"Column {column.name!r} is missing in {rows_text(gaps)}, as it never was at the "
@@ -108,12 +112,16 @@ def examples_for(model: Any, table: Table, target: str | None) -> tuple[pd.DataF
     if not known.any():
         raise TableError(f"No row has a value of {target!r}.")
     if not known.all():
-        table.notes.append(f"Left out, with no {target!r}: {rows_text(table.rows[~known].tolist())}.")
+        table.notes.append(
+            f"Left out, with no {target!r}: {rows_text(table.rows[~known].tolist())}."
+        )
     if not hasattr(model, "classes_"):
         return X[known], y[known].to_numpy(float)
     texts = known_spelling([level_text(label) for label in y[known].tolist()], classes)
     if unseen := sorted(set(texts) - set(classes)):
-        table.notes.append(f"The model never predicts {listed(unseen)}: those rows count as errors.")
+        table.notes.append(
+            f"The model never predicts {listed(unseen)}: those rows count as errors."
+        )
     return X[known], np.array(texts)
 
 

@@ -50,9 +50,13 @@ def _columns(flag: str, help: str) -> Any:
     help=f"Use only these atoms: {', '.join(_FAMILIES)}. Repeatable.",
 )
 @click.option("--loss", metavar="NAME", help="For regression: squared, huber, absolute or poisson.")
-@click.option("--alpha", type=_POSITIVE, metavar="X", help="The penalty, instead of the folds' choice.")
+@click.option(
+    "--alpha", type=_POSITIVE, metavar="X", help="The penalty, instead of the folds' choice."
+)
 @click.option("--max-terms", type=click.IntRange(0), metavar="N", help="Most terms to keep.")
-@click.option("--max-time", type=_POSITIVE, metavar="SECONDS", help="Stop at the best model so far.")
+@click.option(
+    "--max-time", type=_POSITIVE, metavar="SECONDS", help="Stop at the best model so far."
+)
 @click.option("--folds", type=click.IntRange(2), metavar="N", default=5, help="Folds (5).")
 @click.option("-j", "--jobs", default=-1, metavar="N", help="Threads (-1: one for each core).")
 @click.option("--seed", type=click.IntRange(0, 2**32 - 1), metavar="N", default=0, help="Seed (0).")
@@ -69,12 +73,12 @@ def fit(
 ) -> None:
     """Fit a model to a table.
 
-    It reports the task, how each column was used, the rows left out, the cross-validated error
-    and the number of terms. A table may have up to 500 MB, 2,000 columns and 100 million cells.
+    It reports the task, the cross-validated error, the number of terms, how each column was used
+    and the rows left out. A table may have up to 500 MB, 2,000 columns and 100 million cells.
 
     \b
       econ fit houses.csv --target price -o model.json
-      econ fit survey.xlsx -t answer --ignore name,email --max-terms 10 -o model.json
+      econ fit survey.xlsx -t answer --ignore name,email --max-terms 10
     """
     check_output(output, path)
     import numpy as np

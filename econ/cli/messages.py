@@ -63,5 +63,7 @@ def check_output(output: Path | None, *inputs: Path | None) -> None:
         return
     if not output.parent.is_dir():
         raise click.UsageError(f"Cannot write {output}: there is no folder {output.parent}.")
-    if output.is_file() and any(path and path.is_file() and output.samefile(path) for path in inputs):
+    if output.is_file() and any(
+        path and path.is_file() and output.samefile(path) for path in inputs
+    ):
         raise click.UsageError(f"{output} is an input of this command, and would be overwritten.")

@@ -29,9 +29,10 @@ class TableCommand(click.Command):
         self.params += _file_options()
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        options = [p for p in self.get_params(ctx) if isinstance(p, click.Option)]
         titles = {False: "Options", True: "Reading the table (needed only if a message asks)"}
         for of_file, title in titles.items():
-            params = [p for p in self.get_params(ctx) if isinstance(p, _FileOption) == of_file]
+            params = [p for p in options if isinstance(p, _FileOption) == of_file]
             with formatter.section(title):
                 formatter.write_dl(list(filter(None, (p.get_help_record(ctx) for p in params))))
 
@@ -74,13 +75,22 @@ def _file_options() -> list[click.Parameter]:
         ),
         _FileOption(["--sheet"], metavar="NAME", help="A workbook's sheet, by name or number."),
         _FileOption(
-            ["--skip-row"], type=int, metavar="ROW", multiple=True, help="Leave a row out. Repeatable."
+            ["--skip-row"],
+            type=int,
+            metavar="ROW",
+            multiple=True,
+            help="Leave a row out. Repeatable.",
         ),
-        _FileOption(["--short-rows"], is_flag=True, help="Take a short row's last cells as missing."),
+        _FileOption(
+            ["--short-rows"], is_flag=True, help="Take a short row's last cells as missing."
+        ),
         _FileOption(
             ["--missing"], metavar="TEXT", multiple=True, help="Also means missing. Repeatable."
         ),
         _FileOption(
-            ["--not-missing"], metavar="TEXT", multiple=True, help="Is a value, like NA for Namibia."
+            ["--not-missing"],
+            metavar="TEXT",
+            multiple=True,
+            help="Is a value, like NA for Namibia.",
         ),
     ]

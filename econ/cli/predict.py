@@ -87,7 +87,9 @@ def score(model_path: Path, path: Path, target: str | None, as_json: bool, **fla
         print_json(scores)
         return
     for name, value in scores.items():
-        text = f"{value:.6g}" if isinstance(value, float) else "undefined" if value is None else value
+        text = (
+            f"{value:.6g}" if isinstance(value, float) else "undefined" if value is None else value
+        )
         click.echo(f"{name:10}  {text}")
 
 
@@ -100,7 +102,7 @@ def _results(model: Any, X: Any, interval: float | None, proba: bool) -> dict[st
     if proba:
         names = [f"probability {label}" for label in model.classes_]
         arrays |= dict(zip(names, model.predict_proba(X).T, strict=True))
-    results = {}
+    results: dict[str, list[Any]] = {}
     for name, array in arrays.items():
         columns = array.reshape(len(X), -1)[:n_rows].T.tolist()
         results |= {f"{name} {k}" if columns[1:] else name: c for k, c in enumerate(columns)}

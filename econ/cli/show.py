@@ -10,7 +10,14 @@ from .options import OUTPUT, TABLE, TableCommand, json_option, model_argument
 
 _LANGUAGES = {".py": "python", ".c": "c", ".h": "c", ".tex": "latex"}
 # How many --input each picture takes.
-_PICTURES = {"overview": 0, "path": 0, "importances": 0, "predictions": 0, "effect": 1, "surface": 2}
+_PICTURES = {
+    "overview": 0,
+    "path": 0,
+    "importances": 0,
+    "predictions": 0,
+    "effect": 1,
+    "surface": 2,
+}
 
 _digits = click.option(
     "--digits", type=click.IntRange(1, 17), metavar="N", default=4, help="Digits of a formula (4)."
@@ -20,7 +27,9 @@ _digits = click.option(
 @click.command()
 @model_argument
 @click.option("--formula", is_flag=True, help="Print the whole formula instead.")
-@click.option("--terms", type=click.IntRange(0), metavar="N", default=20, help="Terms to list (20).")
+@click.option(
+    "--terms", type=click.IntRange(0), metavar="N", default=20, help="Terms to list (20)."
+)
 @_digits
 @json_option
 def show(model_path: Path, formula: bool, terms: int, digits: int, as_json: bool) -> None:
@@ -162,7 +171,9 @@ def _column(model: Any, name: str) -> str:
     return name if name in names else next((own for own in names if key(own) == key(name)), name)
 
 
-def _rows(model: Any, path: Path, flags: dict[str, Any], kind: str, target: str | None) -> list[Any]:
+def _rows(
+    model: Any, path: Path, flags: dict[str, Any], kind: str, target: str | None
+) -> list[Any]:
     """Return X, and y if the picture has a use for it."""
     from econ.tables.values import level_text
 

@@ -65,7 +65,10 @@ def choose_training(table: Table, roles: Roles, task: str | None) -> Training:
         raise TableError("It has a header, but no rows.")
     y, task, reason = _target(table, target, task, target in categorical)
     needed, taken = {"y": y}, {target}
-    for role, name, kind in (("weight", roles.weight, "number"), ("group", roles.group, "category")):
+    for role, name, kind in (
+        ("weight", roles.weight, "number"),
+        ("group", roles.group, "category"),
+    ):
         if name is not None:
             taken.add(j := table.find(name))
             needed[role] = table.values(j, kind, ()).rename(table.names[j])

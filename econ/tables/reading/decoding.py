@@ -71,7 +71,9 @@ def _code_page(content: bytes, known: Collection[str], notes: list[str]) -> str:
     matches = from_bytes(sample, cp_isolation=list(_CODE_PAGES), threshold=1.0)
     chaos = {page: match.chaos for match in matches for page in match.could_be_from_charset}
     # In a Latin script most letters are ASCII. In the others a word has none.
-    latin = len(re.findall(rb"[\x80-\xff]{3}", sample)) * 6 < len(re.findall(rb"[\x80-\xff]", sample))
+    latin = len(re.findall(rb"[\x80-\xff]{3}", sample)) * 6 < len(
+        re.findall(rb"[\x80-\xff]", sample)
+    )
     likely = "cp1252" if latin or not matches else matches[0].encoding
 
     def doubt(page: str) -> tuple[int, float, bool]:

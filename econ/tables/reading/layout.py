@@ -134,7 +134,9 @@ class Layout:
             if not lead:
                 if self.keep_empty and (len(cells) >= width or self.workbook or width == 1):
                     waiting.append(row)
-            elif cells[0].strip("\ufeff ") == first and list(map(tidy, cells[:width])) == self.names:
+            elif (
+                cells[0].strip("\ufeff ") == first and list(map(tidy, cells[:width])) == self.names
+            ):
                 self._remark("Left out as a copy of the header", [number])
             elif lead[0] == "#" and len(cells) < width and not self.workbook:
                 self._remark("Left out as a comment", [number])

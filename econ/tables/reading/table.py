@@ -156,7 +156,7 @@ class Table:
         if levels is None and changed.any():
             usual = spelt[codes[changed.argmax()]]
             self._note(j, f"has {self._quote(j, changed)}: read as {usual!r}.")
-        return pd.Series(np.where(gaps, None, np.array(spelt, object)[codes]), dtype="category")
+        return pd.Series(np.array(spelt, object)[codes], dtype=object).mask(gaps).astype("category")
 
     def _convention(self, j: int, kind: str, rivals: Rivals) -> str:
         """Choose by the flag, else the column, else the other columns, else the file's type."""
@@ -183,7 +183,9 @@ class Table:
             )
         if means[choice] != self._columns[j].cell(at) or self.conventions["delimiter"] != ",":
             (other,) = (flag for name, flag in _FLAGS[kind].items() if name != choice)
-            self._note(j, f"has {self._quote(j, open_)}: read as {means[choice]}; else give {other}.")
+            self._note(
+                j, f"has {self._quote(j, open_)}: read as {means[choice]}; else give {other}."
+            )
         return choice
 
     def _other_columns(self, kind: str) -> set[str]:
