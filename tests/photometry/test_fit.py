@@ -1,0 +1,114 @@
+import numpy as np
+import pytest
+
+from econ.dictionaries import check_family
+from econ.photometry import AnisotropicLobes, RoundLobes, Table, fit_solid, read
+from econ.photometry.sphere import to_directions
+from tests.photometry import made
+
+CASES = [*made.PLANES, "A", "B"]
+
+
+@pytest.mark.parametrize("kind", [RoundLobes, AnisotropicLobes])
+@pytest.mark.parametrize("symmetry", made.PLANES)
+def test_the_lobes_are_sound_families(kind, symmetry):
+    check_family(kind(symmetry, sharpest=1.5))
+
+
+def test_a_lobe_is_its_formula_summed_over_the_mirror_images():
+    X, S = made.lattice(50), np.array([[2, 0.5, -1], [0.5, 1, 0.3], [-1, 0.3, 3]])
+    images = X, X * [1, -1, 1]
+    wanted = sum(np.exp(-(((d - [0, 0.6, -0.8]) @ S) ** 2).sum(axis=1)) for d in images)
+    params = np.array([[0, 1.2, -1.6, *S[np.triu_indices(3)]]])
+    assert AnisotropicLobes("c0-c180").evaluate(params, X)[:, 0] == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_solid_keeps_its_promises(case):
+    table, solid = made.table(case), made.solid(case)
+    values, wanted = solid.toward(made.lattice(100_000)), table.toward(made.lattice(100_000))
+    assert solid.error <= 0.03 and solid.n_terms <= 3
+    assert made.distance(solid, table) == pytest.approx(solid.error, rel=0.02)
+    assert values.sum() == pytest.approx(wanted.sum(), rel=1e-3)
+    assert solid.flux == pytest.approx(table.flux, rel=1e-4)
+    assert values.max() <= solid.peak <= 1.005 * values.max()
+    assert solid.peak == pytest.approx(table.peak, rel=0.05)
+    assert np.abs(values - wanted).max() / table.peak <= 1.05 * solid.report.worst_error
+    assert values.min() == 0 and np.array_equal(values > 0, wanted > 0)
+
+
+@pytest.mark.parametrize("case", made.PLANES)
+def test_no_seam_and_no_pole(case):
+    solid = made.solid(case)
+    assert solid.intensity(-1e-7, 40) == pytest.approx(solid.intensity(1e-7, 40))
+    c = np.arange(0, 180, 7)
+    ahead, behind = solid.intensity(c, 1e-3), solid.intensity(c + 180, 1e-3)
+    assert (ahead + behind) / 2 == pytest.approx(solid.intensity(0, 0), rel=1e-8)  # no cusp
+
+
+@pytest.mark.parametrize("axis", [(0, 50), (0, 0), (123, 178)])
+def test_one_lobe_is_found_on_the_seam_and_at_the_poles(axis):
+    c, gamma = np.arange(0, 360, 10), np.arange(0, 181, 4)
+    candela = 70 * np.exp(6 * (to_directions(c[:, None], gamma) @ to_directions(*axis) - 1))
+    solid = fit_solid(Table(c, gamma, candela))
+    ((amplitude, *angles, sharpness),) = solid.lobes.round
+    assert solid.n_terms == 1
+    assert to_directions(*angles) == pytest.approx(to_directions(*axis), abs=2e-3)
+    assert (amplitude, 2 * sharpness**2) == pytest.approx((70, 6), rel=0.02)
+
+
+def test_a_spike_and_a_faint_halo_are_kept_though_the_error_hardly_sees_them():
+    gamma = np.arange(0, 90.1, 0.5)
+    candela = np.exp(-((gamma / 4) ** 2)) + 0.001 + 0.12 * (gamma == 0)
+    table = Table([0], gamma, [candela])
+    solid = fit_solid(table)
+    assert solid.peak == pytest.approx(table.peak, rel=0.05)
+    assert solid.flux == pytest.approx(table.flux, rel=1e-3) and solid.error <= 0.03
+
+
+def test_the_beam_angle_is_the_full_width_at_half_maximum():
+    for gamma, values in (([0, 40], [2, 0]), ([140, 180], [0, 2])):
+        report = fit_solid(Table([0], gamma, [values])).report
+        assert report.table_beam_angles == pytest.approx((40, 40), abs=0.06)
+        assert report.beam_angles == pytest.approx((40, 40), abs=2)
+
+
+def test_shortfalls_are_said_plainly():
+    table = Table([0], [0, 20, 40, 60], [[5, 1, 5, 0]])
+    with pytest.warns(UserWarning, match="0.1% was not reached"):
+        solid = fit_solid(table, tol=0.001, max_terms=2)
+    assert solid.n_terms == 2 and not solid.report.reached
+    assert "not reached" in str(solid.report) and "no smaller than the table" in str(solid.report)
+    assert made.solid("none").report.notes == []
+
+
+@pytest.mark.parametrize("scale", [2.0**-100, 2.0**100])
+def test_the_unit_does_not_matter(scale):
+    table = made.table("rotational")
+    solid = fit_solid(Table([0], table.vertical, scale * table.candela))
+    assert solid.peak == pytest.approx(scale * made.solid("rotational").peak, rel=1e-9, abs=0)
+
+
+def test_bad_input():
+    table = made.table("rotational")
+    for options in ({"tol": 3}, {"tol": 0}, {"max_terms": 0}):
+        with pytest.raises(ValueError, match=next(iter(options))):
+            fit_solid(table, **options)
+    with pytest.raises(TypeError, match=r"read\(path\)"):
+        fit_solid("lamp.ies")
+    with pytest.raises(ValueError, match="no light"):
+        fit_solid(Table([0], [0, 90], [[0, 0]]))
+    with pytest.raises(ValueError, match="NaN"):
+        made.solid("rotational").intensity(np.nan, 0)
+    with pytest.raises(ValueError, match="not zero"):
+        table.toward([0, 0, 0])
+    with pytest.raises(ValueError, match=r"shape \(1, 2\)"):
+        Table([0], [0, 90], [[1], [1]])
+
+
+@pytest.mark.parametrize("name", ["spot_coarse.ies", "erco_1986_downlight.ies"])
+def test_measured_files(shared_data, name):
+    table = read(shared_data / "photometry" / name)
+    solid = fit_solid(table)
+    assert solid.n_terms <= 4 and made.distance(solid, table) <= 0.03
+    assert solid.peak == pytest.approx(table.peak, rel=0.05)

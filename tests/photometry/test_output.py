@@ -1,0 +1,133 @@
+import ctypes
+import dataclasses
+import shutil
+import subprocess
+
+import matplotlib
+import numpy as np
+import pytest
+
+from econ.files import load, save
+from econ.photometry import Luminaire, Table, fit_solid, plot, read, write
+from tests.photometry import made
+
+CASES = [*made.PLANES, "A", "B"]
+
+
+@pytest.mark.parametrize("suffix", [".ies", ".LDT"])
+@pytest.mark.parametrize("case", CASES)
+def test_a_table_comes_back(tmp_path, case, suffix):
+    table = made.table(case)
+    write(table, path := tmp_path / f"lamp{suffix}")
+    back = read(path)
+    if case in "AB" and suffix == ".LDT":  # resampled, across the hard edges of the range
+        assert back.kind == "C" and made.distance(back, table) < 0.05
+        assert back.flux == pytest.approx(table.flux, rel=0.005)
+        return
+    assert made.distance(back, table, 5000) < 1e-6
+    assert (back.luminaire.watts, back.luminaire.length) == (
+        table.luminaire.watts, table.luminaire.length
+    )  # fmt: skip
+    lines = path.read_bytes().split(b"\r\n")
+    assert max(map(len, lines)) <= 78 and not any(b"\n" in line for line in lines)
+
+
+@pytest.mark.parametrize("suffix", [".ies", ".ldt"])
+@pytest.mark.parametrize("case", ["none", "rotational", "c90-c270"])
+def test_a_solid_is_written_within_a_small_part_of_its_error(tmp_path, case, suffix):
+    write(made.solid(case), path := tmp_path / f"lamp{suffix}")
+    assert made.distance(read(path), made.solid(case), 5000) < 0.003
+
+
+@pytest.mark.parametrize("suffix", [".ies", ".ldt"])
+@pytest.mark.parametrize("values", [[1, 2, 3], [0, 2, 0]])
+@pytest.mark.parametrize("planes", [[90, 150, 270], [0, 33.3, 90], [0, 100, 250]])
+def test_odd_grids_get_standard_ranges(tmp_path, suffix, values, planes):
+    table = Table(planes, [130, 140, 150], 1e-6 * np.outer([1, 2, 4], values))
+    write(table, path := tmp_path / f"lamp{suffix}")
+    back = read(path)
+    assert (back.vertical[0], back.vertical[-1]) == (90 if suffix == ".ies" else 0, 180)
+    assert back.flux == pytest.approx(table.flux, rel=2e-4)
+    assert made.distance(back, table, 2000) < 1e-5
+
+
+@pytest.mark.parametrize("symmetry", made.PLANES)
+def test_eulumdat_py_reads_what_is_written(tmp_path, symmetry):
+    write(table := made.table(symmetry), path := tmp_path / "lamp.ldt")
+    theirs = pytest.importorskip("pyldt").LdtReader.read(path)
+    header = theirs.header
+    candela = np.array(theirs.intensities) * header.lamp_flux[0] / 1000
+    wanted = table.intensity(np.array(header.c_angles)[:, None], header.g_angles)
+    np.testing.assert_allclose(candela, wanted, rtol=1e-6)
+    assert (header.lorl, header.dff) == pytest.approx((100, 100))
+
+
+@pytest.mark.parametrize("suffix", [".ies", ".ldt"])
+def test_names_stay_names(tmp_path, suffix):
+    about = Luminaire("one\r\nTILT=NONE\n1 2 3", "TILT=INCLUDE\x1a")
+    write(dataclasses.replace(made.table("none"), luminaire=about), path := tmp_path / f"a{suffix}")
+    assert read(path).luminaire == Luminaire("one TILT=NONE 1 2 3", "TILT=INCLUDE")
+
+
+def test_write_refuses_an_unknown_ending(tmp_path):
+    with pytest.raises(ValueError, match=r"\.ies or \.ldt"):
+        write(made.table("none"), tmp_path / "lamp.txt")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_save_and_load(tmp_path, case):
+    save(solid := made.solid(case), tmp_path / "lamp.json")
+    back = load(tmp_path / "lamp.json")
+    assert made.distance(back, solid, 500) == 0
+    assert (back.report, back.luminaire) == (solid.report, solid.luminaire)
+
+
+@pytest.fixture(scope="module")
+def solids():
+    ring = Table([0], [100, 130, 160], [[1, 2, 1]])
+    flood = Table([0, 90], [-90, 0, 90], [[1, 2, 0], [1, 1, 1]], "B")
+    return [*map(made.solid, CASES), fit_solid(ring), fit_solid(flood, tol=0.2)]
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="no C compiler")
+def test_the_c_computes_the_solid(tmp_path, solids):
+    (tmp_path / "all.c").write_text("".join(s.to_c(f"lamp{i}") for i, s in enumerate(solids)))
+    flags = "-std=c99 -Wall -Wextra -Wshadow -pedantic -Werror -shared -fPIC all.c -o all.so -lm"
+    subprocess.run(["cc", *flags.split()], cwd=tmp_path, check=True)
+    library = ctypes.CDLL(str(tmp_path / "all.so"))
+    directions = 3 * np.vstack([made.lattice(500), np.eye(3), -np.eye(3)])
+    for i, solid in enumerate(solids):
+        function = getattr(library, f"lamp{i}")
+        function.restype, function.argtypes = ctypes.c_double, [ctypes.c_double] * 3
+        values = [function(*direction) for direction in directions]
+        np.testing.assert_allclose(values, solid.toward(directions), atol=1e-11 * solid.peak)
+
+
+@pytest.mark.skipif(not shutil.which("glslangValidator"), reason="glslang-tools is not installed")
+@pytest.mark.parametrize("version", ["330 core", "300 es"])
+def test_the_glsl_is_valid(tmp_path, solids, version):
+    code = "".join(solid.to_glsl(f"lamp{i}") for i, solid in enumerate(solids))
+    calls = " + ".join(f"lamp{i}(ray)" for i in range(len(solids)))
+    main = f"in vec3 ray; out vec4 colour; void main() {{ colour = vec4({calls}); }}"
+    (tmp_path / "a.frag").write_text(f"#version {version}\nprecision highp float;\n{code}{main}\n")
+    result = subprocess.run(["glslangValidator", tmp_path / "a.frag"], capture_output=True)
+    assert result.returncode == 0, result.stdout
+
+
+def test_a_function_name_is_checked():
+    for export in (made.solid("none").to_c, made.solid("none").to_glsl):
+        with pytest.raises(ValueError, match="name"):
+            export("f(); int g")
+
+
+def test_the_scene_is_lit_by_the_inverse_square_law():
+    matplotlib.use("agg")
+    table = Table([0], [0, 180], [[100, 100]], luminaire=Luminaire(r"$\not math$"))
+    figure = plot(table, fit_solid(table), "scene")
+    lit, _, difference = (axes.images[0].get_array() for axes in figure.axes if axes.images)
+    figure.draw_without_rendering()
+    matplotlib.pyplot.close(figure)
+    assert lit.max() == pytest.approx(100, rel=1e-3)  # the wall is 1 m away
+    assert lit[-60:].max() == pytest.approx(100 / 2.5**2, rel=1e-3)  # and the floor 2.5 m
+    assert np.abs(difference).max() < 3
