@@ -108,18 +108,23 @@ def fits():
 
 def against_peers():
     directions, errors = lattice(200_000), []
-    rivals = peers.harmonics, peers.perceptron, peers.second_order_perceptron
-    head("file", "numbers", "lobes", "harmonics", "MLP, L-BFGS", "MLP, Gauss-Newton")
+    rivals = (
+        peers.harmonics,
+        peers.plain_perceptron,
+        peers.perceptron,
+        peers.second_order_perceptron,
+    )
+    head("file", "numbers", "lobes", "harmonics", "MLP, one run", "MLP, best of 12")
     for name, table in tables().items():
         solid, wanted = fit_solid(table), table.toward(directions)
         models = [solid.toward, *(rival(table, solid.report.n_numbers) for rival in rivals)]
-        errors.append([distance(model(directions), wanted) for model in models])
+        found = [distance(model(directions), wanted) for model in models]
+        errors.append([*found[:3], min(found[3:])])
         row(name, solid.report.n_numbers, *(f"{error:.1%}" for error in errors[-1]))
     means, errors = gmean(errors), np.array(errors)
     row("geometric mean", "", *(f"{mean:.2%}" for mean in means))
     row("lobes over peer", "", "", *(f"{means[0] / mean:.2f}" for mean in means[1:]))
     row("files on which the peer wins", "", "", *(errors[:, 1:] < errors[:, :1]).sum(axis=0))
-    print(f"\nOver the better MLP of each file: {means[0] / gmean(errors[:, 2:].min(axis=1)):.2f}")
 
 
 def compiled(table, solid, folder):

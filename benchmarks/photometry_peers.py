@@ -15,6 +15,7 @@ from sklearn.neural_network import MLPRegressor
 
 from econ.photometry.rows import Rows
 
+RUNS = list(itertools.product((1, 2), ("tanh", "relu"), (0, 1)))  # depth, activation, seed
 KEPT = {  # by symmetry: whether the cosine and the sine of m C have it
     "none": lambda m: (True, m > 0),
     "rotational": lambda m: (m == 0, False),
@@ -46,8 +47,13 @@ def harmonics(table, n_numbers):
     return _finished(table, lambda d: sum(a * b for a, b in zip(coef, columns(d), strict=True)))
 
 
-def perceptron(table, n_numbers):
-    """The best of scikit-learn's L-BFGS fits: tanh or ReLU, one hidden layer or two."""
+def plain_perceptron(table, n_numbers):
+    """One run of scikit-learn's L-BFGS, with its default of one ReLU layer."""
+    return perceptron(table, n_numbers, [(1, "relu", 0)])
+
+
+def perceptron(table, n_numbers, runs=RUNS):
+    """The best of scikit-learn's L-BFGS fits."""
     rows, inputs = _inputs(table)
     X, y, weights = (
         inputs(rows.directions),
@@ -55,15 +61,18 @@ def perceptron(table, n_numbers):
         rows.shares / rows.shares.mean(),
     )
     fits = []
-    for depth, activation in itertools.product((1, 2), ("tanh", "relu")):
-        layers = (_width(X.shape[1], depth, n_numbers),) * depth
-        for seed in range(2):
-            net = MLPRegressor(
-                hidden_layer_sizes=layers, activation=activation, solver="lbfgs", alpha=0.0,
-                max_iter=1000, tol=1e-8, random_state=seed,
-            )  # fmt: skip
-            with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-                fits.append(net.fit(X, y, sample_weight=weights))
+    for depth, activation, seed in runs:
+        net = MLPRegressor(
+            hidden_layer_sizes=(_width(X.shape[1], depth, n_numbers),) * depth,
+            activation=activation,
+            solver="lbfgs",
+            alpha=0.0,
+            max_iter=1000,
+            tol=1e-8,
+            random_state=seed,
+        )
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            fits.append(net.fit(X, y, sample_weight=weights))
     best = min(fits, key=lambda net: weights @ (np.maximum(net.predict(X), 0) - y) ** 2)
     return _finished(table, lambda d: rows.norm * best.predict(inputs(d)))
 
@@ -100,10 +109,9 @@ def second_order_perceptron(table, n_numbers):
 
 
 def _width(n_inputs, depth, n_numbers):
-    """The narrowest layers that hold at least `n_numbers` weights."""
-    return next(
-        h for h in itertools.count(1) if (n_inputs + 2 + (depth - 1) * (h + 1)) * h + 1 >= n_numbers
-    )
+    """The width whose count of weights is nearest to `n_numbers`; of two, the wider."""
+    h = np.arange(200, 0, -1)
+    return int(h[np.abs((n_inputs + 2 + (depth - 1) * (h + 1)) * h + 1 - n_numbers).argmin()])
 
 
 def _inputs(table):

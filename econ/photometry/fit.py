@@ -20,9 +20,11 @@ _MOST_ROWS = 16_000
 _MARGIN = 0.995
 # Attempts in a row that may fail before a phase ends.
 _STALLS = 4
-_EXCHANGES = 4
+_EXCHANGES = 8
 _ROUNDINGS = 2
 _CORRECTIONS = 3
+# After n exchanges, a model is dropped if its error exceeds the aim by this share over n.
+_HOPE = 1.5
 
 
 def fit_solid(
@@ -118,10 +120,11 @@ def _shrink(search: Search, state: State, least: int = 1) -> State:
     """Drop lobes, down to `least`, for as long as the rest can be made to do."""
     while state.accepted and len(state) > least:
         trial = search.resized(state, len(state) - 1)
-        for _ in range(_EXCHANGES):
-            if trial.accepted:
+        for attempt in range(_EXCHANGES):
+            # The further from the aim, the sooner it gives up.
+            if trial.accepted or trial.error > search.aim * (1 + _HOPE / max(attempt, 0.1)):
                 break
-            other = _exchange(search, trial)
+            other = search.replaced(trial) if attempt % 2 else _exchange(search, trial)
             if other.accepted or other.error < trial.error:
                 trial = other
         if not trial.accepted:

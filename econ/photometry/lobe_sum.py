@@ -27,7 +27,7 @@ class LobeSum:
     extent : Extent
     round, anisotropic : ndarray
         One lobe a row: its candela, the C and gamma of its axis in degrees (gamma alone
-        under rotational symmetry), then ``s`` or the upper triangle of ``S``.
+        under rotational symmetry), ``s`` or the upper triangle of ``S``, and its flatness.
     """
 
     symmetry: str
@@ -37,7 +37,7 @@ class LobeSum:
 
     def __post_init__(self) -> None:
         for family, rows in self._kinds():
-            width = family.dimension + len(family.basis)
+            width = family.dimension + len(family.basis) + 1
             if rows.shape[1:] != (width,) or not np.isfinite(rows).all() or (rows[:, 0] < 0).any():
                 raise ValueError(f"A lobe must be {width} finite numbers, the first not negative.")
 

@@ -1,9 +1,12 @@
 """Families of lobes on the sphere.
 
-A lobe is ``exp(-|S (d - m)|^2)`` for a unit direction ``d``, a unit axis ``m`` and a symmetric
-matrix ``S``. No angle enters it, so it has no seam and no pole. An atom is the sum of a lobe
-over the mirror images of ``d``. Under rotational symmetry, ``d`` is the pair
-``(+-sin gamma, -cos gamma)``, and a lobe of that plane sweeps out a ring.
+A lobe is ``1 / (1 + exp(-f) (exp(q) - 1))`` with ``q = |S (d - m)|^2``, for a unit direction ``d``,
+a unit axis ``m``, a symmetric matrix ``S`` and a flatness ``f``. At ``f = 0`` it is the Gaussian
+``exp(-q)``; above, its top is flat; below, it is pointed, with a long skirt.
+
+No angle enters it, so it has no seam and no pole. An atom is the sum of a lobe over the mirror
+images of ``d``. Under rotational symmetry, ``d`` is the pair ``(+-sin gamma, -cos gamma)``, and
+a lobe of that plane sweeps out a ring.
 """
 
 from abc import abstractmethod
@@ -26,8 +29,9 @@ MIRRORS = {
     "quadrant": [(1, 1, 1), (1, -1, 1), (-1, 1, 1), (-1, -1, 1)],
     "rotational": [(1, 1), (-1, 1)],
 }
-# Exponents stop here, where a lobe is 2e-22 of its peak: denormal products are slow.
-_FLOOR = -50.0
+# q stops here, where a lobe is below 2e-21 of its peak, and exp(q) still fits single precision.
+CEILING = 60.0
+_FLATNESS = (-6.0, 12.0)
 # The imaginary step of a derivative. It has no rounding error, so it can be this small.
 _COMPLEX_STEP = 1e-30
 # An axis is the direction of a free vector, whose length stays near 1.
@@ -36,7 +40,7 @@ _REACH = 4.0
 
 @dataclass(frozen=True)
 class Lobes(Family):
-    """Lobes whose parameters are an axis, then a shape. The inputs are unit directions.
+    """Lobes whose parameters are an axis, a shape and a flatness. The inputs are unit directions.
 
     Parameters
     ----------
@@ -67,18 +71,18 @@ class Lobes(Family):
 
     def bounds(self, n_features: int) -> tuple[Array, Array]:
         high = np.repeat([_REACH, self.sharpest], [self.dimension, len(self.basis)])
-        return -high, high
+        return np.append(-high, _FLATNESS[0]), np.append(high, _FLATNESS[1])
 
     def geometry(self, params: Array) -> tuple[Array, Array]:
         """Return each lobe's unit axis ``m`` and its matrix ``S``."""
-        axes, shapes = params[..., : self.dimension], params[..., self.dimension :]
+        axes, shapes = params[..., : self.dimension], params[..., self.dimension : -1]
         lengths = np.sqrt((axes * axes).sum(axis=-1, keepdims=True) + np.finfo(float).tiny)
         return axes / lengths, np.einsum("...p,pab->...ab", shapes, self.basis)
 
-    def nearest(self, axes: Array, matrices: Array) -> Array:
-        """Return the parameters that come nearest to this `geometry`."""
+    def nearest(self, axes: Array, matrices: Array, flatness: Array) -> Array:
+        """Return the parameters that come nearest to this `geometry`, with `flatness`."""
         shapes = np.einsum("jab,pab->jp", matrices, self.basis) / (self.basis**2).sum(axis=(1, 2))
-        return np.hstack([axes, np.clip(shapes, -self.sharpest, self.sharpest)])
+        return np.column_stack([axes, np.clip(shapes, -self.sharpest, self.sharpest), flatness])
 
     def to_stored(self, params: Array) -> Array:
         """Replace each axis by its angles in degrees: C and gamma, or gamma alone."""
@@ -99,38 +103,45 @@ class Lobes(Family):
 
     def gradient(self, params: Array, X: Array) -> Array:
         monomials, slopes = self._monomials(X), self._exponent_slopes(params)
-        lobes, flat = self._lobes(params, monomials), slopes.reshape(-1, slopes.shape[2])
+        by_exponent, by_flatness = self._lobe_slopes(params, monomials)
+        flat = slopes.reshape(-1, slopes.shape[2])
         total = None
-        for signs, lobe in zip(self._signs(), lobes, strict=True):
+        for signs, factor in zip(self._signs(), by_exponent, strict=True):
             part = ((flat * signs) @ monomials).reshape(*params.shape, len(X))
-            part *= lobe[:, None]
+            part *= factor[:, None]
             total = part if total is None else np.add(total, part, out=total)
-        return np.moveaxis(np.asarray(total), 2, 0)
+        assert total is not None
+        total[:, -1] = by_flatness
+        return np.moveaxis(total, 2, 0)
 
     def pullback(self, params: Array, X: Array, factors: Array) -> Array:
         monomials = self._monomials(X)
-        lobes = self._lobes(params, monomials)
-        lobes *= factors.T
-        moments = ((lobes @ monomials.T) * self._signs()[:, None]).sum(axis=0)
-        return np.einsum("jpq,jq->jp", self._exponent_slopes(params), moments)
+        by_exponent, by_flatness = self._lobe_slopes(params, monomials)
+        by_exponent *= factors.T
+        moments = ((by_exponent @ monomials.T) * self._signs()[:, None]).sum(axis=0)
+        pulled = np.einsum("jpq,jq->jp", self._exponent_slopes(params), moments)
+        pulled[:, -1] = np.einsum("ji,ij->j", by_flatness, factors)
+        return pulled
 
     def starts(
         self, X: Array, residual: Array, active: Array, n: int, rng: np.random.Generator
     ) -> Array:
         sharpness = draw_sizes(1.0, self.sharpest / 2, (n, 1, 1), rng)
         axes = self._fold(X[draw_rows(residual, n, rng)])
-        return self.nearest(axes, sharpness * np.eye(self.dimension))
+        return self.nearest(axes, sharpness * np.eye(self.dimension), np.zeros(n))
 
     def first_steps(self, params: Array, n_features: int) -> Array:
-        size = 1 + np.abs(params[:, self.dimension :]).max(axis=1, keepdims=True)
-        return np.where(np.arange(params.shape[1]) < self.dimension, 0.2 / size, 0.15 * size)
+        size = 1 + np.abs(params[:, self.dimension : -1]).max(axis=1, keepdims=True)
+        steps = np.where(np.arange(params.shape[1]) < self.dimension, 0.2 / size, 0.15 * size)
+        steps[:, -1] = 0.2
+        return steps
 
     def _fold(self, X: Array) -> Array:
         if self.dimension == 2:
             return np.column_stack([np.sqrt(X[:, 0] ** 2 + X[:, 1] ** 2), X[:, 2]])
         return X
 
-    # The exponent is a quadratic polynomial in d, so all lobes on all rows are one product.
+    # The exponent q is a quadratic polynomial in d, so all lobes on all rows are one product.
 
     def _monomials(self, X: Array) -> Array:
         return _monomials(self._fold(X))
@@ -144,7 +155,7 @@ class Lobes(Family):
         # S (d - m) is this matrix times (d, 1).
         affine = np.concatenate([matrices, -matrices @ axes[..., None]], axis=-1)
         a, b = _PAIRS[self.dimension]
-        return (affine[..., a] * affine[..., b]).sum(axis=-2) * np.where(a == b, -1, -2)
+        return (affine[..., a] * affine[..., b]).sum(axis=-2) * np.where(a == b, 1, 2)
 
     def _exponent_slopes(self, params: Array) -> Array:
         steps = 1j * _COMPLEX_STEP * np.eye(params.shape[1])
@@ -152,12 +163,25 @@ class Lobes(Family):
 
     def _lobes(self, params: Array, monomials: Array) -> Array:
         """Return values of shape (n_images, n_atoms, n_rows)."""
-        exponents = (self._signs()[:, None] * self._exponents(params)) @ monomials
-        return np.exp(np.maximum(exponents, _FLOOR, out=exponents), out=exponents)
+        values = (self._signs()[:, None] * self._exponents(params)) @ monomials
+        np.exp(np.clip(values, 0, CEILING, out=values), out=values)
+        fall = np.exp(-params[:, -1:])
+        values *= fall
+        values += 1 - fall
+        return np.reciprocal(values, out=values)
+
+    def _lobe_slopes(self, params: Array, monomials: Array) -> tuple[Array, Array]:
+        """Return each image's derivative in its exponent, and each atom's in its flatness."""
+        lobes = self._lobes(params, monomials)
+        squares = lobes * lobes
+        lobes -= squares
+        squares *= -np.exp(-params[:, -1:])
+        squares -= lobes
+        return squares, lobes.sum(axis=0)
 
 
 class RoundLobes(Lobes):
-    """Lobes with ``S = s I``: von Mises-Fisher densities, or spherical Gaussians."""
+    """Lobes with ``S = s I``. At flatness 0 they are spherical Gaussians (von Mises-Fisher)."""
 
     @property
     def basis(self) -> Array:
@@ -165,7 +189,7 @@ class RoundLobes(Lobes):
 
 
 class AnisotropicLobes(Lobes):
-    """Lobes with any symmetric ``S``: oval, bent or flat-topped (Fisher-Bingham densities).
+    """Lobes with any symmetric ``S``: oval or bent. At flatness 0 they are Fisher-Bingham.
 
     The shape parameters are the upper triangle of ``S``, row by row.
     """

@@ -80,13 +80,21 @@ class Search:
         eliminate(working, 0.0, n_terms)
         return self._finish(working, state.pins)
 
+    def replaced(self, state: State) -> State:
+        """Drop a lobe at random, let the others close the gap, and seek a new one."""
+        kept = np.arange(len(state)) != self.rng.integers(len(state))
+        rest = self.polished(State(state.atoms[kept], state.coef[kept], state.pins))
+        return self.resized(rest, len(state))
+
     def rounded(self, state: State, term: int) -> State:
         """Make one lobe round, as wide as it is along the sphere. No other lobe moves."""
         axes, matrices = self.families[ANISOTROPIC].geometry(state.atoms[[term], 1:])
         along = matrices[0] - np.outer(matrices[0] @ axes[0], axes[0])
         size = np.sqrt((along**2).sum() / (len(along) - 1))
         atoms = state.atoms.copy()
-        params = self.families[ROUND].nearest(axes, size * np.eye(len(along))[None])
+        params = self.families[ROUND].nearest(
+            axes, size * np.eye(len(along))[None], atoms[[term], -1]
+        )
         atoms[term] = self.mix.pack(ROUND, params)[0]
         working = cast(ColumnSet, self._solver(State(atoms, state.coef, state.pins)).working)
         settle(working, 0.0)

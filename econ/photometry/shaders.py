@@ -10,7 +10,7 @@ from econ.export.code import GLSL, C, CPrinter
 from econ.reading.expressions import parse
 
 from .lobe_sum import LobeSum
-from .lobes import MIRRORS
+from .lobes import CEILING, MIRRORS
 from .sphere import Extent
 
 _FRAME = "Candela along any vector but zero: x to C0, y to C90, z up."
@@ -49,13 +49,14 @@ def _source(
     inputs, parts = ("xz", "ab") if rotational else ("xyz", "abc")
     helper = f"{name.rstrip('_')}_lobes"
     sums = [f"{real} {', '.join(parts)}, total = 0.0;"]
-    for candela, axis, matrix in _lobes(lobes):
+    for candela, fall, axis, matrix in _lobes(lobes):
         # Taken from the axis first, the differences keep their digits in single precision.
         offsets = [f"({v} - {m!r})" for v, m in zip(inputs, axis.tolist(), strict=True)]
         rows = zip(parts, matrix, strict=True)
         sums += [f"{part} = {code(affine(row, offsets))};" for part, row in rows]
         squares = " + ".join(f"{part}*{part}" for part in parts)
-        sums.append(f"total += {code(f'{candela!r}*exp(-({squares}))')};")
+        lobe = f"{candela!r}/(1.0 + {fall!r}*(exp(min({squares}, {CEILING!r})) - 1.0))"
+        sums.append(f"total += {code(lobe)};")
     body = list(start)
     for value, low, high in _limits(lobes.extent):
         for sign, limit in (("<", low - _SLACK[real]), (">", high + _SLACK[real])):
@@ -80,9 +81,10 @@ def _function(head: str, body: list[str]) -> list[str]:
     return [head, "{", *(f"    {line}" for line in body), "}", ""]
 
 
-def _lobes(lobes: LobeSum) -> Iterator[tuple[float, Array, Array]]:
+def _lobes(lobes: LobeSum) -> Iterator[tuple[float, float, Array, Array]]:
     for family, candela, params in lobes.groups():
-        yield from zip(candela.tolist(), *family.geometry(params), strict=True)
+        falls = np.exp(-params[:, -1]).tolist()
+        yield from zip(candela.tolist(), falls, *family.geometry(params), strict=True)
 
 
 def _limits(extent: Extent) -> Iterator[tuple[str, float, float]]:
@@ -97,6 +99,6 @@ def _limits(extent: Extent) -> Iterator[tuple[str, float, float]]:
         if longitudes == (-90, 90):
             yield "z", -np.inf, 0.0
         else:
-            yield f"atan2({side}, -z)", *np.radians(longitudes)
+            yield f"atan2({side}, 0.0 - z)", *np.radians(longitudes)
     low, high = np.sin(np.radians(latitudes))
     yield height, low if low > -1 else -np.inf, high if high < 1 else np.inf

@@ -64,7 +64,7 @@ class Solid:
         return self.lobes(unit(directions))[()]
 
     def to_table(self, step: float | None = None) -> Table:
-        """Sample it every `step` degrees; by default, finely enough to stay within 0.3%."""
+        """Sample it every `step` degrees; by default, on a grid that aims at 0.3% of error."""
         return sample(self.toward, self.symmetry, self.lobes.extent, self.luminaire, step)
 
     def to_c(self, name: str = "intensity") -> str:

@@ -39,7 +39,8 @@ def to_directions(horizontal: ArrayLike, vertical: ArrayLike, kind: str = "C") -
 
 def to_angles(directions: Array, kind: str = "C") -> tuple[Array, Array]:
     """Return the horizontal and the vertical angle of each direction, in degrees."""
-    x, y, down = directions[..., 0], directions[..., 1], -directions[..., 2]
+    # Not -z: at a pole of type A or B, arctan2 would take -0.0 for straight behind.
+    x, y, down = directions[..., 0], directions[..., 1], 0.0 - directions[..., 2]
     if kind == "C":
         h, v = np.arctan2(y, x) % (2 * np.pi), np.arctan2(np.hypot(x, y), down)
     elif kind == "B":

@@ -1,6 +1,7 @@
 """Tables in the shapes that the file formats allow."""
 
 import dataclasses
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -11,11 +12,14 @@ from econ.dictionaries.arrays import Array
 from .sphere import PLANES, Extent, to_directions
 from .table import Luminaire, Table
 
-# Steps in degrees. Each axis takes the first that is fine enough.
+# Steps in degrees. The coarser axis takes its next one, until both are fine enough.
 _GAMMA_STEPS = (5.0, 2.5, 1.0, 0.5, 0.25, 0.1, 0.05)
 _C_STEPS = (15.0, 5.0, 2.5, 1.0, 0.5)
 # The relative L2 error that interpolation along one axis may add: a small part of a fit's own.
 _AXIS_ERROR = 0.0015
+_NOTABLE_ERROR = 0.01
+# A grid is not refined beyond this size, which lighting programs still read at once.
+_MOST_VALUES = 30_000
 # An intensity that stops short falls to zero within this many degrees.
 _EDGE = 0.001
 
@@ -37,23 +41,31 @@ def sample(
         c, gamma = _grid(*PLANES[symmetry], c_step), _grid(*gammas, gamma_step)
         return Table(c, gamma, toward(to_directions(c[:, None], gamma)), "C", luminaire)
 
-    def fine_enough(coarse: Table, c: Array, gamma: Array) -> bool:
-        # Halfway between nodes the error is at its largest.
+    def error(coarse: Table, c: Array, gamma: Array) -> float:
         wanted, area = toward(to_directions(c[:, None], gamma)), np.sin(np.radians(gamma))
         misses = coarse.intensity(c[:, None], gamma) - wanted
-        return bool((area * misses**2).sum() <= _AXIS_ERROR**2 * (area * wanted**2).sum())
+        norm = np.sqrt((area * wanted**2).sum())
+        return float(np.sqrt((area * misses**2).sum()) / norm) if norm else 1.0
 
     if step is not None:
         check_number("step", step, _GAMMA_STEPS[-1], 90)
         return table(step, step)
-    for gamma_step in _GAMMA_STEPS:
-        found = table(_C_STEPS[1], gamma_step)
-        if fine_enough(found, found.horizontal, _halfway(found.vertical)):
+    steps = [list(_C_STEPS), list(_GAMMA_STEPS)]
+    while True:
+        found = table(steps[0][0], steps[1][0])
+        # Halfway between nodes the error is at its largest.
+        c, gamma = found.horizontal, found.vertical
+        errors = [error(found, _halfway(c), gamma), error(found, c, _halfway(gamma))]
+        coarse = [axis for axis in (0, 1) if errors[axis] > _AXIS_ERROR and steps[axis][1:]]
+        if not coarse or found.candela.size > _MOST_VALUES:
             break
-    for c_step in _C_STEPS:
-        found = table(c_step, gamma_step)
-        if fine_enough(found, _halfway(found.horizontal), found.vertical):
-            break
+        del steps[max(coarse, key=errors.__getitem__)][0]
+    if (left := np.hypot(*errors)) > _NOTABLE_ERROR and found.peak:
+        warnings.warn(
+            f"The intensity has edges that a type C grid of {len(c)} x {len(gamma)} angles "
+            f"cannot follow: between its nodes it is about {left:.1%} off.",
+            stacklevel=3,
+        )
     return found
 
 

@@ -18,8 +18,9 @@ def test_the_lobes_are_sound_families(kind, symmetry):
 def test_a_lobe_is_its_formula_summed_over_the_mirror_images():
     X, S = made.lattice(50), np.array([[2, 0.5, -1], [0.5, 1, 0.3], [-1, 0.3, 3]])
     images = X, X * [1, -1, 1]
-    wanted = sum(np.exp(-(((d - [0, 0.6, -0.8]) @ S) ** 2).sum(axis=1)) for d in images)
-    params = np.array([[0, 1.2, -1.6, *S[np.triu_indices(3)]]])
+    squares = [(((d - [0, 0.6, -0.8]) @ S) ** 2).sum(axis=1) for d in images]
+    wanted = sum(1 / (1 + np.exp(-0.7) * np.expm1(q)) for q in squares)
+    params = np.array([[0, 1.2, -1.6, *S[np.triu_indices(3)], 0.7]])
     assert AnisotropicLobes("c0-c180").evaluate(params, X)[:, 0] == pytest.approx(wanted)
 
 
@@ -51,8 +52,8 @@ def test_one_lobe_is_found_on_the_seam_and_at_the_poles(axis):
     c, gamma = np.arange(0, 360, 10), np.arange(0, 181, 4)
     candela = 70 * np.exp(6 * (to_directions(c[:, None], gamma) @ to_directions(*axis) - 1))
     solid = fit_solid(Table(c, gamma, candela))
-    ((amplitude, *angles, sharpness),) = solid.lobes.round
-    assert solid.n_terms == 1
+    ((amplitude, *angles, sharpness, flatness),) = solid.lobes.round
+    assert solid.n_terms == 1 and abs(flatness) < 0.03
     assert to_directions(*angles) == pytest.approx(to_directions(*axis), abs=2e-3)
     assert (amplitude, 2 * sharpness**2) == pytest.approx((70, 6), rel=0.02)
 

@@ -14,22 +14,32 @@ from tests.photometry import made
 CASES = [*made.PLANES, "A", "B"]
 
 
-@pytest.mark.parametrize("suffix", [".ies", ".LDT"])
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    ("case", "suffix"), [(case, ".ies") for case in CASES] + [(s, ".LDT") for s in made.PLANES]
+)
 def test_a_table_comes_back(tmp_path, case, suffix):
     table = made.table(case)
     write(table, path := tmp_path / f"lamp{suffix}")
     back = read(path)
-    if case in "AB" and suffix == ".LDT":  # resampled, across the hard edges of the range
-        assert back.kind == "C" and made.distance(back, table) < 0.05
-        assert back.flux == pytest.approx(table.flux, rel=0.005)
-        return
     assert made.distance(back, table, 5000) < 1e-6
     assert (back.luminaire.watts, back.luminaire.length) == (
         table.luminaire.watts, table.luminaire.length
     )  # fmt: skip
     lines = path.read_bytes().split(b"\r\n")
     assert max(map(len, lines)) <= 78 and not any(b"\n" in line for line in lines)
+
+
+def test_type_b_is_resampled_for_eulumdat(tmp_path):
+    h, v = np.arange(0, 91, 2), np.arange(-90, 91, 2)
+    table = Table(h, v, np.exp(-((h[:, None] / 30) ** 2) - (v / 20 - 0.5) ** 2), "B")
+    write(table, tmp_path / "flood.ldt")
+    back = read(tmp_path / "flood.ldt")
+    assert back.symmetry == "c0-c180" and made.distance(back, table, 5000) < 0.003
+
+
+def test_edges_that_resampling_blurs_are_reported():
+    with pytest.warns(UserWarning, match="cannot follow"):
+        assert made.solid("A").to_table().flux == pytest.approx(made.solid("A").flux, rel=0.005)
 
 
 @pytest.mark.parametrize("suffix", [".ies", ".ldt"])
@@ -129,5 +139,5 @@ def test_the_scene_is_lit_by_the_inverse_square_law():
     figure.draw_without_rendering()
     matplotlib.pyplot.close(figure)
     assert lit.max() == pytest.approx(100, rel=1e-3)  # the wall is 1 m away
-    assert lit[-60:].max() == pytest.approx(100 / 2.5**2, rel=1e-3)  # and the floor 2.5 m
+    assert lit[140:].max() == pytest.approx(100 / 2.5**2, rel=1e-3)  # and the floor 2.5 m
     assert np.abs(difference).max() < 3

@@ -53,7 +53,10 @@ def test_the_field_after_the_ballast_is_a_factor_only_in_old_files(load, version
 @pytest.mark.parametrize(
     "content",
     [
-        *(made.IES.encode(code) for code in ("utf-8-sig", "latin-1", "utf-16", "utf-16-be", "utf-32")),
+        *(
+            made.IES.encode(code)
+            for code in ("utf-8-sig", "latin-1", "utf-16", "utf-16-be", "utf-32")
+        ),
         made.IES.replace("\n", "\r"),
         made.IES.replace("\n", "\r\r\n") + "END\r\n\x1a",
         made.IES.replace("100 60 0", "100,60,\t0,"),
@@ -173,13 +176,21 @@ def test_the_axes_of_types_a_and_b(kind):
     assert table.intensity([0, 0, 270, 0], [0, 30, 30, 120]) == pytest.approx([1000, 1150, 1030, 0])
     a, b = np.radians([20, 40])  # H and V
     ahead = np.cos(a) * np.cos(b)
-    up, side = (np.cos(a) * np.sin(b), np.sin(a)) if kind == "B" else (np.sin(b), np.cos(b) * np.sin(a))
+    up, side = (
+        (np.cos(a) * np.sin(b), np.sin(a)) if kind == "B" else (np.sin(b), np.cos(b) * np.sin(a))
+    )
     assert table.toward([up, -side, -ahead]) == pytest.approx(1220)
 
 
 def test_a_missing_360_plane_wraps_and_the_dark_range_is_dark():
     table = Table([0, 120, 240], [100, 140], [[3, 3], [6, 6], [9, 9]])
-    assert table.intensity([300, -60, 0, 0, 180], [120, 120, 99, 141, -120]).tolist() == [6, 6, 0, 0, 3]
+    assert table.intensity([300, -60, 0, 0, 180], [120, 120, 99, 141, -120]).tolist() == [
+        6,
+        6,
+        0,
+        0,
+        3,
+    ]
     assert table.n_numbers == 6
 
 
