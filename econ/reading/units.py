@@ -1,0 +1,116 @@
+"""Rewriting an atom from the scaled inputs to the user's own units."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from econ.dictionaries.arrays import Array
+
+from .expressions import Call, Expression, Name, Number, add, multiply
+
+# Slopes that agree to this share make one straight line.
+_STRAIGHT = 1e-9
+# Within this many spans of the data, a position says something, and subtracting it loses no digit.
+_NEAR = 3.0
+# Past this power of ten, the square of a slope leaves float64.
+_WIDEST = 100
+
+
+@dataclass(frozen=True)
+class Unit:
+    """How a scaled input is written: as ``level + slope * (name - origin)``.
+
+    The origin is zero, unless the data lie far from zero, as years do. It is then a round
+    number beside them, so that rounded coefficients do not have to cancel.
+    """
+
+    name: str
+    slope: float = 1.0
+    origin: float = 0.0
+    level: float = 0.0
+
+
+def straight_unit(name: str, knots: Array, levels: Array) -> Unit | None:
+    """Return the `Unit` of an input whose scaling is a straight line, and None if it bends."""
+    if not len(knots):
+        return Unit(name)
+    if len(knots) < 4:  # a constant column
+        return None
+    slopes = np.diff(levels) / np.diff(knots)
+    slope, low = float(slopes[1]), float(knots[1])
+    if np.ptp(slopes) > _STRAIGHT * slope or abs(math.log10(slope)) > _WIDEST:
+        return None
+    origin = round(low, math.ceil(math.log10(slope))) if abs(low) * slope > _NEAR else 0.0
+    return Unit(name, slope, origin, float(levels[1]) + slope * (origin - low))
+
+
+def in_units(tree: Expression, units: Mapping[str, Unit]) -> Expression:
+    """Substitute `units` for the scaled inputs, and gather the numbers that this brings."""
+    if (form := _linear(tree)) is not None:
+        terms, constant = _substituted(*form, units)
+        return _centered(*terms[0], constant) if len(terms) == 1 else _sum(terms, constant)
+    assert isinstance(tree, Call)
+    parts = tuple(in_units(part, units) for part in tree.arguments)
+    match tree.function, parts:
+        case "+", _:
+            return add(*parts)
+        case "*", _:
+            return multiply(*parts)
+        case "**", (Call("*", (Number(factor), *others)), Number(2)):
+            return multiply(Number(factor**2), Call("**", (multiply(*others), Number(2))))
+    return Call(tree.function, parts)
+
+
+def without_constant(tree: Expression, units: Mapping[str, Unit]) -> tuple[Expression, float]:
+    """Like `in_units`, but split off a linear atom's constant, for the intercept to take."""
+    if (form := _linear(tree)) is None:
+        return in_units(tree, units), 0.0
+    terms, constant = _substituted(*form, units)
+    return _sum(terms, 0.0), constant
+
+
+def _linear(tree: Expression) -> tuple[dict[str, float], float] | None:
+    """Return the slopes and the constant of `tree`, or None if it is not linear."""
+    match tree:
+        case Number(value):
+            return {}, value
+        case Name(text):
+            return {text: 1.0}, 0.0
+        case Call("*", (Number(factor), inner)) if form := _linear(inner):
+            return {name: factor * slope for name, slope in form[0].items()}, factor * form[1]
+        case Call("+", terms):
+            slopes: dict[str, float] = {}
+            constant = 0.0
+            for form in map(_linear, terms):
+                if form is None:
+                    return None
+                slopes |= {name: slopes.get(name, 0.0) + slope for name, slope in form[0].items()}
+                constant += form[1]
+            return slopes, constant
+    return None
+
+
+def _substituted(
+    slopes: dict[str, float], constant: float, units: Mapping[str, Unit]
+) -> tuple[list[tuple[float, Unit]], float]:
+    terms = [(slope * units[name].slope, units[name]) for name, slope in slopes.items() if slope]
+    return terms, constant + sum(slope * units[name].level for name, slope in slopes.items())
+
+
+def _centered(slope: float, unit: Unit, constant: float) -> Expression:
+    """Write ``slope * (x - c)``, since ``c`` tells where a bump or a step lies."""
+    offset = -constant / slope
+    if abs(offset * unit.slope + unit.level) > 1 + _NEAR:
+        return _sum([(slope, unit)], constant)
+    return multiply(Number(slope), _shifted(unit, unit.origin + offset))
+
+
+def _sum(terms: list[tuple[float, Unit]], constant: float) -> Expression:
+    parts = [multiply(Number(slope), _shifted(unit, unit.origin)) for slope, unit in terms]
+    return add(*parts, Number(constant))
+
+
+def _shifted(unit: Unit, position: float) -> Expression:
+    return add(Name(unit.name), Number(-position, span=1 / unit.slope))
