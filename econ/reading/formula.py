@@ -1,0 +1,63 @@
+"""The formula as plain text."""
+
+import keyword
+import re
+
+from .equations import Equations, Notation
+from .expressions import FUNCTIONS
+from .view import View
+
+
+class Text(Notation):
+    """Python's notation. A name that is no plain word stands between backticks."""
+
+    def label(self, text: str) -> str:
+        taken = keyword.iskeyword(text) or text in FUNCTIONS or re.fullmatch(r"t\d+|s|abs", text)
+        if text.isidentifier() and not taken:
+            return text
+        return "`" + printable(text).replace("`", "``") + "`"
+
+    def symbol(self, letter: str, index: int | str) -> str:
+        return f"{letter}{index}" if isinstance(index, int) else f"{letter}[{index!r}]"
+
+
+def printable(text: str) -> str:
+    """Spell out line ends and other control characters, which would act on a terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def formula(view: View, digits: int) -> str:
+    """Return the equations, one term a line, and then what their inputs mean."""
+    equations = Equations(view, Text(digits))
+    lines = []
+    for left, (first, *others) in equations.sums():
+        lines.append(f"{left} = {first}")
+        lines += [f"    {term}" for term in others]
+    return "\n".join([*lines, *_decision(equations), *mappings(equations)])
+
+
+def mappings(equations: Equations) -> list[str]:
+    """Return the lines that say how the user's columns become the inputs of the terms."""
+    view, notation, lines = equations.view, equations.notation, []
+    for j in equations.used:
+        name = notation.label(view.names[j])
+        notes = [printable(view.notes[j])] if view.notes[j] else []
+        if j in equations.bent:
+            knots, levels = equations.mapping(j)
+            lines.append(f"s({name}) = interp({name}, [{', '.join(knots)}], [{', '.join(levels)}])")
+        elif ends := equations.limits(j):
+            notes.append(f"held between {ends[0]} and {ends[1]}")
+        if notes:
+            lines.append(f"{name}: {'; '.join(notes)}")
+    return ["where", *(f"    {line}" for line in lines)] if lines else []
+
+
+def _decision(equations: Equations) -> list[str]:
+    view = equations.view
+    if view.classes is None:
+        return []
+    target = equations.notation.label(view.targets[0])
+    if len(equations.intercept) > 1:
+        return [f"{target} = the class with the largest score"]
+    no, yes = view.classes
+    return [f"{target} = {yes!r} if score > 0 else {no!r}"]
