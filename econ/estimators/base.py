@@ -111,6 +111,10 @@ class BaseECON(TableInputsMixin, BaseEstimator, ABC):
     def _learn_errors(self, errors: Array, weights: Array) -> None:
         """Note what the `_row_errors` of the folds' held-out rows say of the model."""
 
+    @abstractmethod
+    def _learn_profile(self, sample: Sample | Blocks) -> None:
+        """Note what a reader of ``model_`` needs to know of the training rows."""
+
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """Fit the model. If it raises, an earlier fit stays as it was.
 
@@ -188,6 +192,8 @@ class BaseECON(TableInputsMixin, BaseEstimator, ABC):
                 )
             return recipe, remote
         X = learn_inputs(self, X, sample_weight)
+        if isinstance(name := getattr(y, "name", None), str):
+            self.target_name_ = name
         y = y if hasattr(y, "__len__") else np.asarray(y)
         check_consistent_length(X, y)
         targets, weights, self.loss_ = self._learn_targets(y, check_weights(sample_weight, len(X)))
@@ -221,6 +227,7 @@ class BaseECON(TableInputsMixin, BaseEstimator, ABC):
 
     def _store(self, recipe: Recipe, solution: Solution, sample: Sample | Blocks) -> None:
         self.model_ = recipe.model(solution, sample)
+        self._learn_profile(sample)
         self.alpha_ = solution.alpha * recipe.alpha_unit
         if solution.alpha == self._fixed_alpha(recipe):
             self.alpha_ = float(self.alpha)  # without the rounding of a round trip

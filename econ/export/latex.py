@@ -41,6 +41,9 @@ class Latex(Notation):
     def label(self, text: str) -> str:
         return rf"\text{{{printable(text).translate(_ESCAPES)}}}"
 
+    def flag(self, text: str) -> str:
+        return rf"\left[{self.label(text)}\right]"
+
     def symbol(self, letter: str, index: int | str) -> str:
         if isinstance(index, int):
             return f"{letter}_{{{index}}}"
@@ -75,12 +78,11 @@ def to_latex(view: View, digits: int) -> str:
         rule = r"\text{the class with the largest score}"
         if len(equations.intercept) == 1:
             no, yes = (latex.label(str(label)) for label in view.classes)
-            rule = rf"{yes}\text{{ if }}\text{{score}} > 0\text{{, else }}{no}"
+            rule = rf"{yes}\text{{ if }}{equations.outputs()[0]} > 0\text{{, else }}{no}"
         lines.append(f"{latex.label(view.targets[0])} &= {rule}")
     for j in equations.used:
-        name = latex.label(view.names[j])
-        if view.notes[j]:
-            lines.append(f"{name} &: {latex.label(view.notes[j])}")
+        name = equations.name(j)
+        lines += [f"{name} &: {latex.label(note)}" for note in equations.notes(j)]
         if j in equations.bent:
             points = [f"({x}, {y})" for x, y in zip(*equations.mapping(j), strict=True)]
             rows = [r",\ ".join(points[i : i + 4]) for i in range(0, len(points), 4)]

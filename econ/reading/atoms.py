@@ -42,13 +42,13 @@ def atom_expressions(model: Model, strict: bool) -> list[Expression]:
                 raise ValueError(f"{term.family!r} cannot be exported: {error}.") from None
             inputs = [Name(scaled_name(j)) for j in term.inputs]
             numbers = [Number(value) for value in term.params.tolist()]
-            atoms.append(Call(_innermost(term.family), (*inputs, *numbers)))
+            atoms.append(Call(family_name(term.family), (*inputs, *numbers)))
     return atoms
 
 
 def _checked(family: Family, params: Array, points: Array, named: dict[str, Array]) -> Expression:
     text = family.formula(params, list(named))
-    if not isinstance(text, str) or text.startswith(f"{_innermost(family)}("):
+    if not isinstance(text, str) or text.startswith(f"{family_name(family)}("):
         raise ValueError("give it a `formula` method that returns an atom as a Python expression")
     atom = parse(text, named)
     expected = values(family, params[None], points)[:, 0]
@@ -59,7 +59,7 @@ def _checked(family: Family, params: Array, points: Array, named: dict[str, Arra
     return atom
 
 
-def _innermost(family: Family) -> str:
+def family_name(family: Family) -> str:
     """Return the name of the family that gives the atoms their shape."""
     while isinstance(inner := getattr(family, "family", None), Family):
         family = inner

@@ -1,5 +1,6 @@
 """A model as rounded equations in the user's units, whatever the notation."""
 
+import datetime
 import math
 from abc import ABC, abstractmethod
 from decimal import Decimal
@@ -10,15 +11,15 @@ from econ.dictionaries.arguments import check_count
 from econ.dictionaries.arrays import Array
 
 from .atoms import atom_expressions, features_of, scaled_name
-from .expressions import Expression, Name, Number, multiply
+from .expressions import Name, Number, multiply
 from .printer import Printer
 from .units import Unit, straight_unit, without_constant
-from .view import View
+from .view import View, free_name
 
 # With this many digits, a float64 is exact.
 _ALL_DIGITS = 17
 # The ends of a straight scaling are worth a line only if a new row might reach them.
-_WITHIN_REACH = 100.0
+WITHIN_REACH = 100.0
 
 
 class Notation(Printer, ABC):
@@ -36,7 +37,15 @@ class Notation(Printer, ABC):
     def symbol(self, letter: str, index: int | str) -> str:
         """Write a name of our own, for a term's number or an output's label."""
 
+    def flag(self, text: str) -> str:
+        """Write the name of an input that is 0 or 1."""
+        return self.label(text)
+
     def number(self, number: Number) -> str:
+        return self.rounded(number)
+
+    def rounded(self, number: Number) -> str:
+        """Write a number as plain text."""
         value, digits = number.value, self.digits
         if number.span < abs(value):
             digits += math.floor(math.log10(abs(value))) - math.floor(math.log10(number.span))
@@ -66,14 +75,20 @@ class Equations:
         atoms = atom_expressions(model, strict=False)
         self.used, self.bent, units = features_of(atoms), [], {}
         for j in self.used:
-            name = notation.label(view.names[j])
-            if (unit := straight_unit(name, scaling.knots[j], scaling.levels[j])) is None:
+            name = self.name(j)
+            unit = straight_unit(name, scaling.knots[j], scaling.levels[j])
+            if unit is None and view.is_flag(j):  # two values always lie on a line
+                off, on = np.interp([0, 1], scaling.knots[j], scaling.levels[j]).tolist()
+                unit = Unit(name, on - off, 0.0, off) if on > off else None
+            if unit is None:
                 self.bent.append(j)
                 unit = Unit(notation.call("s", [name]))
             units[scaled_name(j)] = unit
         split = [without_constant(atom, units) for atom in atoms]
         self.atoms = [atom for atom, _ in split]
-        self.intercept = model.intercept + np.array([constant for _, constant in split]) @ model.coef
+        self.intercept = (
+            model.intercept + np.array([constant for _, constant in split]) @ model.coef
+        )
 
     def sums(self) -> list[tuple[str, list[str]]]:
         """Return each equation's left side and its terms. Several outputs share named atoms."""
@@ -82,23 +97,51 @@ class Equations:
             symbols = [notation.symbol("t", i + 1) for i in range(len(atoms))]
             equations = [(t, notation.terms([a])) for t, a in zip(symbols, atoms, strict=True)]
             atoms = [Name(symbol) for symbol in symbols]
-        for k, left in enumerate(self.outputs()):
-            coef = view.model.coef[:, k]
-            span = float(np.abs(coef * view.model.spreads).max(initial=0.0)) or math.inf
-            terms: list[Expression] = [Number(float(self.intercept[k]), span)]
-            terms += [multiply(Number(c), a) for c, a in zip(coef.tolist(), atoms, strict=True)]
-            equations.append((left, notation.terms(terms)))
+        outputs = zip(self.outputs(), self.intercepts(), view.model.coef.T.tolist(), strict=True)
+        for left, intercept, coef in outputs:
+            terms = [multiply(Number(c), atom) for c, atom in zip(coef, atoms, strict=True)]
+            equations.append((left, notation.terms([intercept, *terms])))
         return equations
+
+    def intercepts(self) -> list[Number]:
+        """Return the intercepts, to be rounded no more coarsely than the terms."""
+        model = self.view.model
+        spans = np.abs(model.coef.T * model.spreads).max(axis=1, initial=0.0).tolist()
+        return [
+            Number(b, s or math.inf) for b, s in zip(self.intercept.tolist(), spans, strict=True)
+        ]
 
     def outputs(self) -> list[str]:
         """Return the left side of each output's equation."""
         view, notation = self.view, self.notation
         if view.classes is not None:
             if len(self.intercept) == 1:
-                return [notation.label("score")]
+                return [notation.label(free_name("score", view.encoder))]
             return [notation.symbol("score", str(label)) for label in view.classes]
         names = [notation.label(target) for target in view.targets]
-        return [notation.call("log", [name]) for name in names] if view.link == "log" else names
+        if view.link == "identity":
+            return names
+        return [notation.call("log" if view.link == "log" else "link", [name]) for name in names]
+
+    def name(self, feature: int) -> str:
+        """Return an input's written name."""
+        write = self.notation.flag if self.view.is_flag(feature) else self.notation.label
+        return write(self.view.name(feature))
+
+    def notes(self, feature: int) -> list[str]:
+        """Say in plain text how an input is made, where its name does not."""
+        view, notes = self.view, []
+        column, entry = view.column(feature), view.encoder.inputs[feature]
+        if entry.role == "level" and entry.level == column.fallback:
+            notes.append("also 1 for an unseen category")
+        if entry.role == "value" and column.kind == "date":
+            notes.append(f"days since 1970-01-01{_landmark(column.fill)}")
+        if entry.role == "value" and column.kind == "duration":
+            notes.append("in days")
+        if entry.role == "value" and column.flags_missing:
+            span = float(view.profile.high[feature] - view.profile.low[feature]) or math.inf
+            notes.append(f"{self.notation.rounded(Number(column.fill, span))} where it is missing")
+        return notes
 
     def mapping(self, feature: int) -> tuple[list[str], list[str]]:
         """Return the knots and the levels of an input's scaling, rounded."""
@@ -108,7 +151,7 @@ class Equations:
     def limits(self, feature: int) -> list[str]:
         """Return the two values beyond which an input has no more effect, if they matter."""
         levels = self.view.model.scaling.levels[feature]
-        if not len(levels) or levels[-1] > _WITHIN_REACH or self.view.bounded[feature]:
+        if not len(levels) or levels[-1] > WITHIN_REACH or self.view.is_flag(feature):
             return []
         knots = self.mapping(feature)[0]
         return [knots[0], knots[-1]]
@@ -118,3 +161,10 @@ class Equations:
         spans = 10 * np.minimum(gaps[:-1], gaps[1:])  # so that neighbours stay apart
         pairs = zip(points.tolist(), spans.tolist(), strict=True)
         return [self.notation.number(Number(point, span or math.inf)) for point, span in pairs]
+
+
+def _landmark(days: float) -> str:
+    try:
+        return f", so {int(days)} is {datetime.date(1970, 1, 1) + datetime.timedelta(int(days))}"
+    except OverflowError:
+        return ""

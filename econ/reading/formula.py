@@ -33,15 +33,15 @@ def formula(view: View, digits: int) -> str:
     for left, (first, *others) in equations.sums():
         lines.append(f"{left} = {first}")
         lines += [f"    {term}" for term in others]
-    return "\n".join([*lines, *_decision(equations), *mappings(equations)])
+    return "\n".join([*lines, *decision(equations), *mappings(equations)])
 
 
 def mappings(equations: Equations) -> list[str]:
     """Return the lines that say how the user's columns become the inputs of the terms."""
-    view, notation, lines = equations.view, equations.notation, []
+    lines = []
     for j in equations.used:
-        name = notation.label(view.names[j])
-        notes = [printable(view.notes[j])] if view.notes[j] else []
+        name = equations.name(j)
+        notes = equations.notes(j)
         if j in equations.bent:
             knots, levels = equations.mapping(j)
             lines.append(f"s({name}) = interp({name}, [{', '.join(knots)}], [{', '.join(levels)}])")
@@ -52,7 +52,8 @@ def mappings(equations: Equations) -> list[str]:
     return ["where", *(f"    {line}" for line in lines)] if lines else []
 
 
-def _decision(equations: Equations) -> list[str]:
+def decision(equations: Equations) -> list[str]:
+    """Return the line that turns a classifier's scores into a class."""
     view = equations.view
     if view.classes is None:
         return []
@@ -60,4 +61,4 @@ def _decision(equations: Equations) -> list[str]:
     if len(equations.intercept) > 1:
         return [f"{target} = the class with the largest score"]
     no, yes = view.classes
-    return [f"{target} = {yes!r} if score > 0 else {no!r}"]
+    return [f"{target} = {yes!r} if {equations.outputs()[0]} > 0 else {no!r}"]

@@ -1,0 +1,73 @@
+"""The steps of a prediction, as every exported language takes them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from econ import __version__
+from econ.reading.atoms import atom_expressions, features_of
+from econ.reading.expressions import Expression
+from econ.reading.view import View
+from econ.tables.encoder import Column
+
+# The code of a category that has no indicator.
+NO_LEVEL = -1
+
+
+@dataclass(frozen=True)
+class Program:
+    """A model whose atoms all have formulas.
+
+    Attributes
+    ----------
+    view : View
+    atoms : list of Expression
+    features : dict
+        For each column that an atom needs, by position, the features that are made from it.
+    """
+
+    view: View
+    atoms: list[Expression]
+    features: dict[int, list[int]]
+
+    @property
+    def title(self) -> str:
+        """The first words of an exported file."""
+        return f"A model of {len(self.atoms)} term(s), exported by ECON {__version__}."
+
+    @property
+    def n_outputs(self) -> int:
+        """The number of sums."""
+        return len(self.view.model.intercept)
+
+    def scaling(self, feature: int) -> tuple[list[float], list[float]]:
+        """Return the knots and levels of a feature's scaling; none if it is passed as it is."""
+        scaling = self.view.model.scaling
+        return scaling.knots[feature].tolist(), scaling.levels[feature].tolist()
+
+    def flag_values(self, feature: int) -> list[float]:
+        """Return what 0 and 1 are scaled to."""
+        knots, levels = self.scaling(feature)
+        return np.interp([0.0, 1.0], knots, levels).tolist() if knots else [0.0, 1.0]
+
+
+def program_of(view: View) -> Program:
+    """Return the program of a model, or say why it has none."""
+    if view.link == "other":
+        raise ValueError(
+            "This model cannot be exported: its loss's response is neither its output nor the "
+            "exponential of that."
+        )
+    atoms, features = atom_expressions(view.model, strict=True), dict[int, list[int]]()
+    for feature in features_of(atoms):
+        features.setdefault(view.encoder.inputs[feature].column, []).append(feature)
+    return Program(view, atoms, features)
+
+
+def category_codes(column: Column) -> tuple[dict[str, int], int]:
+    """Return the code of each category that differs from an unseen one, and the code of that."""
+    codes = {level: i for i, level in enumerate(column.levels)}
+    unseen = NO_LEVEL if column.fallback is None else codes.get(column.fallback, NO_LEVEL)
+    if unseen != NO_LEVEL:
+        codes |= dict.fromkeys(column.others or (), NO_LEVEL)
+    return codes, unseen

@@ -1,0 +1,86 @@
+"""Functions that are copied into an exported Python module, to read its columns.
+
+They use NumPy alone, and their only annotation is ``Any``, which the copy drops.
+"""
+
+from typing import Any
+
+import numpy as np
+
+
+def _table(X: Any, names: Any, by_name: Any) -> Any:
+    """Return the number of rows, and a function from a column's position to its values."""
+    if isinstance(X, dict) or (by_name and hasattr(X, "columns")):
+        lengths = {len(values) for values in X.values()} if isinstance(X, dict) else {len(X)}
+        if len(lengths) != 1:
+            raise ValueError("X must hold columns of one length.")
+        return lengths.pop(), lambda j: X[names[j]]
+    rows = np.asarray(X, dtype=object if isinstance(X, list) else None)
+    if rows.ndim != 2 or rows.shape[1] != len(names):
+        raise ValueError(f"X must have rows of {len(names)} entries, got shape {rows.shape}.")
+    return len(rows), lambda j: rows[:, j]
+
+
+def _is_missing(value: Any) -> Any:
+    try:
+        return value is None or bool(value != value)
+    except TypeError:  # the NA of pandas is neither true nor false
+        return True
+
+
+def _numbers(values: Any) -> Any:
+    values = np.asarray(values)
+    if values.dtype.kind not in "biuf":
+        values = np.array([np.nan if _is_missing(value) else float(value) for value in values])
+    if np.isinf(values).any():
+        raise ValueError("X holds infinity.")
+    return values.astype(float)
+
+
+def _dates(values: Any) -> Any:
+    """Return days since 1970-01-01 UTC."""
+
+    def convert(value: Any) -> Any:
+        if _is_missing(value):
+            return np.datetime64("NaT", "us")
+        if isinstance(value, (int, float, np.number)):
+            raise ValueError(f"A column of dates holds the number {value}.")
+        if hasattr(value, "to_timestamp"):
+            value = value.to_timestamp()
+        if getattr(value, "tzinfo", None):
+            value = value.replace(tzinfo=None) - value.utcoffset()
+        return np.datetime64(value, "us")
+
+    if np.asarray(values).dtype.kind != "M":
+        values = [convert(value) for value in values]
+    return (np.asarray(values).astype("M8[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "D")
+
+
+def _durations(values: Any) -> Any:
+    """Return days. A time of day counts from midnight."""
+
+    def convert(value: Any) -> Any:
+        if _is_missing(value):
+            return np.timedelta64("NaT", "us")
+        if hasattr(value, "hour"):
+            seconds = 3600 * value.hour + 60 * value.minute + value.second
+            return np.timedelta64(10**6 * seconds + value.microsecond, "us")
+        if not (hasattr(value, "days") or isinstance(value, np.timedelta64)):
+            raise ValueError(f"A column of durations holds {value!r}.")
+        return np.timedelta64(value, "us")
+
+    if np.asarray(values).dtype.kind != "m":
+        values = [convert(value) for value in values]
+    return np.asarray(values).astype("m8[us]") / np.timedelta64(1, "D")
+
+
+def _codes(values: Any, codes: Any, unseen: Any) -> Any:
+    """Return each category's code, or NaN. 3, 3.0 and "3" are the same category."""
+
+    def convert(value: Any) -> Any:
+        if _is_missing(value):
+            return np.nan
+        whole = isinstance(value, (float, np.floating)) and float(value).is_integer()
+        return codes.get(str(int(value) if whole else value), unseen)
+
+    return np.array([convert(value) for value in values], dtype=float)

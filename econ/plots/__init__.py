@@ -1,0 +1,16 @@
+"""Pictures of a fitted model. They need matplotlib, from the extra ``plot``."""
+
+from .canvas import save_figure
+from .effects import plot_effect, plot_surface
+from .fit import plot_importances, plot_path, plot_predictions
+from .overview import plot_overview
+
+__all__ = [
+    "plot_effect",
+    "plot_importances",
+    "plot_overview",
+    "plot_path",
+    "plot_predictions",
+    "plot_surface",
+    "save_figure",
+]

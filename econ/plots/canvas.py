@@ -1,0 +1,47 @@
+"""Figures, their labels and their files."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from econ.extras import require
+from econ.files.atomic import atomic_write
+from econ.reading.formula import printable
+
+_LONGEST_LABEL = 32
+
+
+def new_figure(width: float, height: float) -> Any:
+    """Return a figure that pyplot knows, so that ``show`` and notebooks display it."""
+    pyplot = require("matplotlib.pyplot", "plot")
+    return pyplot.figure(figsize=(width, height), layout="constrained")
+
+
+def axes(ax: Any) -> Any:
+    """Return `ax`, or new axes if it is None."""
+    return new_figure(5.5, 4.0).add_subplot() if ax is None else ax
+
+
+def plain(value: object) -> str:
+    """Return a user's name or label as one short line, which matplotlib takes for no formula."""
+    text = printable(str(value))
+    if len(text) > _LONGEST_LABEL:  # long names often differ only at their ends
+        text = f"{text[: _LONGEST_LABEL // 2]}…{text[1 - _LONGEST_LABEL // 2 :]}"
+    return text.replace("$", r"\$")
+
+
+def save_figure(drawing: Any, path: str | os.PathLike[str], dpi: float = 120) -> None:
+    """Write a picture. If that fails, a file already at `path` stays whole.
+
+    Parameters
+    ----------
+    drawing : matplotlib Axes or Figure
+    path : str or path-like
+        Its ending gives the format, such as ``.png``, ``.svg`` or ``.pdf``.
+    dpi : float
+    """
+    figure, ending = drawing.figure, Path(path).suffix[1:].lower()
+    if ending not in figure.canvas.get_supported_filetypes():
+        raise ValueError(f"A picture's name must end in .png, .svg, .pdf or the like, got {path}.")
+    with atomic_write(path, binary=True) as file:
+        figure.savefig(file, format=ending, dpi=dpi)

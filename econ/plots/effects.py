@@ -1,0 +1,162 @@
+"""How the prediction moves with one or two columns."""
+
+from typing import Any
+
+import numpy as np
+
+from econ.dictionaries.arrays import Array
+from econ.estimators.inputs import read_inputs
+from econ.extras import require
+from econ.reading.view import View, view_of
+
+from .canvas import axes, plain
+from .sweeps import Sweep, label_axis, sweep
+
+# Points along a curve and along a surface's side, and the rows that each is averaged over.
+_CURVE, _CURVE_ROWS = 120, 200
+_SIDE, _SURFACE_ROWS = 48, 50
+_SINGLE_CURVES = 30
+
+
+def plot_effect(model: Any, column: str | int, X: Any = None, *, ax: Any = None) -> Any:
+    """Draw the prediction, or a classifier's scores, against one column.
+
+    Parameters
+    ----------
+    model : ECONRegressor or ECONClassifier
+    column : str or int
+        Its name or position.
+    X : array-like, optional
+        Average over these rows (partial dependence), and draw a few of them in grey.
+        Without rows, the other columns keep typical values.
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    view = view_of(model)
+    swept = sweep(view, column, _CURVE)
+    rows = _rows(model, view, X, _CURVE_ROWS)
+    curves = _responses(model, view, rows, swept.features, swept.inputs)
+    ax, names = axes(ax), _output_names(view)
+    style = {"marker": "o", "linestyle": "none"} if swept.labels else {"linewidth": 2}
+    if X is not None and len(names) == 1:
+        singles = curves[:: -(-len(rows) // _SINGLE_CURVES), :, 0].T
+        grey = {"marker": "_", "linestyle": "none", "markersize": 14} if swept.labels else {}
+        ax.plot(swept.positions, singles, color="0.82", linewidth=0.7, **grey)
+    lines = ax.plot(swept.positions, curves.mean(axis=0), **style)
+    if not swept.labels and view.column(swept.features[0]).flags_missing:
+        gone = np.array([[view.column(swept.features[0]).fill, 1.0]])
+        heights = _responses(model, view, rows, swept.features, gone).mean(axis=0)[0]
+        for i, (line, height) in enumerate(zip(lines, heights, strict=True)):
+            ax.axhline(height, color=line.get_color(), ls=":", label=None if i else "if missing")
+    if len(names) > 1:
+        for line, name in zip(lines, names, strict=True):
+            line.set_label(f" {name}")  # a leading underscore would hide it
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(fontsize="small")
+    if X is not None and not swept.labels:
+        marks = swept.locate(rows)
+        marks = marks[(marks >= swept.positions[0]) & (marks <= swept.positions[-1])]
+        where = ax.get_xaxis_transform()
+        ax.plot(marks, np.full(len(marks), 0.015), "|", color="0.3", alpha=0.4, transform=where)
+    label_axis(ax.xaxis, swept)
+    ax.set_ylabel(names[0] if len(names) == 1 else "score" if view.classes else "prediction")
+    return ax
+
+
+def plot_surface(
+    model: Any,
+    first: str | int,
+    second: str | int,
+    X: Any = None,
+    *,
+    output: int | None = None,
+    ax: Any = None,
+) -> Any:
+    """Draw the prediction over two columns, as colours.
+
+    Parameters
+    ----------
+    model : ECONRegressor or ECONClassifier
+    first, second : str or int
+        The columns along the horizontal and the vertical axis.
+    X : array-like, optional
+        Average over these rows, and mark where they lie. Without rows, the other
+        columns keep typical values.
+    output : int, optional
+        Which of several outputs to draw. The default is a regressor's first, and with
+        more than two classes, the predicted class.
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    view = view_of(model)
+    across, up, names = sweep(view, first, _SIDE), sweep(view, second, _SIDE), _output_names(view)
+    if across.name == up.name:
+        raise ValueError(f"A surface needs two different columns, got {across.name!r} twice.")
+    if output not in (None, *range(len(names))):
+        raise ValueError(f"output must be from 0 to {len(names) - 1}, got {output!r}.")
+    i, j = np.indices((len(up.inputs), len(across.inputs))).reshape(2, -1)
+    inputs, rows = np.hstack([across.inputs[j], up.inputs[i]]), _rows(model, view, X, 400)
+    few = rows[:: -(-len(rows) // _SURFACE_ROWS)]
+    heights = _responses(model, view, few, across.features + up.features, inputs).mean(axis=0)
+    heights, ax = heights.reshape(len(up.inputs), len(across.inputs), -1), axes(ax)
+    if view.classes and len(names) > 1 and output is None:
+        _regions(ax, across, up, heights.argmax(axis=2), view.classes)
+    else:
+        _heights(ax, across, up, heights[:, :, output or 0], names[output or 0], bool(view.classes))
+    if X is not None and not (across.labels or up.labels):
+        ax.autoscale(False)
+        ax.plot(across.locate(rows), up.locate(rows), ".", color="k", markersize=2, alpha=0.4)
+    label_axis(ax.xaxis, across)
+    label_axis(ax.yaxis, up)
+    return ax
+
+
+def _heights(ax: Any, across: Sweep, up: Sweep, heights: Array, name: str, signed: bool) -> None:
+    limit = np.abs(heights).max()
+    colors = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit} if signed else {}
+    if across.labels or up.labels or not np.ptp(heights):
+        drawn = ax.pcolormesh(across.positions, up.positions, heights, **colors)
+    else:
+        drawn = ax.contourf(across.positions, up.positions, heights, levels=16, **colors)
+        if signed and heights.min() < 0 < heights.max():
+            ax.contour(across.positions, up.positions, heights, [0], colors="k", linewidths=1)
+    ax.figure.colorbar(drawn, ax=ax, label=name)
+
+
+def _regions(ax: Any, across: Sweep, up: Sweep, codes: Array, classes: list[Any]) -> None:
+    colormaps, n = require("matplotlib", "plot").colormaps, len(classes)
+    colors = colormaps["Set3"].resampled(n) if n <= 12 else colormaps["turbo"].resampled(n)
+    drawn = ax.pcolormesh(across.positions, up.positions, codes, cmap=colors, clim=(-0.5, n - 0.5))
+    ax.figure.colorbar(drawn, ax=ax).set_ticks(range(n), labels=list(map(plain, classes)))
+
+
+def _rows(model: Any, view: View, X: Any, most: int) -> Array:
+    if X is None:
+        return view.profile.typical[None]
+    rows = read_inputs(model, X)
+    return rows[np.random.default_rng(0).permutation(len(rows))[:most]]
+
+
+def _responses(model: Any, view: View, rows: Array, features: list[int], inputs: Array) -> Array:
+    """Return the predictions, (n_rows, n_points, n_outputs), with `features` set to `inputs`."""
+    responses = []
+    for row in rows:
+        points = np.tile(row.astype(float), (len(inputs), 1))
+        points[:, features] = inputs
+        output = view.model(points)
+        responses.append(output if view.classes else model.loss_.response(output))
+    return np.array(responses)
+
+
+def _output_names(view: View) -> list[str]:
+    if view.classes is None:
+        return list(map(plain, view.targets))
+    if len(view.model.intercept) == 1:
+        return [f"score for {plain(view.classes[1])}"]
+    return list(map(plain, view.classes))

@@ -1,0 +1,48 @@
+"""A model on one page."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from econ.reading.summary import importances
+from econ.reading.view import view_of
+
+from .canvas import new_figure
+from .effects import plot_effect, plot_surface
+from .fit import plot_importances, plot_path, plot_predictions
+
+_PANELS, _ACROSS = 6, 3
+
+
+def plot_overview(model: Any, X: Any = None, y: Any = None) -> Any:
+    """Draw the path, the importances, the predictions, and the largest effects.
+
+    Parameters
+    ----------
+    model : ECONRegressor or ECONClassifier
+    X : array-like, optional
+        Rows to average the effects over.
+    y : array-like, optional
+        With `X`, adds predicted against observed values.
+
+    Returns
+    -------
+    matplotlib Figure
+    """
+    if X is None and y is not None:
+        raise ValueError("y needs the rows X that it belongs to.")
+    used = [name for name, size in importances(view_of(model)).items() if size]
+    panels: list[Callable[..., Any]] = []
+    if hasattr(model, "cv_path_"):
+        panels.append(partial(plot_path, model))
+    panels.append(partial(plot_importances, model))
+    if y is not None:
+        panels.append(partial(plot_predictions, model, X, y))
+    panels += [partial(plot_effect, model, name, X) for name in used[: _PANELS - 1 - len(panels)]]
+    if len(used) > 1:
+        panels.append(partial(plot_surface, model, used[0], used[1], X))
+    across, down = min(len(panels), _ACROSS), -(-len(panels) // _ACROSS)
+    figure = new_figure(4.0 * across, 3.1 * down)
+    for i, panel in enumerate(panels, 1):
+        panel(ax=figure.add_subplot(down, across, i))
+    return figure

@@ -1,0 +1,126 @@
+"""A report on a fitted model, as data and as text."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from econ.dictionaries.arguments import check_count
+
+from .atoms import family_name
+from .equations import Equations
+from .expressions import Number
+from .formula import Text, decision, mappings, printable
+from .view import View, view_of
+
+_BAR = 20
+
+
+def describe(estimator: Any, digits: int = 4) -> dict[str, Any]:
+    """Return what `summary` shows, as plain data that JSON can hold.
+
+    Parameters
+    ----------
+    estimator : ECONRegressor or ECONClassifier
+    digits : int
+        The significant digits in each term's ``"atom"``. Numbers elsewhere are not rounded.
+
+    Returns
+    -------
+    dict
+        The output is ``intercept + sum(coef * atom)`` over the ``"terms"``.
+    """
+    return _describe(estimator, Equations(view_of(estimator), Text(digits)))
+
+
+def importances(view: View) -> dict[str, float]:
+    """Return the importance of each of the user's columns, largest first."""
+    values, columns = view.profile.importances, view.encoder.columns
+    return {columns[i].name: float(values[i]) for i in np.argsort(-values, kind="stable")}
+
+
+def summary(estimator: Any, max_terms: int | None, digits: int) -> str:
+    """Return the fit's figures, the inputs and the terms by importance, and the mappings."""
+    if max_terms is not None:
+        check_count("max_terms", max_terms, 0)
+    equations = Equations(view_of(estimator), Text(digits))
+    facts = _describe(estimator, equations)
+    blocks = [_heading(facts), _inputs(facts), _terms(facts, equations, max_terms)]
+    return "\n\n".join("\n".join(block) for block in [*blocks, mappings(equations)] if block)
+
+
+def _describe(estimator: Any, equations: Equations) -> dict[str, Any]:
+    view = equations.view
+    single = len(equations.intercept) == 1
+    terms = [
+        {
+            "family": family_name(term.family),
+            "inputs": list(dict.fromkeys(view.column(j).name for j in term.inputs)),
+            "importance": term.importance,
+            "coef": np.asarray(term.coef).tolist(),
+            "atom": equations.notation.write(atom),
+        }
+        for term, atom in zip(view.model.terms(), equations.atoms, strict=True)
+    ]
+    return {
+        "estimator": type(estimator).__name__,
+        "task": "regression" if view.classes is None else "classification",
+        "targets": view.targets,
+        "classes": view.classes,
+        "loss": getattr(estimator.loss_, "name", type(estimator.loss_).__name__),
+        "link": view.link,
+        "alpha": float(estimator.alpha_),
+        "cv_error": getattr(estimator, "cv_error_", None),
+        "n_terms": len(terms),
+        "importances": importances(view),
+        "intercept": float(equations.intercept[0]) if single else equations.intercept.tolist(),
+        "terms": terms,
+        "where": [line.strip() for line in mappings(equations)[1:]],
+    }
+
+
+def _heading(facts: dict[str, Any]) -> list[str]:
+    used = {name for term in facts["terms"] for name in term["inputs"]}
+    lines = [
+        f"{facts['estimator']} for {printable(', '.join(facts['targets']))}: "
+        f"{facts['n_terms']} term{'s' * (facts['n_terms'] != 1)} "
+        f"in {len(used)} of {len(facts['importances'])} inputs",
+        f"{facts['loss']} loss, alpha = {facts['alpha']:.3g}",
+    ]
+    if (error := facts["cv_error"]) is not None:
+        shown = f"error rate = {error:.1%}" if facts["classes"] else f"RMSE = {error:.4g}"
+        lines[1] += f", cross-validated {shown}"
+    return lines
+
+
+def _inputs(facts: dict[str, Any]) -> list[str]:
+    largest = max(facts["importances"].values(), default=0.0)
+    rows = [
+        [printable(name), f"{value:.3g}", "#" * round(_BAR * value / largest)]
+        for name, value in facts["importances"].items()
+        if value
+    ]
+    return _table(["input", "importance", ""], rows, "<><") if rows else []
+
+
+def _terms(facts: dict[str, Any], equations: Equations, max_terms: int | None) -> list[str]:
+    outputs, shown = equations.outputs(), facts["terms"][:max_terms]
+
+    def numbers(values: Any) -> list[str]:
+        return [equations.notation.number(Number(value)) for value in np.ravel(values).tolist()]
+
+    rows = [["", "", *map(equations.notation.number, equations.intercepts()), "1"]]
+    for i, term in enumerate(shown, 1):
+        rows.append([str(i), f"{term['importance']:.3g}", *numbers(term["coef"]), term["atom"]])
+    columns = ["coef"] if len(outputs) == 1 else outputs
+    lines = [f"{outputs[0]} = the sum of coef * atom"] if len(outputs) == 1 else []
+    lines += _table(["term", "importance", *columns, "atom"], rows, ">" * (2 + len(columns)) + "<")
+    if hidden := facts["n_terms"] - len(shown):
+        lines.append(f"... and {hidden} more, which the formula has")
+    return lines + decision(equations)
+
+
+def _table(header: list[str], rows: Sequence[list[str]], sides: str) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    layout = "  ".join(f"{{:{side}{width}}}" for side, width in zip(sides, widths, strict=True))
+    return [layout.format(*row).rstrip() for row in [header, *rows]]
