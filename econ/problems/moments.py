@@ -1,0 +1,155 @@
+"""Means and covariances in place of rows: all that least squares needs (thesis 3.3.1)."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import blas, lapack
+
+from econ.dictionaries.arrays import Array, tiles
+from econ.dictionaries.sums import TILE_ROWS
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """The weighted moments of rows ``[x, y]``. ``a + b`` holds those of both sets of rows.
+
+    Attributes
+    ----------
+    mass : float
+        The total weight; 0 if there are no rows.
+    count : float
+        The number of rows of positive weight, less what has been forgotten of them.
+    whole : bool
+        Whether every weight was a whole number, and so counts repeats.
+    mean, remainder : ndarray of shape (n_columns,)
+        The mean is their sum. With two numbers a large mean costs the covariance no digits.
+    covariance : ndarray of shape (n_columns, n_columns)
+    """
+
+    mass: float
+    count: float
+    whole: bool
+    mean: Array
+    remainder: Array
+    covariance: Array
+
+    @classmethod
+    def empty(cls, n_columns: int) -> Moments:
+        """Return the moments of no rows."""
+        zeros = np.zeros(n_columns)
+        return cls(0.0, 0.0, True, zeros, zeros, np.zeros((n_columns, n_columns)))
+
+    @classmethod
+    def of(cls, X: Any, y: Array, weights: Array) -> Moments:
+        """Return the moments of dense or sparse `X`, and `y` of shape (n_rows, n_outputs)."""
+        moments = cls.empty(X.shape[1] + y.shape[1])
+        X = X.tocsr() if sparse.issparse(X) else X
+        for rows in tiles(len(y), TILE_ROWS):
+            moments = moments.with_rows(side_by_side(X[rows], y[rows]), weights[rows])[0]
+        return moments
+
+    @property
+    def n_rows(self) -> float:
+        """The size of the sample: whole weights count as repeats, and others are relative."""
+        return self.mass if self.whole else self.count
+
+    def faded(self, factor: float) -> Moments:
+        """Return the moments with every row's weight multiplied by `factor` (thesis 3.3.2)."""
+        rest = self.whole, self.mean, self.remainder, self.covariance
+        return Moments(factor * self.mass, factor * self.count, *rest)
+
+    def with_rows(
+        self, table: Array, weights: Array, fading: Array | None = None
+    ) -> tuple[Moments, Array]:
+        """Add rows, whose `weights` are multiplied by `fading`.
+
+        Returns
+        -------
+        moments : Moments
+        vectors : ndarray of shape (n_vectors, n_columns)
+            The new covariance is ``self.mass / moments.mass`` times the old one, plus
+            ``vectors' vectors``.
+        """
+        whole = self.whole and not (weights % 1).any()
+        counts = (weights > 0) * (1.0 if fading is None else fading)
+        weights = weights * counts
+        if not weights.all():
+            table, weights = table[weights > 0], weights[weights > 0]
+        if not len(table):
+            return self, table
+        added = float(weights.sum())
+        mass = self.mass + added
+        origin = table[weights.argmax()]
+        vectors = table - origin
+        offset = (weights / added) @ vectors
+        vectors -= offset
+        vectors *= np.sqrt(weights / mass)[:, None]
+        mean, remainder, between = self._toward(origin, offset, added)
+        vectors = np.vstack([vectors, between]) if len(table) > 1 else between[None]
+        # One pass over the matrix, which is most of the work for a few rows.
+        covariance = blas.dgemm(
+            1.0, vectors.T, vectors.T, self.mass / mass, self.covariance.T, trans_b=True
+        ).T
+        count = self.count + float(counts.sum())
+        return Moments(mass, count, whole, mean, remainder, covariance), vectors
+
+    def __add__(self, other: Moments) -> Moments:
+        if not other.mass:
+            return self
+        mass = self.mass + other.mass
+        mean, remainder, between = self._toward(other.mean, other.remainder, other.mass)
+        covariance = self.mass / mass * self.covariance + other.mass / mass * other.covariance
+        covariance += np.outer(between, between)
+        count, whole = self.count + other.count, self.whole and other.whole
+        return Moments(mass, count, whole, mean, remainder, covariance)
+
+    def stand_ins(self, origin: Moments | None = None) -> Array:
+        """Return at most ``n_columns + 1`` rows that, equally weighted, have these moments.
+
+        Least squares cannot tell them from the real rows. The mean of `origin` is taken off.
+        """
+        root = self._root
+        rank = len(root)
+        # The reflection that takes the last axis to the diagonal centres the root's rows.
+        total = root.sum(axis=0)
+        rows = np.vstack([root - total / (rank + 1 + (rank + 1) ** 0.5), -total / (rank + 1) ** 0.5])
+        mean = self.mean
+        if origin is not None:
+            mean = (self.mean - origin.mean) + (self.remainder - origin.remainder)
+        return rows * (rank + 1) ** 0.5 + mean
+
+    @functools.cached_property
+    def _root(self) -> Array:
+        """A matrix ``R`` of full row rank, whose ``R' R`` is the covariance."""
+        spreads = np.sqrt(np.diagonal(self.covariance))
+        units = np.where(spreads > 0, spreads, 1.0)  # so that the rank does not depend on units
+        factor, order, rank, _ = lapack.dpstrf(self.covariance / units / units[:, None])
+        return np.triu(factor[:rank])[:, np.argsort(order)] * spreads
+
+    def _toward(self, mean: Array, remainder: Array, mass: float) -> tuple[Array, Array, Array]:
+        """Return the two parts of the joint mean, and the root of the variance between groups."""
+        share, kept = mass / (self.mass + mass), self.mass / (self.mass + mass)
+        if not kept:
+            return *_two_sum(mean, remainder), np.zeros(len(mean))
+        gap = (mean - self.mean) + (remainder - self.remainder)
+        between = (share * kept) ** 0.5 * gap
+        if share > kept:  # the shorter step has the smaller rounding
+            return *_two_sum(mean, remainder - kept * gap), between
+        return *_two_sum(self.mean, self.remainder + share * gap), between
+
+
+def side_by_side(X: Any, y: Array) -> Array:
+    """Return the dense rows ``[x, y]``."""
+    return np.concatenate([X.toarray() if sparse.issparse(X) else X, y], axis=1, dtype=float)
+
+
+def _two_sum(a: Array, b: Array) -> tuple[Array, Array]:
+    """Return the rounded sum, and exactly what the rounding lost (Knuth)."""
+    total = a + b
+    part = total - a
+    return total, (a - (total - part)) + (b - part)
