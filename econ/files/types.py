@@ -36,6 +36,8 @@ PARTS = {
     "photometry.Luminaire": "econ.photometry.table:Luminaire",
     "family.RoundLobes": "econ.photometry.lobes:RoundLobes",
     "family.AnisotropicLobes": "econ.photometry.lobes:AnisotropicLobes",
+    "stream.Moments": "econ.problems.moments:Moments",
+    "stream.Sums": "econ.streams.sums:Sums",
     "maximizer.MultiStart": "econ.optimizers:MultiStart",
     "maximizer.Direct": "econ.optimizers:Direct",
     "loss.Squared": "econ.losses:Squared",

@@ -51,6 +51,7 @@ class BaseSparse(BaseEstimator, ABC):
         warm_start: bool = False,
         n_jobs: int | None = None,
         random_state: Any = 0,
+        half_life: float | None = None,
     ) -> None:
         self.alpha = alpha
         self.loss = loss
@@ -68,6 +69,7 @@ class BaseSparse(BaseEstimator, ABC):
         self.warm_start = warm_start
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.half_life = half_life
 
     @abstractmethod
     def _learn_targets(self, y: Any, sample_weight: Array) -> tuple[Array, Array, Loss]:

@@ -9,10 +9,10 @@ from econ.dictionaries.arrays import Array
 from econ.losses.loss import Loss, as_loss
 from econ.problems.solution import Solution
 
-from .base import BaseSparse
+from .streaming import StreamingSparse
 
 
-class SparseRegressor(RegressorMixin, BaseSparse):
+class SparseRegressor(RegressorMixin, StreamingSparse):
     """A linear model with few columns, for any loss and penalty.
 
     It minimises ``mean loss(y, X coef + intercept) + alpha * penalty(coef)``. The columns are
@@ -53,6 +53,8 @@ class SparseRegressor(RegressorMixin, BaseSparse):
         How many folds run at once.
     random_state : int, RandomState or None
         It shuffles the default folds.
+    half_life : float, optional
+        For `partial_fit`: a row's weight halves with every this many later rows.
 
     Attributes
     ----------

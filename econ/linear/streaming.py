@@ -33,6 +33,7 @@ from .selection import Selection
 from .task import Task
 
 _FOLDS = 5
+_MOST_FOLDS = 20  # each holds a Gram matrix
 # Alpha is chosen again once this share of the weight has come since the last choice.
 _RETUNE = 0.2
 # `fit` sums moments for a later `partial_fit` only while they cost it little: up to this many
@@ -109,7 +110,7 @@ class StreamingSparse(BaseSparse):
         if not isinstance(self.cv, Integral):
             return _FOLDS
         check_count("cv", self.cv, 2)
-        return int(self.cv)
+        return min(int(self.cv), _MOST_FOLDS)
 
     def _partial_fit(self, X: Any, y: Any, sample_weight: Any) -> None:
         self._check_arguments()
