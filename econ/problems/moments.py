@@ -117,7 +117,9 @@ class Moments:
         rank = len(root)
         # The reflection that takes the last axis to the diagonal centres the root's rows.
         total = root.sum(axis=0)
-        rows = np.vstack([root - total / (rank + 1 + (rank + 1) ** 0.5), -total / (rank + 1) ** 0.5])
+        rows = np.vstack(
+            [root - total / (rank + 1 + (rank + 1) ** 0.5), -total / (rank + 1) ** 0.5]
+        )
         mean = self.mean
         if origin is not None:
             mean = (self.mean - origin.mean) + (self.remainder - origin.remainder)

@@ -149,7 +149,7 @@ def test_a_bad_batch_changes_nothing():
     before = pickle.dumps(model)
     for batch, cause in [
         ((X * np.nan, y), "NaN"),
-        ((X, y * np.inf), "infinity"),
+        ((X, y + np.inf), "infinity"),
         ((X[:, 1:], y), "11 features"),
         ((X, y[1:]), "y has 49"),
         ((X, X[:, :2]), "2 outputs"),
