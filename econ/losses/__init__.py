@@ -1,6 +1,10 @@
 """Losses: how a prediction is charged for its error."""
 
+from .huber import Huber
+from .logistic import Logistic, Multinomial
 from .loss import Loss
+from .poisson import Poisson
+from .quantile import Absolute, Quantile
 from .squared import Squared
 
-__all__ = ["Loss", "Squared"]
+__all__ = ["Absolute", "Huber", "Logistic", "Loss", "Multinomial", "Poisson", "Quantile", "Squared"]

@@ -1,6 +1,7 @@
 """The base class of losses."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
@@ -19,11 +20,19 @@ class Loss(ABC):
         Whether `curvature` is exactly 1, so that one Newton step is exact.
     degree : int
         Multiplying targets and predictions by ``s`` multiplies the loss by ``s ** degree``.
+    link : {"identity", "log", "logit", "softmax"}
+        What `response` undoes.
     """
 
     name: ClassVar[str]
     quadratic: ClassVar[bool] = False
     degree: ClassVar[int] = 2
+    link: ClassVar[str] = "identity"
+
+    @property
+    def smooth(self) -> bool:
+        """Whether `residual` is continuous, as a gradient or Newton method needs."""
+        return True
 
     @abstractmethod
     def value(self, y: Array, f: Array) -> Array:
@@ -43,6 +52,33 @@ class Loss(ABC):
 
         That is ``loss(f) + conjugate(-u) + u . f``, which is zero when `shrink` is 1.
         """
+
+    def check(self, y: Array) -> None:  # noqa: B027
+        """Raise a ValueError if the loss has no meaning for these targets."""
+
+    def damped_curvature(self, y: Array, f: Array, damping: float) -> Array:
+        """Return `curvature`, with the share `damping` of a bound where the loss is straight."""
+        return self.curvature(y, f)
+
+    def hessian(self, y: Array, f: Array, damping: float) -> Callable[[Array], Array]:
+        """Return the product of each row's Hessian with a change of `f`.
+
+        It is used with several outputs, for which `curvature` may be only a bound.
+        """
+        curvature = self.damped_curvature(y, f, damping)[:, None]
+        return lambda change: curvature * change
+
+    def yardstick(self, value: float) -> float:
+        """Return the size against which to judge a change of a mean loss of `value`."""
+        return abs(value)
+
+    def tuned(self, noise: Callable[[], float], exact: bool) -> "Loss":
+        """Return this loss with the settings that were left to the data filled in.
+
+        `noise` estimates the standard deviation of the targets' noise, at the cost of a small
+        fit. `exact` says whether the problem can be solved for a loss that is not `smooth`.
+        """
+        return self
 
     def start(self, y: Array, sample_weight: Array) -> Array:
         """Return a first guess of the intercept, of shape (n_outputs,)."""

@@ -15,8 +15,7 @@ class L1(Penalty):
     """The LASSO's ``sum w |beta|``. Several outputs are joined by the Euclidean norm."""
 
     def value(self, coef: Array, weights: Array) -> float:
-        sizes = np.linalg.norm(coef, axis=1)
-        return float(weights @ (sizes * (self.l1 + self.l2 * sizes / 2)))
+        return float(weights @ self.charges(np.linalg.norm(coef, axis=1)))
 
 
 @dataclass(frozen=True)

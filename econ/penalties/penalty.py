@@ -31,6 +31,14 @@ class Penalty(ABC):
         weights : ndarray of shape (n_atoms,)
         """
 
+    def charges(self, sizes: Array) -> Array:
+        """Return a separable penalty on coefficients of these sizes, at unit weight."""
+        return sizes * (self.l1 + self.l2 * sizes / 2)
+
+    def slopes(self, sizes: Array) -> Array:
+        """Return the derivative of `charges`, which may be infinite at zero."""
+        return self.l1 + self.l2 * sizes
+
     @property
     def l1(self) -> float:
         """The factor of ``sum w |beta|``. An atom enters above ``alpha * l1``."""

@@ -1,0 +1,118 @@
+"""The log loss, for two classes and for more."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, xlogy
+
+from econ.dictionaries.arrays import Array
+
+from .loss import Loss
+
+# A probability below this counts as zero in the gradient. A row that is so surely right pulls
+# no further, and so separable classes stay finite even without a penalty.
+_NEGLIGIBLE = 1e-13
+# Shares may miss a sum of 1 by as much as single precision leaves.
+_SUM_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Logistic(Loss):
+    """The loss ``log(1 + exp(f)) - y f`` for targets from 0 to 1: `f` is the log-odds."""
+
+    name = "logistic"
+    link = "logit"
+
+    def value(self, y: Array, f: Array) -> Array:
+        return (np.maximum(f, 0.0) - y * f + np.log1p(np.exp(-np.abs(f)))).sum(axis=1)
+
+    def residual(self, y: Array, f: Array) -> Array:
+        rarer = expit(-np.abs(f))
+        rarer[rarer < _NEGLIGIBLE] = 0.0
+        return np.where(f > 0, y - 1 + rarer, y - rarer)
+
+    def curvature(self, y: Array, f: Array) -> Array:
+        return _variances(f).max(axis=1)
+
+    def hessian(self, y: Array, f: Array, damping: float) -> Callable[[Array], Array]:
+        variances = _variances(f)
+        return lambda change: variances * change
+
+    def slack(self, y: Array, f: Array, shrink: float) -> Array:
+        dual = shrink * expit(f) + (1 - shrink) * y
+        return self.value(dual, f) + (xlogy(dual, dual) + xlogy(1 - dual, 1 - dual)).sum(axis=1)
+
+    def check(self, y: Array) -> None:
+        if y.min() < 0 or y.max() > 1:
+            raise ValueError(
+                f"The logistic loss needs targets from 0 to 1, got {y.min():g} to {y.max():g}. "
+                "For labels, use a classifier."
+            )
+
+    def start(self, y: Array, sample_weight: Array) -> Array:
+        ones, zeros = np.maximum([sample_weight @ y, sample_weight @ (1 - y)], _NEGLIGIBLE / 2)
+        return np.log(ones / zeros)
+
+    def response(self, f: Array) -> Array:
+        return expit(f)
+
+
+@dataclass(frozen=True)
+class Multinomial(Loss):
+    """The loss ``log sum_k exp(f_k) - y . f``, for rows of `y` that sum to 1."""
+
+    name = "multinomial"
+    link = "softmax"
+
+    def value(self, y: Array, f: Array) -> Array:
+        f = f - _row_max(f)
+        return np.log(_row_sum(np.exp(f)))[:, 0] - np.einsum("ik,ik->i", y, f)
+
+    def residual(self, y: Array, f: Array) -> Array:
+        odds = np.exp(f - _row_max(f))
+        odds[odds < _NEGLIGIBLE] = 0.0
+        return y - odds / _row_sum(odds)
+
+    def curvature(self, y: Array, f: Array) -> Array:
+        # Two bounds on the largest eigenvalue of diag(p) - p p'; the second is Gershgorin's.
+        top = _row_max(self.response(f))[:, 0]
+        return np.maximum(np.minimum(top, 2 * top * (1 - top)), _NEGLIGIBLE)
+
+    def hessian(self, y: Array, f: Array, damping: float) -> Callable[[Array], Array]:
+        p = self.response(f)
+        return lambda change: p * (change - np.einsum("ik,ik->i", p, change)[:, None])
+
+    def slack(self, y: Array, f: Array, shrink: float) -> Array:
+        dual = shrink * self.response(f) + (1 - shrink) * y
+        return self.value(dual, f) + xlogy(dual, dual).sum(axis=1)
+
+    def check(self, y: Array) -> None:
+        if y.shape[1] < 2 or y.min() < 0 or np.abs(y.sum(axis=1) - 1).max() > _SUM_TOLERANCE:
+            raise ValueError(
+                "The multinomial loss needs a column of y for each class, and rows of shares "
+                "that sum to 1. For labels, use a classifier."
+            )
+
+    def start(self, y: Array, sample_weight: Array) -> Array:
+        shares = sample_weight @ y
+        logs = np.log(np.maximum(shares, _NEGLIGIBLE * shares.max() / 2))
+        return logs - logs.mean()
+
+    def response(self, f: Array) -> Array:
+        odds = np.exp(f - _row_max(f))
+        return odds / _row_sum(odds)
+
+
+def _variances(f: Array) -> Array:
+    rarer = expit(-np.abs(f))
+    return np.maximum(rarer * (1 - rarer), _NEGLIGIBLE)
+
+
+# NumPy reduces many short rows several times more slowly than these two do.
+def _row_max(values: Array) -> Array:
+    return np.ascontiguousarray(values.T).max(axis=0)[:, None]
+
+
+def _row_sum(values: Array) -> Array:
+    return values @ np.ones((values.shape[1], 1))
