@@ -12,6 +12,17 @@ MODELS = {
     "ECONClassifier": "econ.estimators.classifier:ECONClassifier",
     "SparseRegressor": "econ.linear.regressor:SparseRegressor",
     "photometry.Solid": "econ.photometry.solid:Solid",
+    "linear.COFADMM": "econ.linear.presets:COFADMM",
+    "linear.AdaptiveLasso": "econ.linear.presets:AdaptiveLasso",
+    "linear.ElasticNetL": "econ.linear.presets:ElasticNetL",
+    "linear.FusedLasso": "econ.linear.presets:FusedLasso",
+    "linear.FusionLasso": "econ.linear.presets:FusionLasso",
+    "linear.Garrote": "econ.linear.presets:Garrote",
+    "linear.NonNegativeSmoothLasso": "econ.linear.presets:NonNegativeSmoothLasso",
+    "linear.RidgeI": "econ.linear.presets:RidgeI",
+    "linear.RidgeL": "econ.linear.presets:RidgeL",
+    "linear.SmoothGarrote": "econ.linear.presets:SmoothGarrote",
+    "linear.SmoothLasso": "econ.linear.presets:SmoothLasso",
 }
 # What those hold.
 PARTS = {
@@ -51,6 +62,11 @@ PARTS = {
     "penalty.Lq": "econ.penalties:Lq",
     "penalty.ReweightedL1": "econ.penalties:ReweightedL1",
     "penalty.GroupL1": "econ.penalties:GroupL1",
+    "penalty.OperatorL1": "econ.penalties:OperatorL1",
+    "penalty.OperatorL2": "econ.penalties:OperatorL2",
+    "penalty.Quadratic": "econ.penalties:Quadratic",
+    "penalty.Structured": "econ.penalties:Structured",
+    "penalty.Sum": "econ.penalties:Sum",
     "penalty.L1": "econ.penalties:L1",
     "penalty.ElasticNet": "econ.penalties:ElasticNet",
 }

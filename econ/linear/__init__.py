@@ -2,6 +2,34 @@
 
 from .lasso import Lasso
 from .path import lasso_path
+from .presets import (
+    COFADMM,
+    AdaptiveLasso,
+    ElasticNetL,
+    FusedLasso,
+    FusionLasso,
+    Garrote,
+    NonNegativeSmoothLasso,
+    RidgeI,
+    RidgeL,
+    SmoothGarrote,
+    SmoothLasso,
+)
 from .regressor import SparseRegressor
 
-__all__ = ["Lasso", "SparseRegressor", "lasso_path"]
+__all__ = [
+    "COFADMM",
+    "AdaptiveLasso",
+    "ElasticNetL",
+    "FusedLasso",
+    "FusionLasso",
+    "Garrote",
+    "Lasso",
+    "NonNegativeSmoothLasso",
+    "RidgeI",
+    "RidgeL",
+    "SmoothGarrote",
+    "SmoothLasso",
+    "SparseRegressor",
+    "lasso_path",
+]

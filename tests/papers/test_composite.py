@@ -103,7 +103,7 @@ def test_amnr_has_the_knots_of_lars():
     alphas, _, coefs = lars_path(X, y, method="lasso", alpha_min=0.01)
     knots = [(alpha, solver.coef.copy()) for alpha in solver.knots(0.01)]
     assert [alpha for alpha, _ in knots] == pytest.approx(alphas)
-    assert np.array([coef for _, coef in knots]).T == pytest.approx(coefs, abs=1e-8)
+    assert pytest.approx(coefs, abs=1e-8) == np.array([coef for _, coef in knots]).T
     assert (np.diff((coefs != 0).sum(axis=0)) <= 0).any()  # a column left on the way
 
 

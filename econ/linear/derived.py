@@ -1,0 +1,144 @@
+"""What the named models share: a penalty derived from the rows, and a choice among its settings."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+from sklearn.utils import Tags, check_random_state, column_or_1d
+
+from econ.dictionaries.arrays import Array
+from econ.estimators.atomic import scratch_copy
+from econ.losses import Loss
+from econ.penalties import Penalty
+from econ.problems.matrix import MatrixDictionary
+from econ.problems.problem import Problem
+from econ.solvers.registry import choose_solver
+from econ.solvers.solver import Solver
+
+from .regressor import SparseRegressor
+from .task import Task
+from .training import Training
+from .validation import best_position
+
+Settings = dict[str, float]
+
+
+@dataclass(frozen=True)
+class _DerivedTask(Task):
+    """A task whose penalty comes from its own rows, so that a fold never sees its test rows."""
+
+    rows: Array
+    derive: Callable[[Problem, Array], Problem]
+
+    def start(self) -> Solver:
+        problem = self.derive(self.problem, self.rows)
+        return choose_solver(self.solver, problem)(problem, self.tol, self.max_iter)
+
+    def on_rows(self, rows: Any) -> Task:
+        task: Any = super().on_rows(rows)
+        return replace(task, rows=self.rows[rows[self.problem.sample_weight[rows] > 0]])
+
+
+@dataclass(eq=False, repr=False)
+class Preset(SparseRegressor):
+    """Least squares under a named penalty. The fields are the arguments of `SparseRegressor`."""
+
+    alpha: float | str = "cv"
+    _: KW_ONLY
+    solver: str = "auto"
+    positive: Any = False
+    weights: Any = None
+    fit_intercept: bool = True
+    alphas: Any = 50
+    eps: float = 1e-4
+    cv: Any = None
+    noise_variance: float | None = None
+    tol: float | None = None
+    max_iter: int | None = None
+    n_jobs: int | None = None
+    random_state: Any = 0
+
+    loss = "squared"
+    penalty = None
+    warm_start = False
+
+    def _terms(self, data: Training, **settings: float) -> Penalty:
+        """Return the penalty for one of the `_settings`."""
+        raise NotImplementedError
+
+    def _settings(self, data: Training) -> list[Settings]:
+        """Return the settings to choose among. The chosen ones become fitted attributes."""
+        return [{}]
+
+    def _columns(self, data: Training) -> tuple[Array, Array]:
+        """Return the columns' weights and signs."""
+        return data.matrix.column_weights, data.matrix.column_signs
+
+    def _learn_targets(self, y: Any, sample_weight: Array) -> tuple[Array, Array, Loss]:
+        return super()._learn_targets(column_or_1d(y, warn=True), sample_weight)
+
+    def _prepare(self, X: Any, y: Any, sample_weight: Any) -> tuple[Task, Array]:
+        return vars(self).get("_prepared") or super()._prepare(X, y, sample_weight)
+
+    def _fit(self, X: Any, y: Any, sample_weight: Any, groups: Any, earlier: Any) -> None:
+        task, counts = self._prepare(X, y, sample_weight)
+        columns: dict[bytes, tuple[Array, Array]] = {}  # of each fold, for all the settings
+
+        def derived(settings: Settings) -> Task:
+            def derive(problem: Problem, rows: Array) -> Problem:
+                data = Training(problem, counts[rows])
+                if (key := rows.tobytes()) not in columns:
+                    columns[key] = self._columns(data)
+                dictionary = MatrixDictionary(data.matrix.given, *columns[key])
+                return replace(
+                    problem, dictionary=dictionary, penalty=self._terms(data, **settings)
+                )
+
+            return _DerivedTask(**vars(task), rows=np.arange(len(counts)), derive=derive)
+
+        candidates, trials = self._settings(Training(task.problem, counts)), []
+        common = self._common_arguments(len(candidates) > 1)
+        for settings in candidates:
+            trial = scratch_copy(self, fitted=True)
+            vars(trial).update(common, _prepared=(derived(settings), counts))
+            super(Preset, trial)._fit(X, y, sample_weight, groups, None)
+            # Criteria can be compared only under one estimate of the noise.
+            common["noise_variance"] = getattr(trial, "noise_variance_", None)
+            trials.append(trial)
+        self._choose(candidates, trials)
+        self.weights_ = next(iter(columns.values()))[0]
+
+    def _common_arguments(self, several: bool) -> dict[str, Any]:
+        """Return the arguments under which all settings are scored on the same folds."""
+        if not several:
+            return {}
+        common: dict[str, Any] = {}
+        if not isinstance(self.random_state, int):
+            common["random_state"] = check_random_state(self.random_state).randint(2**31 - 1)
+        if hasattr(self.cv, "__next__"):
+            common["cv"] = list(self.cv)
+        if not isinstance(self.alpha, str):
+            common |= {"alpha": "cv", "alphas": [self.alpha]}
+        return common
+
+    def _choose(self, candidates: list[Settings], trials: list["Preset"]) -> None:
+        best = 0
+        if len(trials) > 1:
+            scores = np.array([trial._score() for trial in trials])
+            best = best_position(scores)
+            self.selection_ = {
+                name: np.array([s[name] for s in candidates]) for name in candidates[0]
+            }
+            self.selection_ |= {"alpha": np.array([t.alpha_ for t in trials]), "score": scores}
+        vars(self).update({name: v for name, v in vars(trials[best]).items() if name[-1] == "_"})
+        vars(self).update({f"{name}_": value for name, value in candidates[best].items()})
+
+    def _score(self) -> float:
+        values = self.cv_path_["loss"] if self.alpha == "cv" else self.criterion_path_["criterion"]
+        return float(values.min(initial=np.inf))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = False
+        return tags
