@@ -10,12 +10,13 @@ from sklearn.utils import Tags, check_random_state, column_or_1d
 from econ.dictionaries.arrays import Array
 from econ.estimators.atomic import scratch_copy
 from econ.losses import Loss
-from econ.penalties import Penalty
+from econ.penalties import L1, Penalty
 from econ.problems.matrix import MatrixDictionary
 from econ.problems.problem import Problem
 from econ.solvers.registry import choose_solver
 from econ.solvers.solver import Solver
 
+from .arguments import penalty_weights
 from .regressor import SparseRegressor
 from .task import Task
 from .training import Training
@@ -74,6 +75,10 @@ class Preset(SparseRegressor):
     def _columns(self, data: Training) -> tuple[Array, Array]:
         """Return the columns' weights and signs."""
         return data.matrix.column_weights, data.matrix.column_signs
+
+    def _penalty(self, X: Any, y: Array, sample_weight: Array) -> tuple[Penalty, Array]:
+        """Return a stand-in, which each fit and fold replaces by `_terms` and `_columns`."""
+        return L1(), penalty_weights(self.weights, X.shape[1])
 
     def _learn_targets(self, y: Any, sample_weight: Array) -> tuple[Array, Array, Loss]:
         return super()._learn_targets(column_or_1d(y, warn=True), sample_weight)

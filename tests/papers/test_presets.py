@@ -140,6 +140,7 @@ def test_references():
 @pytest.mark.parametrize("model", [SmoothGarrote(0.01, mu=0.01), FusedLasso(0.01)], ids=repr)
 def test_the_checks_of_scikit_learn(model):
     check_estimator(model, on_skip=None)
+    assert not hasattr(model, "partial_fit")  # which would know nothing of the penalty
 
 
 @pytest.mark.parametrize(
