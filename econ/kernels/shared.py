@@ -1,24 +1,38 @@
-"""The LASSO for several outputs that share their atoms, on a Gram matrix.
+"""The LASSO on blocks of coefficients that enter together, on a Gram matrix.
 
-It minimises ``tr(B' G B) / 2 - tr(linear' B) + sum_j thresholds_j |B_j|``. Since
-``t |b|`` is the least ``|b|^2 / (2 e) + t^2 e / 2`` over ``e >= 0``, that is a smooth convex
-problem in one ``e`` for each atom. Newton steps on it are non-negative quadratic programs,
-which active set descent solves even among near-duplicate atoms.
+A block is one atom's coefficients for all outputs, or those of a group of atoms. It minimises
+``tr(B' G B) / 2 - tr(linear' B) + sum_g |thresholds_g B_g|``. Since ``|b|`` is the least
+``|b|^2 / (2 e) + e / 2`` over ``e >= 0``, that is a smooth convex problem in one ``e`` for
+each block: the norms that thesis 3.4.1.2 guesses one by one are found together. Newton steps on
+them are non-negative quadratic programs, which active set descent solves even among
+near-duplicate atoms. No group need be orthonormal.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy.linalg import cho_solve, pinvh, solve_triangular
+from scipy import sparse
+from scipy.linalg import LinAlgError, lapack, pinvh
 
 from econ.dictionaries.arrays import Array
+from econ.optimizers.score import sizes
 
 from .cholesky import Factor
-from .descent import descend
+from .descent import ROUNDING, descend
 
 _MAX_STEPS = 100
 _MAX_HALVINGS = 30
 
 
-def descend_shared(gram: Array, linear: Array, thresholds: Array, coef: Array, tol: float) -> Array:
+def descend_shared(
+    gram: Array,
+    linear: Array,
+    thresholds: Array,
+    coef: Array,
+    tol: float,
+    labels: Array | None = None,
+    signs: Array | None = None,
+) -> Array:
     """Return the minimiser, starting from `coef`.
 
     Parameters
@@ -28,66 +42,144 @@ def descend_shared(gram: Array, linear: Array, thresholds: Array, coef: Array, t
     thresholds : ndarray of shape (n_atoms,)
     tol : float
         The relative error left in the optimality conditions.
+    labels : ndarray of shape (n_atoms,), optional
+        Each atom's group. By default each atom is its own.
+    signs : ndarray of shape (n_atoms,), optional
+        With one output, 1 or -1 imposes that sign on a penalised coefficient.
     """
     free = thresholds == 0
-    if not free.any():
-        return _newton(gram, linear, thresholds, coef, tol)
-    # Unpenalised atoms are eliminated: they are least squares on what the others leave.
-    inverse, cross = pinvh(gram[np.ix_(free, free)]), gram[np.ix_(~free, free)]
-    coef = coef.copy()
-    coef[~free] = _newton(
-        gram[np.ix_(~free, ~free)] - cross @ inverse @ cross.T,
-        linear[~free] - cross @ inverse @ linear[free],
-        thresholds[~free],
-        coef[~free],
-        tol,
-    )
-    coef[free] = inverse @ (linear[free] - cross.T @ coef[~free])
+    charged, coef = ~free, coef.copy()
+    inner, pull = gram, linear
+    if free.any():
+        # Unpenalised atoms are eliminated: they are least squares on what the others leave.
+        inverse, cross = _inverse(gram[np.ix_(free, free)]), gram[np.ix_(charged, free)]
+        inner = gram[np.ix_(charged, charged)] - cross @ inverse @ cross.T
+        pull = linear[charged] - cross @ inverse @ linear[free]
+    if charged.any():
+        # In these units every threshold is 1, and e is the norm of a block's coefficients.
+        unit = thresholds[charged, None]
+        blocks = _Blocks(
+            inner / unit / unit.T,
+            pull / unit,
+            None if labels is None else labels[charged],
+            np.zeros(len(unit)) if signs is None else signs[charged],
+        )
+        coef[charged] = blocks.minimize(coef[charged] * unit, tol) / unit
+    if free.any():
+        coef[free] = inverse @ (linear[free] - cross.T @ coef[charged])
     return coef
 
 
-def _newton(gram: Array, linear: Array, thresholds: Array, coef: Array, tol: float) -> Array:
-    # In these units every threshold is 1, and e is the norm of an atom's coefficients.
-    gram, linear = gram / np.outer(thresholds, thresholds), linear / thresholds[:, None]
-    e = np.linalg.norm(coef, axis=1) * thresholds
-    value, coef, lower = _ridge(gram, linear, e)
-    for _ in range(_MAX_STEPS):
-        correlations = linear - gram @ coef
-        sizes = np.linalg.norm(correlations, axis=1)
-        if np.where(e > 0, np.abs(sizes - 1), sizes - 1).max(initial=0.0) <= tol:
-            break
-        live = np.flatnonzero((e > 0) | (sizes > 1))
-        half = np.sqrt(e[e > 0])[:, None] * gram[np.ix_(e > 0, live)]
-        half = solve_triangular(lower, half, lower=True, check_finite=False)
-        hessian = (gram[np.ix_(live, live)] - half.T @ half) * (
-            correlations[live] @ correlations[live].T
+def lower_factor(matrix: Array) -> Array:
+    """Return the Cholesky factor of a matrix that only rounding could make indefinite."""
+    lower, failed = lapack.dpotrf(matrix.T, lower=True)
+    jitter = ROUNDING
+    while failed:
+        if (jitter := 100 * jitter) > 1:
+            raise LinAlgError("The Gram matrix is not positive semi-definite.")
+        lower, failed = lapack.dpotrf(matrix + np.diag(jitter * np.diag(matrix)), lower=True)
+    return lower
+
+
+def _inverse(gram: Array) -> Array:
+    norms = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1.0))
+    return pinvh(gram / np.outer(norms, norms)) / np.outer(norms, norms)
+
+
+class _Ridge(NamedTuple):
+    """The minimum over the coefficients at fixed `e`; `lower` is the factor of the `active`."""
+
+    e: Array
+    value: float
+    coef: Array
+    active: Array
+    root: Array
+    lower: Array
+
+
+class _Blocks:
+    """The problem with every threshold 1."""
+
+    def __init__(self, gram: Array, linear: Array, labels: Array | None, signs: Array) -> None:
+        self.gram, self.linear, self.signs = gram, linear, signs
+        self.grouped = labels is not None
+        self.labels = (
+            np.arange(len(gram)) if labels is None else np.unique(labels, return_inverse=True)[1]
         )
-        # Newton on 1 / size = 1, not on size^2 = 1: for one atom alone it is exact.
-        slope = (sizes**2 * (sizes - 1))[live]
-        target = np.zeros_like(e)
-        for pull in (slope, (sizes[live] ** 2 - 1) / 2):
-            target[live] = descend(
-                hessian, hessian @ e[live] + pull, 0 * pull, np.ones(len(live)), e[live], Factor()
-            )
-            if (sizes**2 - 1) @ (target - e) > 0:
-                break
-        for halvings in range(_MAX_HALVINGS):
-            trial = e + (target - e) / 2**halvings
-            trial_value, trial_coef, trial_lower = _ridge(gram, linear, trial)
-            if trial_value <= value + np.finfo(float).eps * len(e) * abs(value):
-                break
-        else:
-            break
-        e, value, coef, lower = trial, trial_value, trial_coef, trial_lower
-    return coef / thresholds[:, None]
 
+    def minimize(self, coef: Array, tol: float) -> Array:
+        """Return the minimiser, by Newton steps on `e`."""
+        point, last_error = self._ridge(self._norms(coef), coef), np.inf
+        noise = ROUNDING * len(coef)
+        for _ in range(_MAX_STEPS):
+            correlations = self.linear - self.gram @ point.coef
+            if self.signs.any():
+                correlations[sizes(correlations, self.signs) < 0] = 0.0
+            norms = self._norms(correlations)
+            error = np.where(point.e > 0, np.abs(norms - 1), norms - 1).max()
+            if error <= tol or last_error / 2 < error <= noise * np.abs(self.linear).max():
+                break
+            move, last_error = self._target(point, correlations, norms) - point.e, error
+            for halvings in range(_MAX_HALVINGS):
+                trial = self._ridge(point.e + move / 2**halvings, point.coef)
+                if trial.value <= point.value + noise * abs(point.value):
+                    break
+            else:
+                break
+            point = trial
+        return point.coef
 
-def _ridge(gram: Array, linear: Array, e: Array) -> tuple[float, Array, Array]:
-    """Minimise over the coefficients at fixed `e`; return the value, them and the factor."""
-    active = e > 0
-    root = np.sqrt(e[active])[:, None]
-    lower = np.linalg.cholesky(root * gram[np.ix_(active, active)] * root.T + np.eye(len(root)))
-    coef = np.zeros_like(linear)
-    if active.any():
-        coef[active] = root * cho_solve((lower, True), root * linear[active], check_finite=False)
-    return (e.sum() - np.vdot(linear, coef)) / 2, coef, lower
+    def _norms(self, values: Array) -> Array:
+        return np.sqrt(np.bincount(self.labels, np.einsum("jk,jk->j", values, values)))
+
+    def _ridge(self, e: Array, start: Array) -> _Ridge:
+        active, coef = np.flatnonzero(e[self.labels] > 0), np.zeros_like(self.linear)
+        if self.signs.any():
+            matrix = self.gram[np.ix_(active, active)] + np.diag(1 / e[self.labels[active]])
+            pull, signs = self.linear[active, 0], self.signs[active]
+            coef[active, 0] = descend(matrix, pull, 0 * pull, signs, start[active, 0], Factor())
+            active = active[(coef[active, 0] != 0) | (signs == 0)]
+        root = np.sqrt(e[self.labels[active]])[:, None]
+        lower = self.gram.take(active, axis=0).take(active, axis=1)
+        if len(active):
+            lower *= root
+            lower *= root.T
+            lower.flat[:: len(active) + 1] += 1.0
+            lower = lower_factor(lower)
+            if not self.signs.any():
+                coef[active] = root * lapack.dpotrs(lower, root * self.linear[active], True)[0]
+        value = float(e.sum() - np.vdot(self.linear, coef)) / 2
+        return _Ridge(e, value, coef, active, root, lower)
+
+    def _target(self, point: _Ridge, correlations: Array, norms: Array) -> Array:
+        """Return the `e` that minimises a quadratic model."""
+        e, live = point.e, np.flatnonzero((point.e > 0) | (norms > 1))
+        hessian, target = self._hessian(point, correlations, live), np.zeros_like(e)
+        # Newton on 1 / norm = 1, not on norm^2 = 1: for one atom alone it is exact.
+        for pull in ((norms**2 * (norms - 1))[live], (norms[live] ** 2 - 1) / 2):
+            linear, positive = hessian @ e[live] + pull, np.ones(len(live))
+            target[live] = descend(hessian, linear, 0 * pull, positive, e[live], Factor())
+            if (norms**2 - 1) @ (target - e) > 0:
+                break
+        # No quadratic model sees that a block which nothing pulls only costs.
+        return np.where(norms > 0, target, 0.0)
+
+    def _hessian(self, point: _Ridge, correlations: Array, live: Array) -> Array:
+        """Sum ``G - G (G + 1 / e)^-1 G`` between the `live` blocks' correlations."""
+
+        def explained(cross: Array) -> Array:
+            if not len(point.active):
+                return np.zeros((len(live), len(live)))
+            half = lapack.dtrtrs(point.lower, point.root * cross[:, point.active].T, True)[0]
+            return half.T @ half
+
+        if not self.grouped:
+            cross = self.gram[live]
+            return (cross[:, live] - explained(cross)) * (correlations[live] @ correlations[live].T)
+        hessian, atoms = np.zeros((len(live), len(live))), np.isin(self.labels, live)
+        places = np.searchsorted(live, self.labels[atoms]), np.flatnonzero(atoms)
+        for pull in correlations[atoms].T:
+            directions = sparse.csr_array((pull, places), (len(live), len(atoms)))
+            cross = directions @ self.gram
+            hessian += directions @ cross.T - explained(cross)
+        return hessian

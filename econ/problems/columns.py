@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from econ.dictionaries.arrays import Array
 from econ.kernels.descent import ROUNDING
+from econ.losses.augmented import INTERPOLATED, Augmented
+from econ.losses.clipped import Clipped
 
 from .families import FamilyDictionary
 from .working_set import WorkingSet
@@ -30,6 +33,9 @@ class ColumnSet(WorkingSet):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem, problem.y.shape[1])
         self._store = np.empty((0, len(problem.y)))
+        self._loss = problem.loss
+        if not problem.loss.smooth:
+            self._loss = Augmented(cast(Clipped, problem.loss), problem.y, problem.sample_weight)
         if problem.fit_intercept:
             self.level = problem.loss.start(problem.y, problem.sample_weight)
         self.move(self.coef, self.level)
@@ -42,7 +48,7 @@ class ColumnSet(WorkingSet):
         return self._store[: len(self.atoms)]
 
     def move(self, coef: Array, level: Array) -> None:
-        loss, y, sample_weight = self.problem.loss, self.problem.y, self.problem.sample_weight
+        loss, y, sample_weight = self._loss, self.problem.y, self.problem.sample_weight
         self.coef, self.level = coef, level
         self.fitted = self.columns.T @ coef + level
         self.loss = float(sample_weight @ loss.value(y, self.fitted))
@@ -51,7 +57,7 @@ class ColumnSet(WorkingSet):
         self.drift = self.residual.sum(axis=0)
 
     def recurve(self) -> None:
-        curvature = self.problem.loss.curvature(self.problem.y, self.fitted)
+        curvature = self._loss.damped_curvature(self.problem.y, self.fitted, self.damping)
         self._row_weights = self.problem.sample_weight * curvature
         self.mass = float(self._row_weights.sum())
         self.means = self._means(self.columns)
@@ -59,6 +65,37 @@ class ColumnSet(WorkingSet):
         weighted *= np.sqrt(self._row_weights)
         self.gram = weighted @ weighted.T
         self.factor.size = 0
+
+    def stages(self) -> Iterator[None]:
+        if not isinstance(loss := self._loss, Augmented):
+            yield
+            return
+        for _ in loss.stages(self.fitted):
+            self.move(self.coef, self.level)
+            self.recurve()
+            yield
+            loss.note(self.fitted)
+        self.settled = self.settled and loss.solved
+        # At a degenerate vertex, a coefficient reaches zero only to within rounding.
+        effects = np.linalg.norm(self.coef, axis=1) * np.abs(self.columns).max(axis=1)
+        self.coef[effects <= INTERPOLATED * loss.typical_error] = 0.0
+
+    def hessian(self) -> Callable[[Array, Array], tuple[Array, Array]]:
+        columns, weight = self.columns, self.problem.sample_weight[:, None]
+        by_row = self._loss.hessian(self.problem.y, self.fitted, self.damping)
+
+        def product(coef: Array, level: Array) -> tuple[Array, Array]:
+            fall = weight * by_row(columns.T @ coef + level)
+            return columns @ fall, np.ones(len(fall)) @ fall
+
+        return product
+
+    def objective(self, alpha: float) -> float:
+        problem = self.problem
+        if problem.loss.smooth:
+            return super().objective(alpha)
+        exact = problem.sample_weight @ problem.loss.value(problem.y, self.fitted)
+        return float(exact) + alpha * self.penalty()
 
     def search(self, threshold: float) -> tuple[Array, float]:
         residual = self.residual
@@ -68,7 +105,7 @@ class ColumnSet(WorkingSet):
 
     def slack(self, shrink: float) -> float:
         problem = self.problem
-        return float(problem.sample_weight @ problem.loss.slack(problem.y, self.fitted, shrink))
+        return float(problem.sample_weight @ self._loss.slack(problem.y, self.fitted, shrink))
 
     def pull(self, position: int, params: Array, coef: Array) -> Array:
         sums = cast(FamilyDictionary, self.problem.dictionary).sums[position]

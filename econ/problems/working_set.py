@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from econ.dictionaries.arrays import Array
 from econ.kernels.cholesky import Factor
+from econ.losses.clipped import DAMPING
 from econ.optimizers.score import sizes
+from econ.penalties.group import joined
 
 from .solution import Solution
 
@@ -46,6 +49,10 @@ class WorkingSet(ABC):
         The Gram matrix under ``h``, of the atoms less their `means`.
     factor : Factor
         Belongs to `gram`, and lasts from one solve to the next.
+    damping : float
+        What Newton steps ask of the next `recurve`: see `Loss.damped_curvature`.
+    settled : bool
+        False if the last Newton steps ran out before they came to rest.
     """
 
     def __init__(self, problem: Problem, n_outputs: int) -> None:
@@ -57,6 +64,7 @@ class WorkingSet(ABC):
         self.loss, self.mass = 0.0, 1.0
         self.gram = np.zeros((0, 0))
         self.factor = Factor()
+        self.damping, self.settled = DAMPING, True
 
     @abstractmethod
     def move(self, coef: Array, level: Array) -> None:
@@ -81,6 +89,26 @@ class WorkingSet(ABC):
     @abstractmethod
     def _measure(self, atoms: Array) -> tuple[Array, Array, Array, Array]:
         """Return new atoms' offsets, means, correlations, and Gram rows against all atoms."""
+
+    def stages(self) -> Iterator[None]:
+        """Pose in turn the smooth problems whose minima lead to this one's; usually itself."""
+        yield
+
+    def hessian(self) -> Callable[[Array, Array], tuple[Array, Array]] | None:
+        """Return the map from a change of `coef` and `level` to the fall of their gradients.
+
+        Those are `correlations` and `drift`. It is None where a product would cost too much.
+        """
+        return None
+
+    @property
+    def labels(self) -> Array | None:
+        """Each atom's group, if the penalty joins atoms."""
+        return None
+
+    def alive(self) -> Array:
+        """Mark the atoms that are active or unpenalised."""
+        return self.coef.any(axis=1) | (self.weights == 0)
 
     def admit(self, atoms: Array) -> None:
         """Add atoms, with zero coefficients."""
@@ -115,7 +143,7 @@ class WorkingSet(ABC):
 
     def prune(self) -> None:
         """Drop the penalised atoms whose coefficients are zero."""
-        alive = self.coef.any(axis=1) | (self.weights == 0)
+        alive = self.alive()
         if not alive.all():
             # The last atoms fill the holes, so that few columns move.
             chosen = np.arange(alive.sum())
@@ -139,7 +167,15 @@ class WorkingSet(ABC):
 
     def objective(self, alpha: float) -> float:
         """Return the objective here."""
-        return self.loss + alpha * self.problem.penalty.value(self.coef, self.weights)
+        return self.loss + alpha * self.penalty()
+
+    def penalty(self) -> float:
+        """Return the penalty here, at an alpha of 1."""
+        return self.problem.penalty.value(self.coef, self.weights)
+
+    def norm(self) -> float:
+        """Return the weighted sum of the coefficients' sizes."""
+        return float(joined(self.weights * np.linalg.norm(self.coef, axis=1), self.labels).sum())
 
     def scores(self, alpha: float) -> Array:
         """Return ``|phi . r| / w`` for each atom, net of any ridge; 0 if it is unpenalised."""
@@ -150,17 +186,21 @@ class WorkingSet(ABC):
     def gap(self, alpha: float, largest: float) -> float:
         """Return the duality gap, given the `largest` score outside the working set."""
         penalty = self.problem.penalty
+        if not penalty.convex:
+            return np.nan
         threshold, largest = alpha * penalty.l1, self.scores(alpha).max(initial=largest)
         # Shrunk so, the residual is feasible for the dual. Any ridge counts as loss.
         shrink = threshold / largest if largest > threshold else 1.0
         size = np.linalg.norm(self.coef, axis=1)
         ridge = alpha * penalty.l2 * (self.weights @ size**2)
         gain = np.vdot(self.correlations, self.coef) - ridge
-        unpaid = threshold * (self.weights @ size) - shrink * gain
+        unpaid = threshold * self.norm() - shrink * gain
         return max(float(self.slack(shrink) + (1 - shrink) ** 2 * ridge / 2 + unpaid), 0.0)
 
     def solution(self, alpha: float, gap: float, stop_reason: str, n_iter: int) -> Solution:
         """Return the active terms as an answer."""
         active = self.coef.any(axis=1)
+        if not self.settled and self.problem.dictionary.finite and stop_reason == "converged":
+            stop_reason = "max_iter"
         terms = self.atoms[active], self.coef[active], self.intercept
         return Solution(alpha, *terms, self.objective(alpha), gap, stop_reason, n_iter)

@@ -1,66 +1,59 @@
-"""The problem restricted to a working set, solved by proximal Newton steps."""
+"""The problem restricted to a working set, for any loss and any separable penalty."""
 
 import numpy as np
 
 from econ.dictionaries.arrays import Array
-from econ.kernels.descent import ROUNDING, descend
-from econ.kernels.shared import descend_shared
 from econ.problems.problem import Problem
 from econ.problems.working_set import WorkingSet
 
-# The relative fall of the objective at which Newton steps stop, by kind of dictionary.
-_EXACT = 1e-15
-_ROUGH = 1e-6
-_MAX_STEPS = 200
-_MAX_HALVINGS = 40
-# The share of the promised fall that a step must deliver (Armijo).
-_SUFFICIENT = 1e-2
-# The Gram matrix is reused until a step's promise is above this share of the last one's.
-_STALE = 0.2
+from .charge import Charge
+from .newton import newton
+from .twins import twins
+
+# By whether the dictionary is finite: the square of the last Newton step, and the fall in the
+# last reweighting, as shares of the objective. The first leaves a duality gap of about 1e-10.
+_LAST_STEP = {True: 1e-18, False: 1e-5}
+_LAST_FALL = {True: 1e-13, False: 1e-5}
+_MAX_REWEIGHTINGS = 1000
+# A threshold this many times the highest of the others keeps an atom at zero.
+_BARRED = 1e12
 
 
 def settle(working: WorkingSet, alpha: float, thresholds: Array | None = None) -> None:
     """Move to the minimum over the working set. For least squares that is one exact step.
 
-    `thresholds` replaces the factors ``alpha * l1 * w`` of the coefficients' sizes.
+    `thresholds` replaces the factors ``alpha * l1 * w`` of the coefficients' sizes. Without
+    them, a concave penalty leads downhill from here to a local minimum.
     """
-    problem = working.problem
-    tol = _EXACT if problem.dictionary.finite else _ROUGH
+    penalty, finite = working.problem.penalty, working.problem.dictionary.finite
     if thresholds is None:
-        thresholds = alpha * problem.penalty.l1 * working.weights
-    ridge = alpha * problem.penalty.l2 * working.weights
+        if alpha and not penalty.convex:
+            reweight(working, alpha)
+            return
+        thresholds = alpha * penalty.l1 * working.weights
+    charge = Charge(thresholds, alpha * penalty.l2 * working.weights, working.labels)
+    _minimize(working, charge)
+    while not finite and charge.ridge.any() and (barred := twins(working)).any():
+        barred |= ~working.coef.any(axis=1)
+        charge = charge._replace(thresholds=_bar(working, charge.thresholds, barred))
+        _minimize(working, charge)
 
-    def charge(coef: Array) -> float:
-        sizes = np.linalg.norm(coef, axis=1)
-        return float(sizes @ (thresholds + ridge * sizes / 2))
 
-    last_promise = np.inf
-    for _ in range(_MAX_STEPS):
-        coef, level = _newton_point(working, thresholds, ridge, tol**0.75)
-        if problem.loss.quadratic:
-            working.move(coef, level)
-            return
-        start_coef, start_level = working.coef, working.level
-        start = working.loss + charge(start_coef)
-        gain = np.vdot(working.correlations, coef - start_coef) + working.drift @ (
-            level - start_level
-        )
-        promise = float(gain) + charge(start_coef) - charge(coef)
-        for _ in range(_MAX_HALVINGS):
-            working.move(coef, level)
-            fall = start - working.loss - charge(coef)
-            if fall >= _SUFFICIENT * promise - ROUNDING * abs(start):
-                break
-            coef, level, promise = (start_coef + coef) / 2, (start_level + level) / 2, promise / 2
-            last_promise = 0.0
-        else:
-            working.move(start_coef, start_level)
-            return
-        if promise <= tol * abs(start):
-            return
-        if promise > _STALE * last_promise:
-            working.recurve()
-        last_promise = promise
+def reweight(working: WorkingSet, alpha: float, limit: int | None = None) -> int:
+    """Lower a concave penalty's objective by weighted LASSOs, and return how many it took.
+
+    Each one replaces the penalty by its tangent, which lies above it (Hoff 3.1, LLA).
+    """
+    problem, limit = working.problem, limit or _MAX_REWEIGHTINGS
+    objective, tol = working.objective(alpha), _LAST_FALL[problem.dictionary.finite]
+    for count in range(1, limit + 1):
+        slopes = problem.penalty.slopes(np.linalg.norm(working.coef, axis=1))
+        thresholds = alpha * np.where(working.weights > 0, slopes, 0.0) * working.weights
+        settle(working, alpha, _bar(working, thresholds, np.isinf(thresholds)))
+        last, objective = objective, working.objective(alpha)
+        if last - objective <= tol * problem.loss.yardstick(objective):
+            return count
+    return limit
 
 
 def largest_alpha(problem: Problem) -> float:
@@ -70,26 +63,16 @@ def largest_alpha(problem: Problem) -> float:
     return working.search(np.inf)[1] / problem.penalty.l1
 
 
-def _newton_point(
-    working: WorkingSet, thresholds: Array, ridge: Array, tol: float
-) -> tuple[Array, Array]:
-    """Minimise the loss's quadratic model plus the penalty."""
-    gram = working.gram
-    linear = gram @ working.coef + working.correlations - np.outer(working.means, working.drift)
-    if ridge.any():
-        gram = gram + np.diag(ridge)
-        working.factor.size = 0
-    if linear.shape[1] > 1:
-        coef = descend_shared(gram, linear, thresholds, working.coef, tol)
-    else:
-        start = working.coef[:, 0]
-        coef = descend(gram, linear[:, 0], thresholds, working.signs, start, working.factor)[
-            :, None
-        ]
-    if ridge.any():
-        working.factor.size = 0
-    if not working.problem.fit_intercept:
-        return coef, working.level
-    return coef, working.level + working.drift / working.mass - working.means @ (
-        coef - working.coef
-    )
+def _minimize(working: WorkingSet, charge: Charge) -> None:
+    for _ in working.stages():
+        working.settled = newton(working, charge, _LAST_STEP[working.problem.dictionary.finite])
+
+
+def _bar(working: WorkingSet, thresholds: Array, barred: Array) -> Array:
+    """Set the `barred` atoms' coefficients to zero, and return thresholds that keep them so."""
+    if not barred.any():
+        return thresholds
+    if working.coef[barred].any():
+        working.move(np.where(barred[:, None], 0.0, working.coef), working.level)
+    highest = max(thresholds[~barred].max(initial=0.0), np.abs(working.correlations).max())
+    return np.where(barred, _BARRED * (highest or 1.0), thresholds)

@@ -1,0 +1,121 @@
+"""A Newton step with the true Hessian of several outputs, by conjugate gradients.
+
+A working set's Gram matrix has one curvature for each row, which for several classes is only a
+bound: steps on it find the active atoms, but then converge slowly. On the active atoms the
+objective is smooth, and that matrix makes a good preconditioner.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import lapack
+
+from econ.dictionaries.arrays import Array
+from econ.kernels.descent import ROUNDING
+from econ.kernels.shared import lower_factor
+from econ.problems.working_set import WorkingSet
+
+from .charge import Charge
+
+# Products with the Hessian in one step, on a finite and on a continuous dictionary.
+_MOST_PRODUCTS = {True: 200, False: 10}
+# They end once the squared residual has fallen to this share.
+_FORCING = 1e-3
+_MAX_HALVINGS = 12
+# Added to the preconditioner's unit diagonal, for atoms that are nearly dependent.
+_JITTER = 1e-10
+
+
+def conjugate_step(working: WorkingSet, charge: Charge) -> float:
+    """Take the step if it lowers the objective, and return twice the fall that it promised."""
+    if (hessian := working.hessian()) is None:
+        return 0.0
+    system = _System(working, charge, hessian)
+    residual = system.pull.copy()
+    step, direction = np.zeros_like(residual), system.precondition(residual)
+    first = square = np.vdot(residual, direction)
+    for _ in range(_MOST_PRODUCTS[working.problem.dictionary.finite]):
+        bent = system.product(direction)
+        if square <= _FORCING * first or (curvature := np.vdot(direction, bent)) <= 0:
+            break
+        step += square / curvature * direction
+        residual -= square / curvature * bent
+        scaled = system.precondition(residual)
+        last, square = square, np.vdot(residual, scaled)
+        direction = scaled + square / last * direction
+    coef, level, start = working.coef, working.level, working.loss + charge(working.coef)
+    for halvings in range(_MAX_HALVINGS):
+        change, rise = system.unpack(step / 2**halvings)
+        working.move(system.without_reversed(coef + change), level + rise)
+        if working.loss + charge(working.coef) <= start + ROUNDING * abs(start):
+            return float(np.vdot(step, system.pull)) / 2**halvings
+    working.move(coef, level)
+    return 0.0
+
+
+class _System:
+    """Newton's equations: a row for each active centred atom, and a last one for the constant."""
+
+    def __init__(
+        self, working: WorkingSet, charge: Charge, hessian: Callable[[Array, Array], tuple]
+    ) -> None:
+        self.working, self.hessian = working, hessian
+        labels = np.arange(len(working.coef)) if charge.labels is None else charge.labels
+        squares = charge.thresholds**2
+        norms = np.sqrt(np.bincount(labels, squares * (working.coef**2).sum(axis=1)))[labels]
+        active = ((norms > 0) | (squares == 0)) & (np.diag(working.gram) > 0)
+        self.active, coef = np.flatnonzero(active), working.coef[active]
+        self.labels = np.unique(labels[active], return_inverse=True)[1]
+        norms = np.where(norms > 0, norms, 1.0)[active]
+        # The penalty's Hessian is this diagonal, less one outer product for each group.
+        self.diagonal = (squares[active] / norms + charge.ridge[active])[:, None]
+        self.radial = (squares[active] / norms**1.5)[:, None] * coef
+        self.pull = self._pack(working.correlations, working.drift)
+        self.pull[:-1] -= self.diagonal * coef
+        matrix = working.gram[np.ix_(active, active)] + np.diag(self.diagonal[:, 0])
+        self.inverse = _inverse(matrix + np.diag(_JITTER * np.diag(matrix)))
+        inner = self.inverse * (self.radial @ self.radial.T)
+        member = np.eye(self.labels.max(initial=-1) + 1)[self.labels]
+        self.capacitance = _inverse(
+            (1 + _JITTER) * np.eye(member.shape[1]) - member.T @ inner @ member
+        )
+
+    def product(self, step: Array) -> Array:
+        """Return the Hessian times `step`."""
+        bent = self._pack(*self.hessian(*self.unpack(step)))
+        bent[:-1] += self.diagonal * step[:-1] - self._spread(self._along(step[:-1]))
+        return bent
+
+    def precondition(self, residual: Array) -> Array:
+        """Solve with the Gram matrix in place of the loss's Hessian, by Woodbury's identity."""
+        first = self.inverse @ residual[:-1]
+        first += self.inverse @ self._spread(self.capacitance @ self._along(first))
+        return np.vstack([first, residual[-1] / self.working.mass])
+
+    def unpack(self, step: Array) -> tuple[Array, Array]:
+        """Return a step's change of the coefficients and of the level."""
+        change = np.zeros_like(self.working.coef)
+        change[self.active] = step[:-1]
+        return change, step[-1] - self.working.means @ change
+
+    def without_reversed(self, coef: Array) -> Array:
+        """Set the groups that a step carried past zero to zero."""
+        coef[self.active[(self._along(coef[self.active]) < 0)[self.labels]]] = 0.0
+        return coef
+
+    def _pack(self, correlations: Array, drift: Array) -> Array:
+        centered = (correlations - self.working.means[:, None] * drift)[self.active]
+        return np.vstack([centered, drift * self.working.problem.fit_intercept])
+
+    def _along(self, values: Array) -> Array:
+        return np.bincount(self.labels, np.einsum("jk,jk->j", self.radial, values))
+
+    def _spread(self, amounts: Array) -> Array:
+        return self.radial * amounts[self.labels, None]
+
+
+def _inverse(matrix: Array) -> Array:
+    if not len(matrix):
+        return matrix
+    half = lapack.dtrtri(lower_factor(matrix), lower=True)[0]
+    return half.T @ half
