@@ -57,9 +57,9 @@ def run(kind, penalty, X, y):
     """Return the number of iterations, and the objective that they reach."""
     start, (residual,), *_ = np.linalg.lstsq(X, y)
     noise = residual / (N_ROWS - N_COLUMNS)
-    # Normal factors of this variance give the coefficients the variance that y suggests.
+    # The LASSO's Laplace prior, with the variance that the size of y suggests.
     spread = np.sqrt((y @ y - N_ROWS * noise) / np.sum(X**2))
-    alpha = noise / spread / N_ROWS
+    alpha = np.sqrt(2) * noise / spread / N_ROWS
     rows = np.full(N_ROWS, 1 / N_ROWS)
     problem = Problem(MatrixDictionary(X), y[:, None], rows, penalty=penalty, fit_intercept=False)
     solver = kind(problem)

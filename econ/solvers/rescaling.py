@@ -126,13 +126,14 @@ class Rescaling(Solver):
     def sweep(self, alpha: float) -> None:
         """Minimise over each coefficient of the working set in turn."""
         working, (thresholds, _) = self.working, self.factors(alpha)
+        start = working.coef[:, 0]
 
         def propose(gram: Array, correlations: Array) -> tuple[Array, float]:
-            coef = working.coef[:, 0].copy()
+            coef = start.copy()
             sweep(gram, correlations, thresholds, working.signs, self.q, coef)
             return coef, thresholds @ np.abs(coef) ** self.q
 
-        self._move(alpha, propose, thresholds @ np.abs(working.coef[:, 0]) ** self.q)
+        self._move(alpha, propose, thresholds @ np.abs(start) ** self.q)
 
     def ridge_step(self, alpha: float, scale: Array, factor: Array, stiffness: Array) -> Array:
         """Lower ``loss(scale * factor) + stiffness . factor^2 / 2`` in `factor`; return it."""

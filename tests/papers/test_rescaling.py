@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, sparse
 
 from econ.kernels.sweep import entry_thresholds, sweep
-from econ.losses import Logistic, Poisson, Squared
+from econ.losses import Huber, Logistic, Poisson, Squared
 from econ.penalties import L1, ElasticNet, Lq, Structured, autoregressive_precision
 from econ.solvers.registry import choose_solver
 from tests.papers.oracle import Oracle, coefficients, problem, table
@@ -86,6 +86,15 @@ def test_lq_descends_to_a_stationary_point(name, loss, q):
     fitted = X[:, answer.atoms] @ answer.coef + answer.intercept
     pull = X[:, answer.atoms].T @ LOSSES[loss].residual(y[:, None], fitted)[:, 0] / 30
     assert pull == pytest.approx(alpha * q * np.sign(coef) * np.abs(coef) ** (q - 1), rel=1e-3)
+
+
+@pytest.mark.parametrize("penalty", [L1(), Lq(0.5)], ids=repr)
+def test_a_sweep_that_overshoots_is_damped(penalty):
+    solver = make("hadamard", problem(*table(100, 60), penalty, loss=Huber(1.0)))
+    before = solver.working.objective(0.004)
+    solver.working.admit(np.arange(12, 28))
+    solver.sweep(0.004)
+    assert solver.working.objective(0.004) < 0.9 * before
 
 
 @pytest.mark.parametrize("q", [1.0, 2 / 3, 0.5, 0.1])
