@@ -1,20 +1,29 @@
 """ECON for regression."""
 
-from typing import Any
+import dataclasses
+import functools
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import RegressorMixin
-from sklearn.utils import Tags, check_array
+from sklearn.utils import Tags
 
 from econ.dictionaries.arrays import Array
-from econ.losses.loss import Loss, as_loss
+from econ.fitting.noise import pilot_noise
+from econ.fitting.recipe import Recipe
+from econ.losses import Loss
+from econ.rows.distinct import DistinctRows
+from econ.rows.rows import Rows
 
 from .base import BaseECON
 from .cluster import by_partition
 from .reading import ReadingMixin
+from .targets import per_exposure, read_targets
 
 # The held-out errors are kept as this many quantiles.
-_ERROR_QUANTILES = 1001
+_ERROR_QUANTILES = 401
+# The share of `max_time` that a pilot fit may take.
+_PILOT_TIME = 0.2
 
 
 class ECONRegressor(ReadingMixin, RegressorMixin, BaseECON):
@@ -33,7 +42,8 @@ class ECONRegressor(ReadingMixin, RegressorMixin, BaseECON):
         The solver's name, or "auto".
     alpha : "cv" or float
         The penalty's strength, on scikit-learn's scale.
-    loss : str or Loss
+    loss : {"squared", "huber", "absolute", "quantile", "poisson"} or Loss
+        The classes of `econ.losses` take settings, as in ``Quantile(0.9)``.
     max_terms : int, optional
         Past this many terms, the least useful are dropped and the others slide.
     n_jobs : int, optional
@@ -42,7 +52,8 @@ class ECONRegressor(ReadingMixin, RegressorMixin, BaseECON):
     verbose : bool
         Show a progress bar on standard error.
     penalty : Penalty, optional
-        The default is ``L1()``. It applies to the standardised target.
+        The default is ``L1()``. `ElasticNet`, `Lq` and `ReweightedL1` also apply. It acts on
+        the coefficients for the standardised target.
     positive : bool
         Keep every coefficient non-negative.
     cv : int, splitter or iterable of splits, optional
@@ -61,6 +72,8 @@ class ECONRegressor(ReadingMixin, RegressorMixin, BaseECON):
     Attributes
     ----------
     alpha_ : float
+    loss_ : Loss
+        With the threshold or smoothing that the data gave it.
     n_terms_ : int
     terms_ : list of Term
         Each has ``family``, ``params``, ``coef``, ``inputs`` and ``importance``.
@@ -86,6 +99,29 @@ class ECONRegressor(ReadingMixin, RegressorMixin, BaseECON):
     True
     """
 
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, exposure: Any = None
+    ) -> Self:
+        """Fit the model. If it raises, an earlier fit stays as it was.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+        y : array-like of shape (n_rows,) or (n_rows, n_outputs)
+        sample_weight : array-like of shape (n_rows,), optional
+        groups : array-like of shape (n_rows,), optional
+            Passed to the splitter. By default a group's rows stay in one fold.
+        exposure : array-like of shape (n_rows,), optional
+            For the Poisson loss: the time or population over which each count arose.
+            `predict` then returns the rate for one unit of exposure.
+
+        Returns
+        -------
+        self
+        """
+        rates, weights = per_exposure(y, sample_weight, exposure, self.loss)
+        return super().fit(X, rates, weights, groups)
+
     @by_partition
     def predict(self, X: Any) -> Array:
         """Predict the target.
@@ -103,9 +139,16 @@ class ECONRegressor(ReadingMixin, RegressorMixin, BaseECON):
         return prediction[:, 0] if self.y_ndim_ == 1 else prediction
 
     def _learn_targets(self, y: Any, sample_weight: Array) -> tuple[Array, Array, Loss]:
-        y = check_array(y, ensure_2d=False, dtype=float, input_name="y")
-        self.y_ndim_ = y.ndim
-        return y.reshape(len(y), -1), sample_weight, as_loss(self.loss)
+        targets, self.y_ndim_, loss = read_targets(y, self.loss)
+        return targets, sample_weight, loss
+
+    def _prepare(self, X: Any, y: Any, sample_weight: Any) -> tuple[Recipe, Rows]:
+        recipe, rows = super()._prepare(X, y, sample_weight)
+        seconds = None if self.max_time is None else _PILOT_TIME * self.max_time
+        noise = functools.cache(lambda: pilot_noise(recipe, rows.sample(), seconds))
+        exact = recipe.finite and isinstance(rows, DistinctRows)
+        self.loss_ = self.loss_.tuned(lambda: recipe.scale * noise(), exact)
+        return dataclasses.replace(recipe, loss=recipe.loss.tuned(noise, exact)), rows
 
     def _row_errors(self, targets: Array, outputs: Array) -> Array:
         return targets - self.loss_.response(outputs)

@@ -41,12 +41,15 @@ def make_recipe(estimator: BaseECON, loss: Loss, sample: Sample) -> Recipe:
     if scaling == "auto":  # ranks would bend the shapes that a user's own family stands for
         scaling = "rank" if estimator.dictionary is None else "range"
     center, scale, loss = loss.standardized(sample.y, sample.weight)
+    penalty = _instance("penalty", estimator.penalty, Penalty, L1())
+    # A concave penalty is minimised by repeating active set descent, so the default serves it too.
+    repeated = estimator.solver == "asd" and penalty.separable and not penalty.convex
     return Recipe(
         mix=Mix(_families(estimator.dictionary), sample.X.shape[1]),
         maximizer=_instance("maximizer", estimator.maximizer, Maximizer, MultiStart()),
-        solver=estimator.solver,
+        solver="auto" if repeated else estimator.solver,
         loss=loss,
-        penalty=_instance("penalty", estimator.penalty, Penalty, L1()),
+        penalty=penalty,
         positive=estimator.positive,
         max_terms=estimator.max_terms,
         slide=estimator.slide,

@@ -10,6 +10,7 @@ from importlib import import_module
 MODELS = {
     "ECONRegressor": "econ.estimators.regressor:ECONRegressor",
     "ECONClassifier": "econ.estimators.classifier:ECONClassifier",
+    "SparseClassifier": "econ.linear.classifier:SparseClassifier",
     "SparseRegressor": "econ.linear.regressor:SparseRegressor",
     "photometry.Solid": "econ.photometry.solid:Solid",
     "linear.COFADMM": "econ.linear.presets:COFADMM",

@@ -9,6 +9,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from econ.dictionaries.arrays import Array
+from econ.losses import Loss
 from econ.problems.solution import Solution
 from econ.rows.rows import Rows
 from econ.rows.sample import Blocks, Sample, Sums
@@ -96,7 +97,7 @@ def cross_validate(
     losses: list[float] = []
     n_terms: list[float] = []
     chosen: list[Solution] = []
-    best = 0
+    best, loss = 0, folds[0].path.recipe.loss
     # Blocks share the workers among themselves, so their folds take turns.
     backend = "sequential" if isinstance(held_out[0], Blocks) else None
     with Parallel(n_jobs, backend, prefer="threads") as parallel:
@@ -108,18 +109,18 @@ def cross_validate(
             watch.note(n_terms[-1], losses[-1])
             if not (choose and chosen) or losses[-1] < losses[best]:
                 best, chosen = i, list(solutions)
-            if (choose and _stalled(losses, n_terms)) or watch.late():
+            if (choose and _stalled(losses, n_terms, loss)) or watch.late():
                 break
     tried = alphas[: len(losses)]
     return Validation(tried, np.array(losses), np.array(n_terms), best, chosen, held_out, shares)
 
 
-def _stalled(losses: list[float], n_terms: list[float]) -> bool:
+def _stalled(losses: list[float], n_terms: list[float], loss: Loss) -> bool:
     if len(losses) <= 2 * _PATIENCE:
         return False
     patience = _PATIENCE if n_terms[-1] > _GROWTH * n_terms[-1 - _PATIENCE] else 2 * _PATIENCE
     earlier = min(losses[:-patience])
-    return min(losses[-patience:]) >= earlier - _PROGRESS * abs(earlier)
+    return min(losses[-patience:]) >= earlier - _PROGRESS * loss.yardstick(earlier)
 
 
 def _outputs(recipe: Recipe, solution: Solution, rows: Sample) -> Array:

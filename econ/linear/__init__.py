@@ -1,5 +1,6 @@
 """The LASSO and its relatives on the columns of a matrix."""
 
+from .classifier import SparseClassifier
 from .lasso import Lasso
 from .path import lasso_path
 from .presets import (
@@ -30,6 +31,7 @@ __all__ = [
     "RidgeL",
     "SmoothGarrote",
     "SmoothLasso",
+    "SparseClassifier",
     "SparseRegressor",
     "lasso_path",
 ]

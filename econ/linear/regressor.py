@@ -1,15 +1,19 @@
 """Sparse linear regression."""
 
-from typing import Any
+import dataclasses
+from typing import Any, Self
 
 from sklearn.base import RegressorMixin
-from sklearn.utils import Tags, check_array
+from sklearn.utils import Tags
 
 from econ.dictionaries.arrays import Array
-from econ.losses.loss import Loss, as_loss
+from econ.estimators.targets import per_exposure, read_targets
+from econ.losses import Loss
 from econ.problems.solution import Solution
 
+from .noise import pilot_noise
 from .streaming import StreamingSparse
+from .task import Task
 
 
 class SparseRegressor(RegressorMixin, StreamingSparse):
@@ -22,7 +26,8 @@ class SparseRegressor(RegressorMixin, StreamingSparse):
     ----------
     alpha : float or {"cv", "cp", "aic", "bic", "gcv"}
         The penalty's strength, on scikit-learn's scale, or the way to choose it.
-    loss : str or Loss
+    loss : {"squared", "huber", "absolute", "quantile", "poisson"} or Loss
+        The classes of `econ.losses` take settings, as in ``Quantile(0.9)``.
     penalty : Penalty, optional
         The default is ``L1()``: ``sum_j w_j |coef_j|``.
     solver : str
@@ -86,6 +91,29 @@ class SparseRegressor(RegressorMixin, StreamingSparse):
     3
     """
 
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, exposure: Any = None
+    ) -> Self:
+        """Fit the model. If it raises, an earlier fit stays as it was.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_rows, n_features)
+        y : array-like of shape (n_rows,) or (n_rows, n_outputs)
+        sample_weight : array-like of shape (n_rows,), optional
+        groups : array-like of shape (n_rows,), optional
+            Passed to the splitter. By default a group's rows stay in one fold.
+        exposure : array-like of shape (n_rows,), optional
+            For the Poisson loss: the time or population over which each count arose.
+            `predict` then returns the rate for one unit of exposure.
+
+        Returns
+        -------
+        self
+        """
+        rates, weights = per_exposure(y, sample_weight, exposure, self.loss)
+        return super().fit(X, rates, weights, groups)
+
     def predict(self, X: Any) -> Array:
         """Predict the target.
 
@@ -102,9 +130,14 @@ class SparseRegressor(RegressorMixin, StreamingSparse):
         return prediction[:, 0] if self.y_ndim_ == 1 else prediction
 
     def _learn_targets(self, y: Any, sample_weight: Array) -> tuple[Array, Array, Loss]:
-        y = check_array(y, ensure_2d=False, dtype=float, input_name="y")
-        self.y_ndim_ = y.ndim
-        return y.reshape(len(y), -1), sample_weight, as_loss(self.loss)
+        targets, self.y_ndim_, loss = read_targets(y, self.loss)
+        return targets, sample_weight, loss
+
+    def _prepare(self, X: Any, y: Any, sample_weight: Any) -> tuple[Task, Array]:
+        task, counts = super()._prepare(X, y, sample_weight)
+        self.loss_ = self.loss_.tuned(lambda: pilot_noise(task), exact=True)
+        problem = dataclasses.replace(task.problem, loss=self.loss_)
+        return dataclasses.replace(task, problem=problem), counts
 
     def _store(self, solution: Solution) -> None:
         super()._store(solution)

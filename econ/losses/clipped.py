@@ -71,7 +71,7 @@ class Clipped(Loss):
     def yardstick(self, value: float) -> float:
         # Outliers add a constant of any size, which must not make every change look small.
         low, high, width, _ = self.shape
-        return min(abs(value), width * (high - low) ** 2 or np.inf)
+        return min(abs(value), width * (high - low) ** 2 / 4 or np.inf)
 
     def start(self, y: Array, sample_weight: Array) -> Array:
         low, high, _, _ = self.shape

@@ -188,6 +188,8 @@ class WorkingSet(ABC):
         penalty = self.problem.penalty
         if not penalty.convex:
             return np.nan
+        if alpha == 0 and largest <= 0:  # no multiple of the residual is dual feasible
+            return min(self._decrement(), self.slack(0.0))
         threshold, largest = alpha * penalty.l1, self.scores(alpha).max(initial=largest)
         # Shrunk so, the residual is feasible for the dual. Any ridge counts as loss.
         shrink = threshold / largest if largest > threshold else 1.0
@@ -196,6 +198,15 @@ class WorkingSet(ABC):
         gain = np.vdot(self.correlations, self.coef) - ridge
         unpaid = threshold * self.norm() - shrink * gain
         return max(float(self.slack(shrink) + (1 - shrink) ** 2 * ridge / 2 + unpaid), 0.0)
+
+    def _decrement(self) -> float:
+        """Return the fall that a Newton step promises: the gap of unpenalised least squares."""
+        norms = np.sqrt(np.maximum(np.diagonal(self.gram), 0.0))
+        pulls = self.correlations - np.outer(self.means, self.drift)
+        free = (self.coef.any(axis=1) | (sizes(pulls, self.signs) > 0)) & (norms > 0)
+        pulls = pulls[free] / norms[free, None]
+        gram = self.gram[np.ix_(free, free)] / np.outer(norms[free], norms[free])
+        return max(float(np.vdot(pulls, np.linalg.lstsq(gram, pulls)[0])) / 2, 0.0)
 
     def solution(self, alpha: float, gap: float, stop_reason: str, n_iter: int) -> Solution:
         """Return the active terms as an answer."""

@@ -26,12 +26,13 @@ def merge(
     """Merge near-duplicate atoms and slide; undo it all if the objective has suffered."""
     working.prune()
     before = working.solution(alpha, np.nan, "", 0)
-    while _merge_pairs(working, alpha, _TRIAL_PRICE * abs(before.objective)):
+    yardstick = working.problem.loss.yardstick(before.objective)
+    while _merge_pairs(working, alpha, _TRIAL_PRICE * yardstick):
         settle(working, alpha)
         working.prune()
     slide(working, alpha, n_slides, late)
     saved = len(before.atoms) - len(working.atoms)
-    if working.objective(alpha) - before.objective > saved * _PRICE * abs(before.objective):
+    if working.objective(alpha) - before.objective > saved * _PRICE * yardstick:
         working.reset(before.atoms, before.coef, before.intercept)
 
 
@@ -51,10 +52,10 @@ def _merge_pairs(working: WorkingSet, alpha: float, limit: float) -> bool:
     change = -working.coef[trios]
     change[:, 2] = working.coef[first] + signs * working.coef[second]
     gram = working.gram[trios[:, :, None], trios[:, None, :]]
-    charges = alpha * working.problem.penalty.l1 * working.weights[trios] * [-1, -1, 1]
+    charges = alpha * working.weights[trios] * [-1, -1, 1]
     rises = np.einsum("pak,pab,pbk->p", change, gram, change) / 2
     rises -= np.einsum("pak,pak->p", change, working.correlations[trios])
-    rises += (charges * np.linalg.norm(change, axis=2)).sum(axis=1)
+    rises += (charges * working.problem.penalty.charges(np.linalg.norm(change, axis=2))).sum(axis=1)
     cheap = rises < limit
     coef = working.coef.copy()
     coef[trios[cheap]] += change[cheap]

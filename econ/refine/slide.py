@@ -45,7 +45,7 @@ def slide(
         for position, where, params in mix.groups(atoms):
             if position in climbs:
                 sizes = np.linalg.norm(working.coef[where], axis=1)
-                price = alpha * sizes * (penalty.l1 + penalty.l2 * sizes / 2)
+                price = alpha * penalty.charges(sizes)
                 slopes = dictionary.sums[position].weight_slopes(params, dictionary.sample_weight)
                 pull = working.pull(position, params, working.coef[where])
                 climbs[position].climb(pull - price[:, None] * slopes[1], price)
@@ -56,7 +56,7 @@ def slide(
             best = working.solution(alpha, np.nan, "", 0)
         history.append(best.objective)
         earlier = history[-1 - _PATIENCE] if len(history) > _PATIENCE else np.inf
-        if earlier - best.objective <= _PROGRESS * abs(best.objective):
+        if earlier - best.objective <= _PROGRESS * working.problem.loss.yardstick(best.objective):
             break
     if working.objective(alpha) > best.objective:
         working.reset(best.atoms, best.coef, best.intercept)

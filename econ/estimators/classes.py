@@ -1,0 +1,129 @@
+"""Class labels in, and scores, labels and probabilities out: what both classifiers share."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from sklearn.base import ClassifierMixin
+from sklearn.utils import assert_all_finite, column_or_1d
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.multiclass import check_classification_targets
+
+from econ.dictionaries.arguments import check_choice, check_number
+from econ.dictionaries.arrays import Array
+from econ.losses import Logistic, Loss, Multinomial
+from econ.losses.loss import as_loss
+
+from .cluster import by_partition
+
+_LINKS = ("logit", "softmax")
+
+
+def _has_probabilities(classifier: "ClassesMixin") -> bool:
+    loss = getattr(classifier, "loss_", None) or classifier.loss
+    if loss in ("logistic", "multinomial") or getattr(loss, "link", None) in _LINKS:
+        return True
+    raise AttributeError(f"Probabilities need loss='logistic', but the loss is {loss!r}.")
+
+
+class ClassesMixin(ClassifierMixin):
+    """A classifier on top of a model with one output for two classes, or one for each."""
+
+    loss: Any
+    loss_: Loss
+    class_weight: Any
+    _output: Callable[[Any], Array]
+
+    @by_partition
+    def decision_function(self, X: Any) -> Array:
+        """Return each class's score; with two classes, that of ``classes_[1]`` alone.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_rows,) or (n_rows, n_classes)
+        """
+        output = self._output(X)
+        return output[:, 0] if output.shape[1] == 1 else output
+
+    @by_partition
+    def predict(self, X: Any) -> Array:
+        """Predict the class.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+        """
+        codes = class_codes(self._output(X))
+        return self.classes_[codes]
+
+    @available_if(_has_probabilities)
+    @by_partition
+    def predict_proba(self, X: Any) -> Array:
+        """Predict each class's probability. It needs the log loss.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_classes)
+            In the order of `classes_`.
+        """
+        output = self._output(X)
+        return self.loss_.response(np.hstack([-output, output]) if output.shape[1] == 1 else output)
+
+    def _learn_targets(self, y: Any, sample_weight: Array) -> tuple[Array, Array, Loss]:
+        y = column_or_1d(y, warn=True)
+        assert_all_finite(y, input_name="y")
+        check_classification_targets(y)
+        self.classes_, codes = np.unique(y, return_inverse=True)
+        weights = sample_weight * self._class_factors(np.bincount(codes, sample_weight))[codes]
+        if len(np.unique(codes[weights > 0])) < 2:
+            raise ValueError("y has only one class with any weight; a classifier needs two.")
+        loss = _class_loss(self.loss, len(self.classes_))
+        other = 0.0 if loss.link in _LINKS else -1.0
+        targets = np.where(codes[:, None] == np.arange(len(self.classes_)), 1.0, other)
+        return targets[:, 1:] if targets.shape[1] == 2 else targets, weights, loss
+
+    def _class_factors(self, masses: Array) -> Array:
+        """Return each class's weight, given the sum of its rows' weights."""
+        given, labels = self.class_weight, self.classes_.tolist()
+        if given is None:
+            return np.ones(len(labels))
+        if isinstance(given, str) and given == "balanced":
+            share = masses.sum() / np.count_nonzero(masses)
+            return np.divide(share, masses, out=np.zeros(len(labels)), where=masses > 0)
+        if not isinstance(given, Mapping):
+            raise ValueError(f"class_weight must be None, 'balanced' or a dict, got {given!r}.")
+        # A spare key alone is harmless: a fold may lack a rare class.
+        unknown = [label for label in given if label not in labels]
+        if unknown and any(label not in given for label in labels):
+            raise ValueError(f"class_weight names {unknown}, but the classes are {labels}.")
+        for label, factor in given.items():
+            check_number(f"class_weight[{label!r}]", factor)
+        return np.array([given.get(label, 1.0) for label in labels], dtype=float)
+
+
+def class_codes(output: Array) -> Array:
+    """Return the position of the class that each row of outputs, or of targets, stands for."""
+    return (output[:, 0] > 0).astype(int) if output.shape[1] == 1 else output.argmax(axis=1)
+
+
+def _class_loss(given: Any, n_classes: int) -> Loss:
+    if not isinstance(given, Loss):
+        check_choice("loss", given, ("logistic", "multinomial", "squared"))
+    loss = as_loss(given)
+    if type(loss) in (Logistic, Multinomial):
+        return Logistic() if n_classes == 2 else Multinomial()
+    if loss.link == "log" or not loss.smooth:
+        raise ValueError(f"A classifier cannot take {loss}. 'logistic' and 'squared' would work.")
+    return loss

@@ -1,0 +1,40 @@
+"""Numeric targets and exposures: what both regressors share."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_array
+
+from econ.cluster import is_dask
+from econ.dictionaries.arrays import Array
+from econ.losses.loss import Loss, as_loss
+
+from .splits import check_weights
+
+
+def read_targets(y: Any, loss: Any) -> tuple[Array, int, Loss]:
+    """Return `y` as (n_rows, n_outputs) floats, the dimensions that it had, and the loss."""
+    y = check_array(y, ensure_2d=False, dtype=float, input_name="y")
+    targets, loss = y.reshape(len(y), -1), as_loss(loss)
+    loss.check(targets)
+    return targets, y.ndim, loss
+
+
+def per_exposure(y: Any, sample_weight: Any, exposure: Any, loss: Any) -> tuple[Any, Any]:
+    """Return counts as rates, weighted by their exposure: the Poisson likelihood is the same."""
+    if exposure is None or y is None:
+        return y, sample_weight
+    if as_loss(loss).link != "log":
+        raise ValueError(f"exposure needs loss='poisson', but the loss is {loss!r}.")
+    if is_dask(y) or is_dask(exposure):
+        raise ValueError("With Dask input, fit y / exposure with sample_weight=exposure.")
+    counts, ndim, _ = read_targets(y, loss)
+    exposure = check_array(exposure, ensure_2d=False, dtype=float, input_name="exposure")
+    if exposure.shape != (len(counts),):
+        raise ValueError(f"exposure has shape {exposure.shape}, expected ({len(counts)},).")
+    if exposure.min() < 0 or not exposure.any():
+        raise ValueError(f"exposure must not be negative or all zero, got {exposure.min():g}.")
+    if len(impossible := np.flatnonzero((exposure == 0) & counts.any(axis=1))):
+        raise ValueError(f"Row {impossible[0]} has a count above zero, but an exposure of zero.")
+    rates = counts / np.where(exposure > 0, exposure, 1.0)[:, None]
+    return rates[:, 0] if ndim == 1 else rates, check_weights(sample_weight, len(rates)) * exposure
