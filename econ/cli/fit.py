@@ -100,7 +100,7 @@ def fit(
     else:
         model = _estimator(data.task)(**settings)
         model.fit(data.X, data.y, sample_weight=data.weights, groups=data.groups)
-        model.target_name_, model.source_ = data.y.name, table.conventions
+        model.source_ = table.conventions
         report = _report(data, model.encoder_.columns) | _outcome(model, data)
         if output is not None:
             save(model, output)

@@ -1,6 +1,8 @@
 """Results go to standard output. Notes, warnings and errors go to standard error."""
 
+import io
 import json
+import sys
 import warnings
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,8 @@ class Commands(click.Group):
         return list(self.commands)  # in the order of use
 
     def invoke(self, ctx: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # a name may be outside the locale's letters
+            sys.stdout.reconfigure(errors="backslashreplace")
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
             try:

@@ -19,6 +19,8 @@ _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
     *("cp932", "gb18030", "cp949", "cp950", "cp874", "mac_roman", "cp850"),
 )
+# Apostrophes, dashes and the like, which do stand between letters.
+_JOINERS = "\u2019\xb4\u2013\u2014\xa0\xad\xb7\u2026"
 # Encodings are judged on this many bytes.
 _SAMPLE = 1 << 16
 
@@ -34,7 +36,7 @@ def decode(content: bytes, encoding: str | None, known: Collection[str], notes: 
     except UnicodeDecodeError as error:
         if encoding or _is_damaged_utf8(content):
             before = content[: error.start].decode(encoding or "utf-8", "replace")
-            row = len(re.findall("\r\n?|\n", before)) + 1
+            row = _row_after(before)
             raise TableError(
                 f"Row {row} is not valid {encoding or 'utf-8'}: the file is damaged, or mixes "
                 "encodings. Mend that row, or give the right --encoding."
@@ -42,8 +44,15 @@ def decode(content: bytes, encoding: str | None, known: Collection[str], notes: 
         text = "\0" if b"\0" in content else _code_page(content, known, notes)
     text = text.lstrip("\ufeff").rstrip("\x1a\0")  # DOS ends a file with Ctrl-Z
     if "\0" in text or (not text and b"\0" in content):
+        if 0 < text.count("\0") < len(text) / 100:
+            row = _row_after(text.partition("\0")[0])
+            raise TableError(f"Row {row} holds a zero byte: the file is damaged.")
         raise TableError("It is not CSV, TSV, xlsx or Parquet. If it is text, give its --encoding.")
     return text
+
+
+def _row_after(text: str) -> int:
+    return len(re.findall("\r\n?|\n", text)) + 1
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
@@ -77,11 +86,12 @@ def _code_page(content: bytes, known: Collection[str], notes: list[str]) -> str:
     likely = "cp1252" if latin or not matches else matches[0].encoding
 
     def doubt(page: str) -> tuple[int, float, bool]:
-        text = key(sample.decode(page, "replace"))
+        text = sample.decode(page, "replace")
         # A symbol inside a word, as in "Wroc³aw", gives a wrong page away.
-        odd = len(re.findall(r"[a-z][\x80-\x9f\xa1-\xb3\xb6\xb8-\xbf\ufffd]+[a-z]", text))
-        suspect = bool(odd) + chaos.get(page, 1.0) * (page != likely)
-        return -sum(word in text for word in words), suspect, page != likely
+        inner = "".join(re.findall(r"(?<=[A-Za-z])[^\x00-\x7f]+(?=[a-z])", text))
+        odd = any(not (c.isalpha() or c in _JOINERS) for c in inner)
+        suspect = odd + chaos.get(page, 1.0) * (page != likely)
+        return -sum(word in key(text) for word in words), suspect, page != likely
 
     for page in sorted(_CODE_PAGES, key=doubt):
         try:

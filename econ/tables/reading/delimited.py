@@ -20,9 +20,7 @@ def split(text: str, options: Options, wanted: Collection[str]) -> tuple[Iterato
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text, re.IGNORECASE):  # Excel's own mark
         delimiter, text = delimiter or declared[1], text[declared.end() :]
     delimiter = delimiter or _choose(text[:_SAMPLE], options, wanted)
-    if delimiter == " ":
-        text = re.sub(r"(?m) +(?=\r|$)", "", text)
-    elif '" ' in text:  # padding after a closing quote, which the csv module would refuse
+    if delimiter != " " and '" ' in text:  # padding after a closing quote, which the csv module would refuse
         quoted = rf'((?:^|(?<=[\r{re.escape(delimiter)}])) *"[^"]*(?:""[^"]*)*") *'
         text = re.sub(quoted, r"\1", text, flags=re.MULTILINE)
     return _rows(text, delimiter, strict=True), delimiter
@@ -31,7 +29,8 @@ def split(text: str, options: Options, wanted: Collection[str]) -> tuple[Iterato
 def _rows(text: str, delimiter: str, strict: bool) -> Iterator[Row]:
     # Unlike a StringIO, this takes one byte for most characters. It reads any line end.
     lines = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8")
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+    source = (line.strip(" \n") + "\n" for line in lines) if delimiter == " " else lines
+    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=strict)
     number = 1
     try:
         for cells in reader:

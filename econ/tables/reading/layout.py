@@ -1,7 +1,6 @@
 """Finding the table among a file's rows: under titles, between blank rows, above totals."""
 
 import itertools
-import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +17,7 @@ Row = tuple[int, list[str]]
 
 # Rows are packed into columns this many cells at a time, which bounds Python's overhead.
 _BATCH = 200_000
-_TOTAL = re.compile(r"(grand )?totals?:?|sum:?|summe:?|gesamt:?")
+_TOTALS = frozenset({"total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt"})
 
 
 class Stored(str):
@@ -72,6 +71,8 @@ class Layout:
     options : Options
     wanted : collection of str
         Names that the header should hold.
+    levels : collection of str
+        Known categories. A row that starts with one is no total.
     notes : list of str
         Receives what was left out.
     keep_empty : bool
@@ -92,11 +93,13 @@ class Layout:
         rows: Iterator[Row],
         options: Options,
         wanted: Collection[str],
+        levels: Collection[str],
         notes: list[str],
         keep_empty: bool,
         workbook: bool = False,
     ) -> None:
         self.options, self.keep_empty, self.workbook = options, keep_empty, workbook
+        self._totals = _TOTALS - set(map(key, levels))
         self._remarks: dict[str, list[int]] = {}
         skipped = set(options.skip_row)
         rows = (row for row in rows if row[0] not in skipped)
@@ -117,6 +120,9 @@ class Layout:
             raise TableError(f"Row {options.header_row} is empty, so it cannot be the header.")
         check_size(0, n_columns=len(self.names))
         self._pack(self._data(itertools.chain(head[at:], rows)))
+        # A table need not start in the first column.
+        while options.header_row != 0 and not self.names[0] and _is_blank(self.columns[0]):
+            del self.names[0], self.columns[0]
         notes += [f"{what}: {rows_text(numbers)}." for what, numbers in self._remarks.items()]
 
     def _remark(self, what: str, numbers: list[int]) -> None:
@@ -127,7 +133,7 @@ class Layout:
         """Yield the rows of data. Those that might close the table wait for another to follow."""
         width, first = len(self.names), self.names[0]
         waiting: list[Row] = []
-        n_totals = 0
+        totals: list[int] = []
         for row in rows:
             number, cells = row
             lead = (cells and cells[0].strip()) or next(filter(None, map(str.strip, cells)), "")
@@ -140,8 +146,8 @@ class Layout:
                 self._remark("Left out as a copy of the header", [number])
             elif lead[0] == "#" and len(cells) < width and not self.workbook:
                 self._remark("Left out as a comment", [number])
-            elif lead[0].isalpha() and width > 1 and _TOTAL.fullmatch(lead.lower()):
-                n_totals += 1
+            elif width > 1 and lead.lower().rstrip(":") in self._totals:
+                totals.append(number)
                 waiting.append(row)
             elif self._is_remark(lead, cells):
                 waiting.append(row)
@@ -151,8 +157,11 @@ class Layout:
                     yield from map(self._fitted, waiting)
                     waiting = []
                 yield row if len(cells) == width else self._fitted(row)
+        if len(totals) == 1 and any(number == totals[0] for number, _ in waiting):
+            totals = []
+        self._remark("Kept, since Total may be a category (else give --skip-row)", totals)
         for number, cells in waiting:
-            if n_totals > 1 and _filled(cells) > 1:  # a category that is called "Total"
+            if number in totals:
                 yield self._fitted((number, cells))
             elif _filled(cells) or len(cells) >= width:
                 self._remark("Left out below the table, as empty, a total or a remark", [number])
@@ -203,6 +212,10 @@ class Layout:
 def rows_text(numbers: Sequence[int]) -> str:
     """Return "row 3" or "rows 3, 7 and 2 more"."""
     return f"row{'s' * (len(numbers) > 1)} {listed(numbers)}"
+
+
+def _is_blank(column: Cells) -> bool:
+    return not _filled(column.texts.unique().to_pylist())
 
 
 def _filled(cells: Sequence[str]) -> int:

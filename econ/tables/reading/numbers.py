@@ -19,7 +19,7 @@ _DRESSED = re.compile(
     r"(?P<digits>[\d.,][\d.,' ]*?)(?P<power>[eE][+-]?\d+)?"
     rf"(?P<minus>-)? ?(?P<after>%|{_CURRENCY})?(?P<close>\))?"
 )
-_SAME = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '")
+_SAME = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019\uff0e\uff0c\uff0d", "--   '.,-")
 
 
 def _digits(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -56,7 +56,7 @@ def read_numbers(texts: Any, stored: Array | None) -> Readings:
     comma = np.where(pointed, np.nan, point)
     units = {"": int(plain.argmax())} if point[plain].any() else {}
     # Only what has a digit and is not plain is left to Python, each distinct text once.
-    rest = (~plain & _matches(texts, r"\d")) | (pointed & _matches(texts, _DOUBTFUL))
+    rest = (~plain & _matches(texts, r"\p{Nd}")) | (pointed & _matches(texts, _DOUBTFUL))
     if rest.any():
         encoded = texts.filter(rest).combine_chunks().dictionary_encode()
         codes, rows = encoded.indices.to_numpy(), np.flatnonzero(rest)
@@ -72,9 +72,14 @@ def _matches(texts: Any, pattern: str) -> Array:
     return pc.match_substring_regex(texts, pattern).fill_null(False).to_numpy()
 
 
+def _plain_marks(text: str) -> str:
+    """Write the digits of every script, and typographers' signs and spaces, in ASCII."""
+    return re.sub(r"\d", lambda digit: str(int(digit[0])), text.translate(_SAME))
+
+
 def _read(text: str) -> tuple[float, float, str | None]:
     """Return the value with a decimal point, the value with a decimal comma, and the unit."""
-    parts = _DRESSED.fullmatch(text if text.isascii() else text.translate(_SAME))
+    parts = _DRESSED.fullmatch(text if text.isascii() else _plain_marks(text))
     if not parts:
         return np.nan, np.nan, None
     signs = "".join(filter(None, parts.group("open", "sign", "inner", "minus")))

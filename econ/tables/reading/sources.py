@@ -59,7 +59,7 @@ def read_table(
         text = decode(content, options.encoding, [*wanted, *levels], notes)
         rows, delimiter = split(text, options, wanted)
         del content, text
-    layout = Layout(rows, options, wanted, notes, keep_empty, workbook)
+    layout = Layout(rows, options, wanted, levels, notes, keep_empty, workbook)
     return Table(layout.names, layout.columns, layout.numbers, options, notes, delimiter)
 
 
