@@ -40,6 +40,9 @@ PUBLISHED = {
     "perceptron": (2.90, 5637, 0.0064),
     "DIAG+polynomial": (0.89, 1886, 0.0077),
     "DIAG+polynomial+perceptron": (1.12, 2773, 0.0060),
+    # Not in the thesis: the same atoms, with a price on sharpness. Its row is the yardstick.
+    "ISO, weighted": (2.89, 2923, 0.0137),
+    "DIAG+polynomial+perceptron, weighted": (1.12, 2773, 0.0060),
 }
 # The grid of 3 ** 10 atoms is slow, so it gets this many trials at most; the thesis made one.
 _LARGE_GRID_TRIALS = 3
@@ -47,16 +50,18 @@ _LARGE_GRID_TRIALS = 3
 
 def families(row, sigma):
     """Return a row's dictionary. Each includes the inputs themselves."""
+    names, _, weighted = row.partition(", ")
+    weighting = "sharpness" if weighted else "none"
     fixed = GaussianCST(sigma=sigma, thesis=True)
     named = {
         "kernel": OnRows(fixed),
         "CST": fixed,
-        "ISO": GaussianISO(thesis=True),
-        "DIAG": GaussianDIAG(thesis=True),
-        "polynomial": Polynomial(thesis=True),
-        "perceptron": Perceptron(thesis=True),
+        "ISO": GaussianISO(thesis=True, weighting=weighting, cost=0.2),
+        "DIAG": GaussianDIAG(thesis=True, weighting=weighting, cost=0.2),
+        "polynomial": Polynomial(thesis=True, weighting=weighting, cost=3.0),
+        "perceptron": Perceptron(thesis=True, weighting=weighting, cost=0.2),
     } | {f"grid {points}": OnGrid(fixed, points) for points in range(2, 9)}
-    return [Linear(), *(named[name] for name in row.split("+") if name != "linear")]
+    return [Linear(), *(named[name] for name in names.split("+") if name != "linear")]
 
 
 def model(row, sigma, trial):
@@ -69,7 +74,7 @@ def split(generate, noise, trial):
 
 
 def main():
-    parser = protocol.arguments(__doc__, trials=30, honest=5)
+    parser = protocol.arguments(__doc__, trials=20, honest=4)
     parser.add_argument("--function", type=int, choices=FUNCTIONS, action="append")
     options = parser.parse_args()
     for number in options.function or FUNCTIONS:

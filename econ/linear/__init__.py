@@ -1,6 +1,8 @@
 """The LASSO and its relatives on the columns of a matrix."""
 
 from .classifier import SparseClassifier
+from .constrained import ConstrainedFit, constrained_lasso, nnls
+from .exact_path import ExactPath, exact_path
 from .lasso import Lasso
 from .path import lasso_path
 from .presets import (
@@ -21,7 +23,9 @@ from .regressor import SparseRegressor
 __all__ = [
     "COFADMM",
     "AdaptiveLasso",
+    "ConstrainedFit",
     "ElasticNetL",
+    "ExactPath",
     "FusedLasso",
     "FusionLasso",
     "Garrote",
@@ -33,5 +37,8 @@ __all__ = [
     "SmoothLasso",
     "SparseClassifier",
     "SparseRegressor",
+    "constrained_lasso",
+    "exact_path",
     "lasso_path",
+    "nnls",
 ]

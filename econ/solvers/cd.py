@@ -52,9 +52,7 @@ class CoordinateDescent(Solver):
         return quadratic_refusal(problem, ridge=True)
 
     def restart(self, solution: Solution) -> None:
-        coef = solution.coef
-        coef = np.where(self.problem.dictionary.signs(solution.atoms)[:, None] * coef < 0, 0, coef)
-        self.working.reset(solution.atoms, coef, solution.intercept)
+        self.working.reset(solution.atoms, solution.coef, solution.intercept)
 
     def solve(self, alpha: float) -> Solution:
         return self._exactly(alpha) if self.problem.dictionary.finite else self._roughly(alpha)

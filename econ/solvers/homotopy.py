@@ -65,6 +65,9 @@ class Homotopy(Solver):
         return quadratic_refusal(problem)
 
     def restart(self, solution: Solution) -> None:
+        if np.isinf(solution.alpha):  # a guess that lies on no path
+            self.alpha = -np.inf
+            return
         self.working.reset(solution.atoms, solution.coef, solution.intercept)
         self.alpha = solution.alpha
         self._floor = self._floor or _DEPTH * solution.alpha

@@ -95,6 +95,7 @@ def relative_gap(X, y, coef, intercept, alpha):
     residual = y - X @ coef - intercept
     primal = np.mean(residual**2) / 2 + alpha * np.abs(coef).sum()
     dual_point = residual - (residual.mean() if intercept else 0.0)
-    dual_point *= alpha / max(np.abs(X.T @ dual_point).max() / len(y), alpha)
+    largest = np.abs(X.T @ dual_point).max() / len(y)
+    dual_point *= alpha / largest if largest > alpha else 1.0
     dual = np.mean(dual_point * y) - np.mean(dual_point**2) / 2
     return (primal - dual) / primal if primal else 0.0

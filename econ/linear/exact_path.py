@@ -1,0 +1,190 @@
+"""The whole LASSO path, as its knots."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import check_array, check_consistent_length
+
+from econ.dictionaries.arguments import check_choice, check_count, check_number
+from econ.dictionaries.arrays import Array
+from econ.estimators.splits import check_weights
+from econ.problems.matrix import MatrixDictionary
+from econ.problems.problem import Problem
+from econ.problems.solution import Solution
+from econ.solvers.homotopy import Homotopy
+
+from .arguments import FLOATS, column_signs, penalty_weights
+from .path import shares
+
+# Knots whose alphas differ by less than this share are one tie, split by rounding.
+_SAME_KNOT = 1e-12
+
+
+@dataclass(frozen=True)
+class ExactPath:
+    """The knots of a LASSO path. Between them everything is linear in alpha.
+
+    Attributes
+    ----------
+    alphas : ndarray of shape (n_knots,)
+        Falling. Above the first, no penalised column is active.
+    bounds : ndarray of shape (n_knots,)
+        ``sum_j w_j |b_j|``, the bound under which the constrained form has the same answer.
+    intercepts, gaps : ndarray of shape (n_knots,)
+    support : ndarray of shape (n_used,)
+        The columns that are active anywhere.
+    values : ndarray of shape (n_used, n_knots)
+        Their coefficients.
+    n_features : int
+    """
+
+    alphas: Array
+    bounds: Array
+    intercepts: Array
+    gaps: Array
+    support: Array
+    values: Array
+    n_features: int
+
+    def coef(self, alpha: Any) -> Array:
+        """Return the coefficients at `alpha`, of shape (n_features, *alpha.shape)."""
+        coef = np.zeros((self.n_features, *np.shape(alpha)))
+        coef[self.support] = self._at(alpha, self.values)
+        return coef
+
+    def intercept(self, alpha: Any) -> Any:
+        """Return the intercept at `alpha`, a number or an array."""
+        return self._at(alpha, self.intercepts)
+
+    def bound(self, alpha: Any) -> Any:
+        """Return the bound on ``sum_j w_j |b_j|`` that has the same answer as `alpha`."""
+        return self._at(alpha, self.bounds)
+
+    def alpha(self, bound: Any) -> Any:
+        """Return the alpha that has the same answer as `bound`; 0 if that does not bind."""
+        bound = np.asarray(bound, dtype=float)
+        if not (bound >= 0).all():
+            raise ValueError(f"bound must be at least 0, got {bound.min():g}.")
+        if self.alphas[-1] > 0 and (bound > self.bounds[-1]).any():
+            raise ValueError(
+                f"This path ends at a bound of {self.bounds[-1]:g}, got {bound.max():g}. "
+                "Compute it with a lower min_alpha or a higher max_knots."
+            )
+        return np.interp(bound, self.bounds, self.alphas)
+
+    def _at(self, alpha: Any, values: Array) -> Any:
+        """Interpolate `values`, whose last axis is the knot."""
+        alpha, knots = np.asarray(alpha, dtype=float), self.alphas
+        if not (alpha >= knots[-1]).all():
+            raise ValueError(
+                f"alpha must be at least {knots[-1]:g}, where this path ends, got {alpha.min():g}."
+            )
+        alpha = np.minimum(alpha, knots[0])
+        below = np.searchsorted(-knots, -alpha)
+        above = np.maximum(below - 1, 0)
+        share = (alpha - knots[below]) / np.where(below > 0, knots[above] - knots[below], 1.0)
+        return share * values[..., above] + (1 - share) * values[..., below]
+
+
+def exact_path(
+    X: Any,
+    y: Any,
+    *,
+    weights: Any = None,
+    positive: Any = False,
+    fit_intercept: bool = False,
+    sample_weight: Any = None,
+    min_alpha: float = 0.0,
+    max_knots: int = 100_000,
+) -> ExactPath:
+    """Minimise ``|y - X b|^2 / (2 n) + alpha * sum_j w_j |b_j|`` for every alpha at once.
+
+    Parameters
+    ----------
+    X : array-like or sparse matrix of shape (n_rows, n_features)
+    y : array-like of shape (n_rows,)
+    weights, positive, sample_weight
+        As in `lasso_path`.
+    fit_intercept : bool
+    min_alpha : float
+        Where the path ends.
+    max_knots : int
+        A longer path is cut short, with a warning.
+
+    Returns
+    -------
+    ExactPath
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> path = exact_path(*load_diabetes(return_X_y=True), fit_intercept=True)
+    >>> len(path.alphas), np.flatnonzero(path.coef(1.0)).tolist()
+    (13, [2, 3, 8])
+    """
+    check_number("min_alpha", min_alpha)
+    check_count("max_knots", max_knots)
+    problem = pose(X, y, weights, positive, fit_intercept, sample_weight)
+    return join(problem, list(knots(problem, float(min_alpha), max_knots)))
+
+
+def pose(
+    X: Any, y: Any, weights: Any, positive: Any, fit_intercept: bool, sample_weight: Any
+) -> Problem:
+    """Check the arguments of a LASSO with one output."""
+    X = check_array(X, accept_sparse="csc", dtype=FLOATS, input_name="X")
+    y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
+    if y.ndim != 1:
+        raise ValueError(f"y must have one dimension, got shape {y.shape}.")
+    check_consistent_length(X, y)
+    check_choice("fit_intercept", fit_intercept, (True, False))
+    n, p = X.shape
+    dictionary = MatrixDictionary(X, penalty_weights(weights, p), column_signs(positive, p))
+    row_weights = shares(check_weights(sample_weight, n))
+    return Problem(dictionary, y[:, None], row_weights, fit_intercept=fit_intercept)
+
+
+def knots(problem: Problem, last: float, limit: int) -> Iterator[Solution]:
+    """Yield the answer at each knot down to `last`, and warn if there are over `limit`."""
+    homotopy = Homotopy(problem)
+    homotopy.begin(last)
+    for count in range(1, limit + 1):
+        yield homotopy.working.solution(homotopy.alpha, homotopy.gap, "converged", count)
+        if homotopy.alpha <= last:
+            return
+        if count < limit:
+            homotopy.advance(last)
+    warnings.warn(
+        f"The path was cut short after {limit} knots, at alpha={homotopy.alpha:.4g}. It is exact "
+        "down to there. Raise max_knots to go on.",
+        ConvergenceWarning,
+        stacklevel=3,
+    )
+
+
+def join(problem: Problem, found: list[Solution]) -> ExactPath:
+    """Return the path through the answers at its knots."""
+    matrix = cast(MatrixDictionary, problem.dictionary)
+    kept = found[:1]
+    for knot in found[1:]:
+        if knot.alpha < (1 - _SAME_KNOT) * kept[-1].alpha:
+            kept.append(knot)
+        elif knot is found[-1]:  # the path must reach the alpha that was asked for
+            kept[-1] = knot
+    support = np.unique(np.concatenate([knot.atoms for knot in kept]))
+    values = np.zeros((len(support), len(kept)))
+    for i, knot in enumerate(kept):
+        values[np.searchsorted(support, knot.atoms), i] = knot.coef[:, 0]
+    return ExactPath(
+        np.array([knot.alpha for knot in kept]),
+        np.maximum.accumulate(matrix.weights(support) @ np.abs(values)),
+        np.array([knot.intercept[0] for knot in kept]),
+        np.array([knot.gap for knot in kept]),
+        support,
+        values,
+        len(matrix.column_weights),
+    )
