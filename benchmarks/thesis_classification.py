@@ -25,6 +25,8 @@ SETS = {
 TABLES = {
     "3.2": ("homotopy", [GaussianDIAG(thesis=True, weighting="norm")]),
     "3.4": ("asd", [Linear(), GaussianDIAG(thesis=True)]),
+    # Not in the thesis: this library's Gaussians, which pay for sharpness and can drop an input.
+    "3.4-weighted": ("asd", [Linear(), GaussianDIAG(weighting="sharpness", cost=0.2)]),
 }
 # On separable sets the error levels off and never rises, so a path also ends at this size.
 _MOST_TERMS = 150
@@ -55,7 +57,7 @@ def overall(columns):
 
 
 def main():
-    parser = protocol.arguments(__doc__, trials=10, honest=10)
+    parser = protocol.arguments(__doc__, trials=20, honest=10)
     parser.add_argument("--table", choices=TABLES, action="append")
     options = parser.parse_args()
     for table in options.table or TABLES:
@@ -63,7 +65,7 @@ def main():
         protocol.print_header("set", "thesis", "lowest test error", "cross-validated")
         results = []
         for name in options.rows or SETS:
-            published = SETS[name][1][table]
+            published = SETS[name][1][table.partition("-")[0]]
             lowest, honest = protocol.measure(
                 partial(model, table),
                 partial(split, name),

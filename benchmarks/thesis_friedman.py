@@ -45,7 +45,7 @@ PUBLISHED = {
     "DIAG+polynomial+perceptron, weighted": (1.12, 2773, 0.0060),
 }
 # The grid of 3 ** 10 atoms is slow, so it gets this many trials at most; the thesis made one.
-_LARGE_GRID_TRIALS = 3
+_LARGE_GRID_TRIALS = 2
 
 
 def families(row, sigma):
@@ -74,7 +74,7 @@ def split(generate, noise, trial):
 
 
 def main():
-    parser = protocol.arguments(__doc__, trials=20, honest=4)
+    parser = protocol.arguments(__doc__, trials=15, honest=3)
     parser.add_argument("--function", type=int, choices=FUNCTIONS, action="append")
     options = parser.parse_args()
     for number in options.function or FUNCTIONS:
@@ -88,7 +88,7 @@ def main():
                 continue
             counts = options.trials, options.honest
             if (number, row) == (1, "grid 3"):
-                counts = min(options.trials, _LARGE_GRID_TRIALS), min(options.honest, 1)
+                counts = min(options.trials, _LARGE_GRID_TRIALS), 0
             lowest, honest = protocol.measure(
                 partial(model, row, sigma),
                 partial(split, generate, noise),

@@ -18,11 +18,11 @@ def model(solver, dictionary, trial):
 
 
 def main():
-    options = protocol.arguments(__doc__, trials=5, honest=2).parse_args()
+    options = protocol.arguments(__doc__, trials=3, honest=2).parse_args()
     protocol.print_header("set", "solver", "thesis", "lowest test error", "cross-validated")
     for name in options.rows or SETS:
         n_train, published, repeats = SETS[name]
-        for solver, dictionary in TABLES.values():
+        for solver, dictionary in (TABLES["3.2"], TABLES["3.4"]):
             lowest, honest = protocol.measure(
                 partial(model, solver, dictionary),
                 partial(protocol.random_split, *regression_table(name), n_train),
