@@ -34,7 +34,10 @@ LOOKUP = """
 static const double H[] = {%(h)s}, V[] = {%(v)s}, T[] = {%(t)s};
 static int cell(const double *edges, int n, double a) {
     int low = 0, high = n - 1;
-    while (high - low > 1) { int mid = (low + high)/2; if (edges[mid] <= a) low = mid; else high = mid; }
+    while (high - low > 1) {
+        int mid = (low + high)/2;
+        if (edges[mid] <= a) low = mid; else high = mid;
+    }
     return low;
 }
 static double lookup(double x, double y, double z) {

@@ -15,6 +15,7 @@ from .table import Table
 
 # Lobes are chosen on few rows, and finished on many.
 _QUICK_ROWS = 3000
+_QUICK_TERMS = 30  # with fewer than 10 rows a parameter, lobes would hide between the rows
 _MOST_ROWS = 16_000
 # The aim is this share of a tolerance, since the final measure takes other points.
 _MARGIN = 0.995
@@ -87,7 +88,7 @@ def fit_quietly(table: Table, tol: float, max_terms: int, random_state: int | No
         aims = _MARGIN * tol, _MARGIN * peak_tolerance(tol)
         quick = Search(table, rows.thinned(_QUICK_ROWS, rng), *aims, rng)
         full = Search(table, rows.thinned(_MOST_ROWS, rng), *aims, rng)
-        draft = _shrink(quick, _grow(quick, quick.empty(), max_terms))
+        draft = _shrink(quick, _grow(quick, quick.empty(), min(max_terms, _QUICK_TERMS)))
         state = _grow(full, full.polished(draft), max_terms)
         state = _round(full, _shrink(full, state, len(draft)))
         report = compare(full.lobes(state), table, tol)
@@ -141,7 +142,7 @@ def _exchange(search: Search, state: State) -> State:
 def _round(search: Search, state: State) -> State:
     """Spend what is left of the tolerance on making lobes round, which store fewer numbers."""
     while state.accepted:
-        terms = np.flatnonzero(state.atoms[:, 0] == ANISOTROPIC)
+        terms = np.flatnonzero(state.atoms[:, 0] == ANISOTROPIC).tolist()
         starts = sorted((search.rounded(state, term) for term in terms), key=lambda s: s.error)
         trials = map(search.polished, starts[:_ROUNDINGS])
         if (found := next((trial for trial in trials if trial.accepted), None)) is None:

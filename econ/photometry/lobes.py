@@ -1,8 +1,9 @@
 """Families of lobes on the sphere.
 
-A lobe is ``1 / (1 + exp(-f) (exp(q) - 1))`` with ``q = |S (d - m)|^2``, for a unit direction ``d``,
-a unit axis ``m``, a symmetric matrix ``S`` and a flatness ``f``. At ``f = 0`` it is the Gaussian
-``exp(-q)``; above, its top is flat; below, it is pointed, with a long skirt.
+A lobe is ``1 / (1 + exp(-f) (exp(q) - 1))`` with ``q = log(1 + exp(f)) |S (d - m)|^2``, for a
+unit direction ``d``, a unit axis ``m``, a symmetric matrix ``S`` and a flatness ``f``. It is 1 on
+its axis and 1/2 where ``|S (d - m)| = 1``. At ``f = 0`` it is the Gaussian ``exp(-q)``; above,
+its top is flat; below, it is pointed, with a long skirt.
 
 No angle enters it, so it has no seam and no pole. An atom is the sum of a lobe over the mirror
 images of ``d``. Under rotational symmetry, ``d`` is the pair ``(+-sin gamma, -cos gamma)``, and
@@ -22,7 +23,7 @@ from econ.dictionaries.proposals import draw_rows, draw_sizes
 from .sphere import to_angles, to_directions
 
 # The signs that turn a direction into each of its images.
-MIRRORS = {
+MIRRORS: dict[str, list[tuple[int, ...]]] = {
     "none": [(1, 1, 1)],
     "c0-c180": [(1, 1, 1), (1, -1, 1)],
     "c90-c270": [(1, 1, 1), (-1, 1, 1)],
@@ -31,7 +32,7 @@ MIRRORS = {
 }
 # q stops here, where a lobe is below 2e-21 of its peak, and exp(q) still fits single precision.
 CEILING = 60.0
-_FLATNESS = (-6.0, 12.0)
+_FLATNESS = (-6.0, 8.0)
 # The imaginary step of a derivative. It has no rounding error, so it can be this small.
 _COMPLEX_STEP = 1e-30
 # An axis is the direction of a free vector, whose length stays near 1.
@@ -46,7 +47,7 @@ class Lobes(Family):
     ----------
     symmetry : {"none", "c0-c180", "c90-c270", "quadrant", "rotational"}
     sharpest : float
-        The bound on the entries of ``S``: about the inverse of the least width in radians.
+        The bound on the entries of ``S``: about the inverse of the least half width in radians.
     """
 
     symmetry: str = "none"
@@ -111,7 +112,7 @@ class Lobes(Family):
             part *= factor[:, None]
             total = part if total is None else np.add(total, part, out=total)
         assert total is not None
-        total[:, -1] = by_flatness
+        total[:, -1] += by_flatness
         return np.moveaxis(total, 2, 0)
 
     def pullback(self, params: Array, X: Array, factors: Array) -> Array:
@@ -120,7 +121,7 @@ class Lobes(Family):
         by_exponent *= factors.T
         moments = ((by_exponent @ monomials.T) * self._signs()[:, None]).sum(axis=0)
         pulled = np.einsum("jpq,jq->jp", self._exponent_slopes(params), moments)
-        pulled[:, -1] = np.einsum("ji,ij->j", by_flatness, factors)
+        pulled[:, -1] += np.einsum("ji,ij->j", by_flatness, factors)
         return pulled
 
     def starts(
@@ -155,7 +156,8 @@ class Lobes(Family):
         # S (d - m) is this matrix times (d, 1).
         affine = np.concatenate([matrices, -matrices @ axes[..., None]], axis=-1)
         a, b = _PAIRS[self.dimension]
-        return (affine[..., a] * affine[..., b]).sum(axis=-2) * np.where(a == b, 1, 2)
+        squares = (affine[..., a] * affine[..., b]).sum(axis=-2) * np.where(a == b, 1, 2)
+        return squares * np.log(1 + np.exp(params[..., -1:]))
 
     def _exponent_slopes(self, params: Array) -> Array:
         steps = 1j * _COMPLEX_STEP * np.eye(params.shape[1])
@@ -171,7 +173,7 @@ class Lobes(Family):
         return np.reciprocal(values, out=values)
 
     def _lobe_slopes(self, params: Array, monomials: Array) -> tuple[Array, Array]:
-        """Return each image's derivative in its exponent, and each atom's in its flatness."""
+        """Return each image's derivative in its exponent, and each atom's in ``f`` at fixed ``q``."""
         lobes = self._lobes(params, monomials)
         squares = lobes * lobes
         lobes -= squares

@@ -41,7 +41,7 @@ def plot(
     if not (isinstance(table, Table) and isinstance(solid, Solid)):
         raise TypeError(f"plot takes a Table and then a Solid, got {table!r} and {solid!r}.")
     views = [views] if isinstance(views, str) else list(views)
-    for view in views or [None]:
+    for view in views or [""]:
         check_choice("Each view", view, _VIEWS)
     pyplot = require("matplotlib.pyplot", "plot")
     figure = pyplot.figure(figsize=(11, 0.3 + 3.3 * len(views)), layout="constrained")

@@ -164,6 +164,8 @@ class Search:
 def _sharpest(table: Table) -> float:
     """Bound the lobes, so that none is much narrower than the space between the rows."""
     steps = np.diff(table.vertical)
-    at_peak = steps[min(table.candela.max(axis=0).argmax(), len(steps) - 1)]
-    step = np.radians(np.clip(min(np.quantile(steps, 0.25), at_peak), 0.05, 5.0))
+    # The finer steps among those where the light is.
+    squares = ((table.candela / table.peak) ** 2).sum(axis=0)
+    light = steps * (squares[1:] + squares[:-1])
+    step = np.radians(np.clip(np.quantile(steps, 0.25, weights=light, method="inverted_cdf"), 0.02, 5))
     return float((8 if table.symmetry == "rotational" else 2) / step)

@@ -83,8 +83,9 @@ def _function(head: str, body: list[str]) -> list[str]:
 
 def _lobes(lobes: LobeSum) -> Iterator[tuple[float, float, Array, Array]]:
     for family, candela, params in lobes.groups():
-        falls = np.exp(-params[:, -1]).tolist()
-        yield from zip(candela.tolist(), falls, *family.geometry(params), strict=True)
+        (axes, matrices), falls = family.geometry(params), np.exp(-params[:, -1])
+        matrices = matrices * np.sqrt(np.log(1 + 1 / falls))[:, None, None]
+        yield from zip(candela.tolist(), falls.tolist(), axes, matrices, strict=True)
 
 
 def _limits(extent: Extent) -> Iterator[tuple[str, float, float]]:
@@ -99,6 +100,6 @@ def _limits(extent: Extent) -> Iterator[tuple[str, float, float]]:
         if longitudes == (-90, 90):
             yield "z", -np.inf, 0.0
         else:
-            yield f"atan2({side}, 0.0 - z)", *np.radians(longitudes)
+            yield f"atan2({side}, 0.0 - z)", np.radians(longitudes[0]), np.radians(longitudes[1])
     low, high = np.sin(np.radians(latitudes))
     yield height, low if low > -1 else -np.inf, high if high < 1 else np.inf

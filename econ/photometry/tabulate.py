@@ -60,7 +60,7 @@ def sample(
         if not coarse or found.candela.size > _MOST_VALUES:
             break
         del steps[max(coarse, key=errors.__getitem__)][0]
-    if (left := np.hypot(*errors)) > _NOTABLE_ERROR and found.peak:
+    if (left := np.hypot(errors[0], errors[1])) > _NOTABLE_ERROR and found.peak:
         warnings.warn(
             f"The intensity has edges that a type C grid of {len(c)} x {len(gamma)} angles "
             f"cannot follow: between its nodes it is about {left:.1%} off.",
@@ -73,8 +73,8 @@ def padded(table: Table, starts: tuple[float, ...]) -> Table:
     """Add zeros to a type C table, so that gamma runs from one of `starts` to 90 or 180."""
     v = table.vertical
     low, high = max(start for start in starts if start <= v[0]), 90 if v[-1] <= 90 else 180
-    before = np.unique([low, max(v[0] - _EDGE, low)]) if v[0] > low else []
-    after = np.unique([min(v[-1] + _EDGE, high), high]) if v[-1] < high else []
+    before = np.unique([low, max(v[0] - _EDGE, low)]) if v[0] > low else v[:0]
+    after = np.unique([min(v[-1] + _EDGE, high), high]) if v[-1] < high else v[:0]
     # Where the table ends in darkness already, an even grid can stay even.
     steps = np.diff(v)
     if np.allclose(steps, steps[0]) and steps[0] >= _GAMMA_STEPS[-1]:

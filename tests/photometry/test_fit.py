@@ -19,7 +19,7 @@ def test_a_lobe_is_its_formula_summed_over_the_mirror_images():
     X, S = made.lattice(50), np.array([[2, 0.5, -1], [0.5, 1, 0.3], [-1, 0.3, 3]])
     images = X, X * [1, -1, 1]
     squares = [(((d - [0, 0.6, -0.8]) @ S) ** 2).sum(axis=1) for d in images]
-    wanted = sum(1 / (1 + np.exp(-0.7) * np.expm1(q)) for q in squares)
+    wanted = sum(1 / (1 + np.exp(-0.7) * np.expm1(np.log1p(np.exp(0.7)) * q)) for q in squares)
     params = np.array([[0, 1.2, -1.6, *S[np.triu_indices(3)], 0.7]])
     assert AnisotropicLobes("c0-c180").evaluate(params, X)[:, 0] == pytest.approx(wanted)
 
@@ -55,7 +55,7 @@ def test_one_lobe_is_found_on_the_seam_and_at_the_poles(axis):
     ((amplitude, *angles, sharpness, flatness),) = solid.lobes.round
     assert solid.n_terms == 1 and abs(flatness) < 0.03
     assert to_directions(*angles) == pytest.approx(to_directions(*axis), abs=2e-3)
-    assert (amplitude, 2 * sharpness**2) == pytest.approx((70, 6), rel=0.02)
+    assert (amplitude, 2 * np.log(2) * sharpness**2) == pytest.approx((70, 6), rel=0.02)
 
 
 def test_a_spike_and_a_faint_halo_are_kept_though_the_error_hardly_sees_them():
@@ -65,6 +65,16 @@ def test_a_spike_and_a_faint_halo_are_kept_though_the_error_hardly_sees_them():
     solid = fit_solid(table)
     assert solid.peak == pytest.approx(table.peak, rel=0.05)
     assert solid.flux == pytest.approx(table.flux, rel=1e-3) and solid.error <= 0.03
+
+
+def test_nothing_hides_between_the_rows_at_hard_edges():
+    gamma = [130, 134.9, 135, 139.9, 140, 144.9, 145, 150]
+    stripes = [1, 1, 0, 0, 1, 1, 0, 0]
+    table = Table([0, 44, 45, 90], gamma, np.outer([1, 1, 0, 0], stripes))
+    with pytest.warns(UserWarning, match="not reached"):
+        solid = fit_solid(table, max_terms=3)
+    assert solid.peak < 1.5 and solid.flux == pytest.approx(table.flux, rel=0.005)
+    assert made.distance(solid, table, 200_000) == pytest.approx(solid.error, rel=0.05)
 
 
 def test_the_beam_angle_is_the_full_width_at_half_maximum():
