@@ -1,7 +1,7 @@
 """An upper Cholesky factor ``R' R = G`` that follows changes of ``G`` (thesis 2.4).
 
 The factor is the leading ``size x size`` block of a larger array. Inner loops run over
-slices from zero, which is the form that the compiler vectorises.
+slices from zero or over unsigned indices, which are the forms that the compiler vectorises.
 """
 
 import numpy as np
@@ -18,10 +18,10 @@ class Factor:
         self.active = np.empty(0, dtype=np.int64)
         self.size = 0
 
-    def reserve(self, capacity: int) -> None:
-        """Make room for `capacity` atoms."""
+    def reserve(self, capacity: int, spare: bool = True) -> None:
+        """Make room for `capacity` atoms; if `spare`, a move makes room for more."""
         if capacity > len(self.active):
-            capacity, k = capacity + capacity // 2, self.size
+            capacity, k = capacity + spare * capacity // 2, self.size
             R, active = np.empty((capacity, capacity)), np.empty(capacity, dtype=np.int64)
             R[:k, :k], active[:k] = self.R[:k, :k], self.active[:k]
             self.R, self.active = R, active
@@ -35,23 +35,43 @@ class Factor:
 
 @compiled
 def solve_lower(R: Array, size: int, x: Array) -> None:
-    """Overwrite `x` with ``R'^-1 x``."""
-    for i in range(size):
-        value = x[i] / R[i, i]
-        x[i] = value
-        row, rest = R[i, i + 1 : size], x[i + 1 : size]
-        for j in range(len(row)):
-            rest[j] -= value * row[j]
+    """Overwrite `x` with ``R'^-1 x``, four rows at a time."""
+    odd = size % 4
+    for i in range(0, size - odd, 4):
+        a = x[i] / R[i, i]
+        b = (x[i + 1] - a * R[i, i + 1]) / R[i + 1, i + 1]
+        c = (x[i + 2] - a * R[i, i + 2] - b * R[i + 1, i + 2]) / R[i + 2, i + 2]
+        d = x[i + 3] - a * R[i, i + 3] - b * R[i + 1, i + 3] - c * R[i + 2, i + 3]
+        d /= R[i + 3, i + 3]
+        x[i], x[i + 1], x[i + 2], x[i + 3] = a, b, c, d
+        for j in range(np.uint64(i + 4), np.uint64(size)):
+            x[j] -= a * R[i, j] + b * R[i + 1, j] + c * R[i + 2, j] + d * R[i + 3, j]
+    for i in range(size - odd, size):
+        x[i] /= R[i, i]
+        for k in range(i + 1, size):
+            x[k] -= x[i] * R[i, k]
 
 
 @compiled
 def solve_upper(R: Array, size: int, x: Array) -> None:
-    """Overwrite `x` with ``R^-1 x``."""
-    for i in range(size - 1, -1, -1):
-        row, rest, total = R[i, i + 1 : size], x[i + 1 : size], 0.0
-        for j in range(len(row)):
-            total += row[j] * rest[j]
-        x[i] = (x[i] - total) / R[i, i]
+    """Overwrite `x` with ``R^-1 x``, four rows at a time."""
+    odd = size % 4
+    for i in range(size - 1, size - odd - 1, -1):
+        for k in range(i + 1, size):
+            x[i] -= R[i, k] * x[k]
+        x[i] /= R[i, i]
+    for i in range(size - odd - 4, -1, -4):
+        a, b, c, d = x[i], x[i + 1], x[i + 2], x[i + 3]
+        for j in range(np.uint64(i + 4), np.uint64(size)):
+            a -= R[i, j] * x[j]
+            b -= R[i + 1, j] * x[j]
+            c -= R[i + 2, j] * x[j]
+            d -= R[i + 3, j] * x[j]
+        d /= R[i + 3, i + 3]
+        c = (c - R[i + 2, i + 3] * d) / R[i + 2, i + 2]
+        b = (b - R[i + 1, i + 3] * d - R[i + 1, i + 2] * c) / R[i + 1, i + 1]
+        a = (a - R[i, i + 3] * d - R[i, i + 2] * c - R[i, i + 1] * b) / R[i, i]
+        x[i], x[i + 1], x[i + 2], x[i + 3] = a, b, c, d
 
 
 @compiled
@@ -82,7 +102,9 @@ def append(R: Array, active: Array, size: int, atom: int, column: Array, pivot: 
 @compiled
 def delete(R: Array, active: Array, size: int, position: int) -> int:
     """Remove the atom at `position` by Givens rotations, and return the new size."""
-    carried = R[position, position + 1 : size].copy()
+    carried = np.empty(size - position - 1)
+    for j in range(len(carried)):
+        carried[j] = R[position, position + 1 + j]
     for i in range(position):
         row = R[i, position:size]
         for j in range(len(row) - 1):
@@ -103,7 +125,7 @@ def rank_one(R: Array, size: int, x: Array) -> None:
 @compiled
 def _rotate(row: Array, carried: Array, out: Array) -> None:
     """Rotate the head of `carried` into `row`, and write the new row to `out`."""
-    length = np.hypot(row[0], carried[0])
+    length = np.sqrt(row[0] * row[0] + carried[0] * carried[0])
     cosine, sine = row[0] / length, carried[0] / length
     for j in range(len(row)):
         a, b = row[j], carried[j]

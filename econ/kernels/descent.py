@@ -39,14 +39,14 @@ def descend(
     gram, linear, thresholds, signs = (
         np.require(array, float, ["C", "W"]) for array in (gram, linear, thresholds, signs)
     )
-    factor.size = _descend(
+    factor.size = descend_in_place(
         gram, linear, thresholds, signs, coef, factor.R, factor.active, factor.size
     )
     return coef
 
 
 @compiled
-def _descend(
+def descend_in_place(
     gram: Array,
     linear: Array,
     thresholds: Array,
@@ -56,47 +56,55 @@ def _descend(
     active: Array,
     size: int,
 ) -> int:
+    """Do the work of `descend` on a `coef` that obeys `signs`; return the factor's new size.
+
+    The atoms are the first ``len(linear)``, and the other arrays may be longer.
+    """
     m = len(linear)
-    norms, sides = np.empty(m), np.zeros(m)
+    # A mark of 1 shortlists an atom, and -1 bars it until another has entered.
+    norms, sides, marks = np.empty(m), np.empty(m), np.empty(m)
     for j in range(m):
-        norms[j] = np.sqrt(max(gram[j, j], 0.0))
-        if thresholds[j] > 0.0 or signs[j] != 0.0:  # otherwise it may pass through zero
-            sides[j] = np.sign(coef[j])
-    size = _seed(gram, coef, R, active, size)
-    size = _settle(linear, thresholds, sides, coef, R, active, size)
-    barred, settled = np.zeros(m, dtype=np.bool_), True
+        norms[j], sides[j], marks[j] = np.sqrt(max(gram[j, j], 0.0)), 0.0, 1.0
+        if coef[j] != 0.0 and (thresholds[j] > 0.0 or signs[j] != 0.0):
+            sides[j] = 1.0 if coef[j] > 0.0 else -1.0  # any other may pass through zero
+    size = _seed(gram, m, coef, R, active, size)
+    size, settled = _settle(linear, thresholds, sides, coef, R, active, size), True
     for _ in range(_STEPS_PER_ATOM * (m + 1)):
         atom, side, excess, bulk = _most_correlated(
-            gram, linear, thresholds, signs, coef, norms, barred
+            gram, linear, thresholds, signs, coef, norms, marks
         )
         if atom < 0:
             if settled:
                 break
             # Solving afresh clears the rounding that the steps have gathered.
             size, settled = _settle(linear, thresholds, sides, coef, R, active, size), True
+            for j in range(m):
+                marks[j] = -1.0 if marks[j] < 0.0 else 1.0
             continue
         size = _enter(gram, norms, sides, coef, R, active, size, atom, side, excess, bulk)
         if coef[atom] == 0.0:
-            barred[atom] = True
+            marks[atom] = -1.0
             continue
         sides[atom] = side if thresholds[atom] > 0.0 or signs[atom] != 0.0 else 0.0
         for j in range(m):
-            barred[j] = False
+            marks[j] = abs(marks[j])
         settled = False
     return size
 
 
 @compiled
-def _seed(gram: Array, coef: Array, R: Array, active: Array, size: int) -> int:
+def _seed(gram: Array, m: int, coef: Array, R: Array, active: Array, size: int) -> int:
     """Make the factor that of the support of `coef`; dependent atoms start from zero."""
     for position in range(size - 1, -1, -1):
         if coef[active[position]] == 0.0:
             size = delete(R, active, size, position)
-    held, column = np.zeros(len(coef), dtype=np.bool_), np.empty(len(coef))
+    missing, column = np.empty(m), np.empty(m)
+    for j in range(m):
+        missing[j] = coef[j]
     for i in range(size):
-        held[active[i]] = True
-    for j in range(len(coef)):
-        if coef[j] != 0.0 and not held[j]:
+        missing[active[i]] = 0.0
+    for j in range(m):
+        if missing[j] != 0.0:
             pivot = gram[j, j] - project(R, active, size, gram[j], column)
             if pivot > np.sqrt(ROUNDING) * gram[j, j]:
                 size = append(R, active, size, j, column, pivot)
@@ -132,23 +140,27 @@ def _most_correlated(
     signs: Array,
     coef: Array,
     norms: Array,
-    barred: Array,
+    marks: Array,
 ) -> tuple[int, float, float, float]:
-    """Return the atom to enter (or -1), its sign, its excess, and the bulk of the model."""
+    """Return the atom to enter (or -1), its sign, its excess, and the bulk of the model.
+
+    Only shortlisted atoms are priced, and those that are not over-correlated leave the list.
+    """
     m, bulk = len(linear), 0.0
     for j in range(m):
         bulk += abs(coef[j]) * norms[j]
     best, best_side, best_excess, best_gain = -1, 0.0, 0.0, 0.0
     for j in range(m):
-        if coef[j] != 0.0 or barred[j] or norms[j] == 0.0:
+        if coef[j] != 0.0 or marks[j] <= 0.0 or norms[j] == 0.0:
             continue
-        row, total = gram[j], 0.0
+        correlation = linear[j]
         for i in range(m):
-            total += row[i] * coef[i]
-        correlation = linear[j] - total
-        side = signs[j] if signs[j] != 0.0 else np.sign(correlation)
+            correlation -= gram[j, i] * coef[i]
+        side = signs[j] if signs[j] != 0.0 else 1.0 if correlation > 0.0 else -1.0
         excess = side * correlation - thresholds[j]
-        if excess > ROUNDING * (abs(linear[j]) + norms[j] * bulk) and excess > best_gain * norms[j]:
+        if excess <= ROUNDING * (abs(linear[j]) + norms[j] * bulk):
+            marks[j] = 0.0
+        elif excess > best_gain * norms[j]:
             best, best_side, best_excess, best_gain = j, side, excess, excess / norms[j]
     return best, best_side, best_excess, bulk
 

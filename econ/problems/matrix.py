@@ -28,8 +28,8 @@ class MatrixDictionary(Dictionary):
 
     def __init__(self, X: Any, weights: Array | None = None, signs: Array | None = None) -> None:
         self.given = _by_columns(X) if sparse.issparse(X) else X
-        self.column_weights = np.ones(X.shape[1]) if weights is None else weights
-        self.column_signs = np.zeros(X.shape[1]) if signs is None else signs
+        self.column_weights = np.ones(X.shape[1]) if weights is None else np.array(weights, float)
+        self.column_signs = np.zeros(X.shape[1]) if signs is None else np.array(signs, float)
 
     @functools.cached_property
     def X(self) -> Any:

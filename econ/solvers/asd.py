@@ -1,16 +1,27 @@
 """Active set descent (thesis algorithm 6), on any dictionary."""
 
+import functools
+
+from scipy import sparse
+
+from econ.penalties import L1
+from econ.problems.matrix import MatrixDictionary
 from econ.problems.problem import Problem
 from econ.problems.solution import Solution
+from econ.problems.working_set import WorkingSet
 
 from .restricted import settle
+from .screened import ScreenedDescent
 from .solver import Solver
 
 _MAX_SCANS = 1000
 
 
 class ActiveSetDescent(Solver):
-    """Solve exactly on a working set, admit what is over-correlated, and repeat."""
+    """Solve exactly on a working set, admit what is over-correlated, and repeat.
+
+    Least squares on a matrix goes by a faster route, for as long as that can prove its gap.
+    """
 
     name = "asd"
     rank = 10
@@ -23,7 +34,12 @@ class ActiveSetDescent(Solver):
         searches: int = 20,
     ) -> None:
         super().__init__(problem, tol, max_iter, searches)
-        self.working = problem.working_set()
+        self._route = _fast_route(problem, self.tol, max_iter or _MAX_SCANS)
+
+    @functools.cached_property
+    def working(self) -> WorkingSet:
+        """The working set of the general route."""
+        return self.problem.working_set()
 
     @classmethod
     def refusal(cls, problem: Problem) -> str | None:
@@ -32,9 +48,21 @@ class ActiveSetDescent(Solver):
         return None
 
     def restart(self, solution: Solution) -> None:
-        self.working.reset(solution.atoms, solution.coef, solution.intercept)
+        if self._route:
+            self._route.restart(solution)
+        else:
+            self.working.reset(solution.atoms, solution.coef, solution.intercept)
 
     def solve(self, alpha: float) -> Solution:
+        if self._route and alpha > 0:
+            solution, stands = self._route.solve(float(alpha))
+            if stands:
+                return solution
+            self._route = None
+            self.restart(solution)
+        return self._descend(alpha)
+
+    def _descend(self, alpha: float) -> Solution:
         working, finite = self.working, self.problem.dictionary.finite
         limit = (self.max_iter or _MAX_SCANS) if finite else self.searches
         settle(working, alpha)
@@ -53,3 +81,12 @@ class ActiveSetDescent(Solver):
         working.prune()
         gap = max(working.objective(alpha) - bound, 0.0)
         return working.solution(alpha, gap, "max_iter" if finite else "search_budget", limit)
+
+
+def _fast_route(problem: Problem, tol: float, max_scans: int) -> ScreenedDescent | None:
+    matrix = problem.dictionary
+    if not (isinstance(matrix, MatrixDictionary) and type(problem) is Problem):
+        return None
+    if not (problem.loss.quadratic and problem.y.shape[1] == 1 and problem.penalty == L1()):
+        return None
+    return None if sparse.issparse(matrix.given) else ScreenedDescent(problem, tol, max_scans)
