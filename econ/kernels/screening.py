@@ -1,11 +1,46 @@
-"""The loops of the screened LASSO: bounds on the columns outside a working set, and its gap."""
+"""Bounds on the scores ``|phi . r| / (alpha w)`` of the columns outside a working set."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from econ.dictionaries.arrays import Array
 from econ.dictionaries.jit import compiled
 
-from .descent import ROUNDING
+
+class Bounds(NamedTuple):
+    """The state of a screen.
+
+    Attributes
+    ----------
+    scores : ndarray of shape (n_columns,)
+        The bounds. -inf hides a column, and inf has it measured again.
+    units : float32 ndarray of shape (n_columns, n_padded)
+        The centred, weighted columns at norm 1.
+    sizes, signs : ndarray of shape (n_columns,)
+        The columns' norms over their weights, and the signs imposed.
+    axis : ndarray of shape (n_rows,)
+        A unit vector.
+    reach : ndarray of shape (2, n_columns)
+        Bounds on `sizes` along the axis and across it.
+    dual : ndarray of shape (n_rows,)
+        The residual over alpha, for which the bounds hold.
+    error : float
+        The rounding of a product of two unit vectors.
+    found, direction : ndarray
+        Room for `tighten`: its result, and the dual point in the form of `units`.
+    """
+
+    scores: Array
+    units: Array
+    sizes: Array
+    signs: Array
+    axis: Array
+    reach: Array
+    dual: Array
+    error: float
+    found: Array
+    direction: Array
 
 
 @compiled
@@ -37,21 +72,12 @@ def pack(
 
 
 @compiled
-def follow(
-    columns: Array,
-    target: Array,
-    coef: Array,
-    alpha: float,
-    axis: Array,
-    dual: Array,
-    reach: Array,
-    bounds: Array,
-) -> None:
-    """Move `dual` to the residual over `alpha`, and raise `bounds` by all that a score can gain.
+def follow(bounds: Bounds, columns: Array, target: Array, coef: Array, alpha: float) -> None:
+    """Move to the residual ``target - coef @ columns``, adding all that a score can have gained.
 
-    The new point is a multiple of the old, plus a step along `axis` and a step across it.
-    `reach` holds the columns' lengths in those two directions.
+    The new dual point is a multiple of the old, plus a step along the axis and one across it.
     """
+    scores, axis, reach, dual = bounds.scores, bounds.axis, bounds.reach, bounds.dual
     n, new = len(target), np.empty(len(target))
     for i in range(n):
         new[i] = target[i]
@@ -73,30 +99,18 @@ def follow(
         across += (new[i] - growth * dual[i] - along * axis[i]) ** 2
         dual[i] = new[i]
     along, across = abs(along), np.sqrt(across)
-    for j in range(len(bounds)):
-        bounds[j] = growth * bounds[j] + along * reach[0, j] + across * reach[1, j]
+    for j in range(len(scores)):
+        scores[j] = growth * scores[j] + along * reach[0, j] + across * reach[1, j]
 
 
 @compiled
-def tighten(
-    units: Array,
-    sizes: Array,
-    signs: Array,
-    dual: Array,
-    error: float,
-    level: float,
-    bounds: Array,
-    found: Array,
-    direction: Array,
-) -> int:
-    """Measure the columns whose bounds exceed `level`; list those that still do in `found`.
-
-    It returns their number. `error` is the rounding of a product of two unit vectors.
-    """
+def tighten(bounds: Bounds, level: float) -> int:
+    """Measure the columns bounded above `level`; list and count those that remain so."""
+    scores, units, sizes, signs, _, _, dual, error, found, direction = bounds
     count, square = 0, 0.0
-    for j in range(len(bounds)):
+    for j in range(len(scores)):
         found[count] = j
-        count += bounds[j] > level
+        count += scores[j] > level
     for i in range(len(dual)):
         square += dual[i] * dual[i]
     length = np.sqrt(square)
@@ -114,43 +128,8 @@ def tighten(
             d += units[j3, i] * direction[i]
         for j, cosine in ((j0, a), (j1, b), (j2, c), (j3, d)):
             signed = abs(cosine) if signs[j] == 0.0 else signs[j] * cosine
-            bounds[j] = (signed + error) * length * sizes[j]
+            scores[j] = (signed + error) * length * sizes[j]
     for position in range(count):
         found[kept] = found[position]
-        kept += bounds[found[position]] > level
+        kept += scores[found[position]] > level
     return kept
-
-
-@compiled
-def certify(
-    gram: Array,
-    linear: Array,
-    weights: Array,
-    signs: Array,
-    coef: Array,
-    alpha: float,
-    square: float,
-    scores: Array,
-) -> tuple[float, float, float]:
-    """Return the objective, the duality gap over these atoms, and the rounding in both.
-
-    `square` is the target's squared norm. `scores` receives ``|phi . r| / (alpha w)``.
-    """
-    m = len(linear)
-    largest, charge, gain, explained, bulk = 1.0, 0.0, 0.0, 0.0, np.sqrt(square)
-    for j in range(m):
-        correlation = linear[j]
-        for i in range(m):
-            correlation -= gram[j, i] * coef[i]
-        charge += alpha * weights[j] * abs(coef[j])
-        gain += correlation * coef[j]
-        explained += linear[j] * coef[j]
-        bulk += abs(coef[j]) * np.sqrt(gram[j, j])
-        scores[j] = np.inf
-        if weights[j] > 0.0:
-            signed = abs(correlation) if signs[j] == 0.0 else signs[j] * correlation
-            scores[j] = signed / (alpha * weights[j])
-            largest = max(largest, scores[j])
-    loss = (square - explained - gain) / 2
-    gap = (1 - 1 / largest) ** 2 * loss + charge - gain / largest
-    return loss + charge, max(gap, 0.0), ROUNDING * bulk * bulk

@@ -11,6 +11,7 @@ from econ.problems.matrix import MatrixDictionary
 from econ.problems.problem import Problem
 from econ.problems.solution import Solution
 from econ.solvers.registry import choose_solver
+from econ.solvers.solver import starting_at
 
 from .arguments import FLOATS, alpha_grid, check_limits, column_signs, penalty_weights
 from .convergence import warn_unfinished
@@ -76,9 +77,10 @@ def lasso_path(
     >>> (coefs != 0).sum(axis=0).tolist()
     [2, 3, 7]
     """
-    X = check_array(X, accept_sparse="csc", dtype=FLOATS, input_name="X")
-    y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
-    check_consistent_length(X, y)
+    if not _ready(X, y):
+        X = check_array(X, accept_sparse="csc", dtype=FLOATS, input_name="X")
+        y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
+        check_consistent_length(X, y)
     check_limits(tol, max_iter)
     (n, p), targets = X.shape, y.reshape(len(y), -1)
     signs = column_signs(positive, p, targets.shape[1])
@@ -96,10 +98,21 @@ def lasso_path(
     solutions = list(method.path(grid))
     warn_unfinished(solutions, method.name)
     coefs = np.zeros((p, len(grid), targets.shape[1]))
-    for i, solution in enumerate(solutions):
-        coefs[solution.atoms, i] = solution.coef
+    atoms = [solution.atoms for solution in solutions]
+    steps = np.repeat(np.arange(len(grid)), list(map(len, atoms)))
+    coefs[np.concatenate(atoms), steps] = np.concatenate([solution.coef for solution in solutions])
     coefs = coefs[:, :, 0] if y.ndim == 1 else coefs.transpose(2, 0, 1)
     return grid, coefs, np.array([solution.gap for solution in solutions])
+
+
+def _ready(X: Any, y: Any) -> bool:
+    """Say whether these are plain, finite arrays: the full checks can cost more than a path."""
+    if not (type(X) is type(y) is np.ndarray and X.dtype == y.dtype == np.float64):
+        return False
+    if not (X.ndim == 2 and X.size and y.shape == X.shape[:1]):
+        return False
+    with np.errstate(all="ignore"):
+        return bool(np.isfinite((np.ones(len(X)) @ X).sum() + y.sum()))
 
 
 def shares(sample_weight: Array) -> Array:
@@ -113,4 +126,4 @@ def starting_point(dictionary: MatrixDictionary, coef: Array, intercept: Array) 
     coef = np.atleast_2d(coef).T.astype(float)
     coef[dictionary.column_signs[:, None] * coef < 0] = 0.0
     atoms = np.flatnonzero(coef.any(axis=1) & np.isfinite(dictionary.column_weights))
-    return Solution(np.inf, atoms, coef[atoms], intercept, np.inf, np.inf, "max_iter", 0)
+    return starting_at(atoms, coef[atoms], intercept)

@@ -1,9 +1,13 @@
 """Active set descent (thesis algorithm 6), on any dictionary."""
 
 import functools
+from collections.abc import Iterator
 
+import numpy as np
 from scipy import sparse
 
+from econ.dictionaries.arrays import Array
+from econ.kernels.descent import ROUNDING
 from econ.penalties import L1
 from econ.problems.matrix import MatrixDictionary
 from econ.problems.problem import Problem
@@ -13,8 +17,13 @@ from econ.problems.working_set import WorkingSet
 from .restricted import settle
 from .screened import ScreenedDescent
 from .solver import Solver
+from .sparse import SparseDescent
 
 _MAX_SCANS = 1000
+# With this many idle atoms, and no fall of the objective, the rest of a dictionary is noise.
+_IN_VAIN = 256
+# A sparse matrix takes the general route if a basis of its columns has at most this many entries.
+_SMALL_SPARSE = 2**18
 
 
 class ActiveSetDescent(Solver):
@@ -54,39 +63,57 @@ class ActiveSetDescent(Solver):
             self.working.reset(solution.atoms, solution.coef, solution.intercept)
 
     def solve(self, alpha: float) -> Solution:
-        if self._route and alpha > 0:
-            solution, stands = self._route.solve(float(alpha))
-            if stands:
-                return solution
-            self._route = None
-            self.restart(solution)
-        return self._descend(alpha)
+        return next(self.path(np.array([alpha]))) if self._route else self._descend(alpha)
+
+    def path(self, alphas: Array) -> Iterator[Solution]:
+        alphas, done = np.array(alphas, dtype=float), 0
+        if route := self._route:
+            for solution in route.path(alphas):
+                done += 1
+                yield solution
+            if done < len(alphas):
+                self._route = None
+                self.restart(route.position())
+        yield from map(self._descend, alphas[done:].tolist())
 
     def _descend(self, alpha: float) -> Solution:
         working, finite = self.working, self.problem.dictionary.finite
         limit = (self.max_iter or _MAX_SCANS) if finite else self.searches
         settle(working, alpha)
-        bound = 0.0  # every search proves a lower bound on the objective
+        bound, last = 0.0, np.inf  # every search proves a lower bound on the objective
         for n_iter in range(1, limit + 1):
             if not finite:  # a scan would only bring the same atoms back
                 working.prune()
             atoms, largest = working.search(alpha * self.problem.penalty.l1)
+            objective = working.objective(alpha)
+            if finite and self._only_rounding(objective, last):
+                atoms, largest = atoms[:0], largest if alpha else 0.0
             gap = working.gap(alpha, largest)
-            if not len(atoms) or gap <= self.tol * working.objective(alpha):
+            if not len(atoms) or gap <= self.tol * objective:
                 working.prune()
                 return working.solution(alpha, gap, "converged", n_iter)
-            bound = working.objective(alpha) - gap
+            bound, last = objective - gap, objective
             working.admit(atoms)
             settle(working, alpha)
         working.prune()
         gap = max(working.objective(alpha) - bound, 0.0)
         return working.solution(alpha, gap, "max_iter" if finite else "search_budget", limit)
 
+    def _only_rounding(self, objective: float, last: float) -> bool:
+        """Say whether many leading atoms were admitted in vain, as happens near alpha 0."""
+        used = self.working.coef.any(axis=1)
+        return objective >= (1 - ROUNDING) * last and len(used) > 2 * used.sum() + _IN_VAIN
 
-def _fast_route(problem: Problem, tol: float, max_scans: int) -> ScreenedDescent | None:
-    matrix = problem.dictionary
+
+def _fast_route(
+    problem: Problem, tol: float, max_scans: int
+) -> ScreenedDescent | SparseDescent | None:
+    matrix, penalty = problem.dictionary, problem.penalty
     if not (isinstance(matrix, MatrixDictionary) and type(problem) is Problem):
         return None
-    if not (problem.loss.quadratic and problem.y.shape[1] == 1 and problem.penalty == L1()):
+    if not (problem.loss.quadratic and problem.y.shape[1] == 1 and isinstance(penalty, L1)):
         return None
-    return None if sparse.issparse(matrix.given) else ScreenedDescent(problem, tol, max_scans)
+    if not sparse.issparse(matrix.given):
+        return None if penalty.l2 else ScreenedDescent(problem, tol, max_scans)
+    n, p = matrix.given.shape
+    return SparseDescent(problem, tol, max_scans) if n * min(n, p) > _SMALL_SPARSE else None

@@ -26,14 +26,15 @@ def solvers() -> dict[str, type[Solver]]:
 def choose_solver(name: str, problem: Problem) -> type[Solver]:
     """Return the solver called `name`, or refuse it and name those that would work."""
     check_choice("solver", name, ["auto", *solvers()])
+    for kind in solvers().values():
+        if name in ("auto", kind.name) and kind.refusal(problem) is None:
+            return kind
     refusals = {known: kind.refusal(problem) for known, kind in solvers().items()}
     able = [known for known, refusal in refusals.items() if refusal is None]
     if not able:
         reasons = "; ".join(f"{known!r} cannot take {why}" for known, why in refusals.items())
         raise ValueError(f"No solver takes {problem.loss} with {problem.penalty} here: {reasons}.")
-    if name != "auto" and name not in able:
-        raise ValueError(
-            f"solver={name!r} cannot take {refusals[name]}. "
-            f"These would work: {', '.join(map(repr, able))}."
-        )
-    return solvers()[able[0] if name == "auto" else name]
+    raise ValueError(
+        f"solver={name!r} cannot take {refusals[name]}. "
+        f"These would work: {', '.join(map(repr, able))}."
+    )

@@ -78,3 +78,8 @@ class Solver(ABC):
     @abstractmethod
     def restart(self, solution: Solution) -> None:
         """Start the next `solve` from these terms, some of whose coefficients may be zero."""
+
+
+def starting_at(atoms: Array, coef: Array, intercept: Array) -> Solution:
+    """Return terms that solve nothing yet, in the form that `Solver.restart` takes."""
+    return Solution(float("inf"), atoms, coef, intercept, float("inf"), float("inf"), "max_iter", 0)

@@ -1,0 +1,118 @@
+"""Active set descent down a list of alphas, for as long as its working set suffices."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from econ.dictionaries.arrays import Array
+from econ.dictionaries.jit import compiled
+
+from .descent import ROUNDING, descend_in_place
+from .screening import Bounds, follow, tighten
+
+
+class Held(NamedTuple):
+    """A working set of least squares: see `GramCache`."""
+
+    atoms: Array
+    weights: Array
+    signs: Array
+    means: Array
+    linear: Array
+    coef: Array
+    scores: Array
+    gram: Array
+    columns: Array
+    target: Array
+    R: Array
+    active: Array
+
+
+@compiled
+def walk(
+    held: Held,
+    size: int,
+    bounds: Bounds,
+    alphas: Array,
+    tol: float,
+    atoms: Array,
+    coefs: Array,
+    facts: Array,
+) -> tuple[int, int, bool]:
+    """Solve at each alpha until a column outside is over-correlated, or rounding hides the gap.
+
+    Row ``i`` of `atoms` and `coefs` receives the terms at ``alphas[i]``, and that of `facts`
+    their number, ``means . coef``, the objective and the gap.
+
+    Returns
+    -------
+    size : int
+        Of the factor.
+    done : int
+        How many alphas were solved.
+    blocked : bool
+        Whether a column outside stopped the walk.
+    """
+    _, weights, signs, means, linear, coef, scores, gram, columns, target, R, active = held
+    m, square = len(linear), 0.0
+    for i in range(len(target)):
+        square += target[i] * target[i]
+    thresholds = np.empty(m)
+    for step in range(len(alphas)):
+        alpha = alphas[step]
+        for j in range(m):
+            # The margin keeps the model empty at the largest alpha, however that was rounded.
+            margin = ROUNDING / 4 * np.sqrt(gram[j, j] * square) if size == 0 else 0.0
+            thresholds[j] = alpha * weights[j] + margin if weights[j] > 0.0 else 0.0
+        size = descend_in_place(gram, linear, thresholds, signs, coef, R, active, size)
+        objective, gap, rounding = _certify(
+            gram, linear, weights, signs, coef, alpha, square, scores
+        )
+        shift = 0.0
+        for i in range(size):
+            j = active[i]
+            atoms[step, i], coefs[step, i] = held.atoms[j], coef[j]
+            shift += means[j] * coef[j]
+        facts[step, 0], facts[step, 1], facts[step, 2], facts[step, 3] = size, shift, objective, gap
+        if len(bounds.scores):
+            follow(bounds, columns, target, coef, alpha)
+            if tighten(bounds, 1.0):
+                return size, step, True
+        if not gap + rounding <= tol * objective:
+            return size, step, False
+    return size, len(alphas), False
+
+
+@compiled
+def _certify(
+    gram: Array,
+    linear: Array,
+    weights: Array,
+    signs: Array,
+    coef: Array,
+    alpha: float,
+    square: float,
+    scores: Array,
+) -> tuple[float, float, float]:
+    """Return the objective, the duality gap over these atoms, and the rounding in both.
+
+    `square` is the target's squared norm. `scores` receives ``|phi . r| / (alpha w)``.
+    """
+    m = len(linear)
+    largest, charge, gain, explained, bulk = 1.0, 0.0, 0.0, 0.0, np.sqrt(square)
+    for j in range(m):
+        correlation = linear[j]
+        for i in range(m):
+            correlation -= gram[j, i] * coef[i]
+        charge += alpha * weights[j] * abs(coef[j])
+        gain += correlation * coef[j]
+        explained += linear[j] * coef[j]
+        bulk += abs(coef[j]) * np.sqrt(gram[j, j])
+        scores[j] = np.inf
+        if weights[j] > 0.0:
+            signed = abs(correlation) if signs[j] == 0.0 else signs[j] * correlation
+            scores[j] = signed / (alpha * weights[j])
+            largest = max(largest, scores[j])
+    loss = (square - explained - gain) / 2
+    gap = (1 - 1 / largest) ** 2 * loss + charge - gain / largest
+    return loss + charge, max(gap, 0.0), ROUNDING * bulk * bulk
