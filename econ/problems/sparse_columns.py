@@ -63,6 +63,10 @@ class SparseColumns:
         """Return the products of the columns with a `residual` that is centred as they are."""
         return self._transposed @ residual
 
+    def gram(self) -> Array:
+        """Return the columns' products with each other, as a dense matrix."""
+        return (self._transposed @ self.stored).toarray() - np.outer(self.offsets, self.offsets)
+
     @cached_property
     def unsigned(self) -> tuple[Array, Array, Array]:
         """The columns' starts, rows and values, in the one form that compiled loops take."""

@@ -22,8 +22,6 @@ from .sparse import SparseDescent
 _MAX_SCANS = 1000
 # With this many idle atoms, and no fall of the objective, the rest of a dictionary is noise.
 _IN_VAIN = 256
-# A sparse matrix takes the general route if a basis of its columns has at most this many entries.
-_SMALL_SPARSE = 2**18
 
 
 class ActiveSetDescent(Solver):
@@ -113,7 +111,6 @@ def _fast_route(
         return None
     if not (problem.loss.quadratic and problem.y.shape[1] == 1 and isinstance(penalty, L1)):
         return None
-    if not sparse.issparse(matrix.given):
-        return None if penalty.l2 else ScreenedDescent(problem, tol, max_scans)
-    n, p = matrix.given.shape
-    return SparseDescent(problem, tol, max_scans) if n * min(n, p) > _SMALL_SPARSE else None
+    if sparse.issparse(matrix.given):
+        return SparseDescent(problem, tol, max_scans)
+    return None if penalty.l2 else ScreenedDescent(problem, tol, max_scans)

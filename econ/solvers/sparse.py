@@ -1,7 +1,8 @@
-"""The route of "asd" for least squares on a large sparse matrix.
+"""The route of "asd" for least squares on a sparse matrix.
 
-Thousands of columns may be active, and their factor would be dense. So the system of the active
-columns is solved by conjugate gradients, and sweeps of coordinate descent choose those columns.
+A small working set is solved exactly. But thousands of columns may be active, and their factor
+would be dense: then sweeps of coordinate descent choose the active columns, and conjugate
+gradients solve their system.
 """
 
 from collections.abc import Iterator
@@ -10,7 +11,8 @@ from typing import cast
 import numpy as np
 
 from econ.dictionaries.arrays import Array
-from econ.kernels.descent import ROUNDING
+from econ.kernels.cholesky import Factor
+from econ.kernels.descent import ROUNDING, descend
 from econ.kernels.sparse_sweep import sweep
 from econ.problems.matrix import MatrixDictionary
 from econ.problems.problem import Problem
@@ -29,9 +31,10 @@ _SWEEPS = 3
 _ROUGH = 0.1
 _MAX_STEPS = 500
 _MAX_HALVINGS = 6
-# After this many scans, the general route takes over if its columns need at most so many entries.
-_PATIENCE = 20
-_AFFORDABLE = 2**24
+# A working set is solved exactly up to the first size, or up to the second once this many
+# scans have not been enough: conjugate gradients are slow among nearly dependent columns.
+_SMALL, _AFFORDABLE = 400, 4000
+_PATIENCE = 4
 # A gap takes unpenalised columns for solved, so their cosines are held to this share of `tol`.
 _UNPENALIZED = 1e-2
 
@@ -66,26 +69,28 @@ class SparseDescent:
         return starting_at(self.atoms[active], self.coef[active, None], intercept)
 
     def path(self, alphas: Array) -> Iterator[Solution]:
-        """Yield the answers, and end early if the general route would do better."""
+        """Yield the answers."""
         for alpha in alphas.tolist():
-            if (solution := self._solve(alpha)) is None:
-                return
+            solution = self._solve(alpha)
             self._earlier = [*self._earlier[-1:], (alpha, self.coef.copy())]
             yield solution
 
-    def _solve(self, alpha: float) -> Solution | None:
+    def _solve(self, alpha: float) -> Solution:
         scaled = alpha * self.weights
         charges = scaled * self.penalty.l1, scaled * self.penalty.l2, self.signs
         whole = _Subproblem(self.columns, self.target, *charges, self.tol)
         residual = self._extrapolate(whole, alpha)
+        exact, last = False, np.inf
         for n_iter in range(self.max_scans + 1):
             objective, gap, done, pressures = whole.measure(self.coef, residual)
+            done |= exact and objective >= last  # only rounding is left
             if done or n_iter == self.max_scans:
                 break
-            chosen = self._working_set(whole, pressures)
-            if n_iter >= _PATIENCE and len(chosen) * len(residual) <= _AFFORDABLE:
-                return None
-            self.coef[chosen], residual = whole.take(chosen).descend(self.coef[chosen], residual)
+            chosen, last = self._working_set(whole, pressures), objective
+            part, coef = whole.take(chosen), self.coef[chosen]
+            exact = len(chosen) <= (_SMALL if n_iter < _PATIENCE else _AFFORDABLE)
+            self.coef[chosen] = (part.solve if exact else part.iterate)(coef, residual)
+            residual = part.residual(self.coef[chosen])
         here, reason = self.position(), "converged" if done else "max_iter"
         terms = here.atoms, here.coef, here.intercept
         return Solution(alpha, *terms, objective, gap, reason, max(n_iter, 1))
@@ -143,14 +148,22 @@ class _Subproblem:
         smooth = float(residual @ residual + self.ridge @ coef**2) / 2
         charge = float(self.thresholds @ np.abs(coef))
         gap = max((1 - shrink) ** 2 * smooth + charge - shrink * float(pulls @ coef), 0.0)
-        square = float(self.target @ self.target)
-        missed = np.where(coef[free] != 0, np.abs(pulls[free]), pressures[free])
-        done = gap <= self.tol * (smooth + charge) + ROUNDING * square
-        done &= (missed <= self._free_tolerance() * np.sqrt(self.columns.squares[free])).all()
+        misses = np.where(coef != 0, np.abs(pulls - np.sign(coef) * self.thresholds), 0.0)
+        misses = np.maximum(misses, pressures - self.thresholds) / np.sqrt(self.columns.squares)
+        done = gap <= self.tol * (smooth + charge)
+        done &= misses[free].max(initial=0.0) <= self._least_miss(_UNPENALIZED * self.tol)
+        done |= misses.max(initial=0.0) <= self._least_miss(0.0)
         return smooth + charge, gap, bool(done), pressures
 
-    def descend(self, coef: Array, residual: Array) -> tuple[Array, Array]:
-        """Return better coefficients, and their residual."""
+    def solve(self, coef: Array, residual: Array) -> Array:
+        """Return the minimiser, by active set descent."""
+        gram = self.columns.gram()
+        linear = gram @ coef + self.columns.correlate(residual)
+        gram[np.diag_indices_from(gram)] += self.ridge
+        return descend(gram, linear, self.thresholds, self.signs, coef, Factor())
+
+    def iterate(self, coef: Array, residual: Array) -> Array:
+        """Return better coefficients. It overwrites its arguments."""
         columns = self.columns
         terms = np.array(
             [columns.offsets, columns.squares, self.thresholds, self.ridge, self.signs]
@@ -164,7 +177,7 @@ class _Subproblem:
             residual = face.residual(coef[active])
             if self.measure(coef, residual)[2]:
                 break
-        return coef, residual
+        return coef
 
     def newton_step(self, coef: Array, residual: Array) -> Array:
         """Return the step towards the minimum at these signs, by conjugate gradients."""
@@ -172,9 +185,9 @@ class _Subproblem:
         diagonal, step = columns.squares + ridge, np.zeros(len(coef))
         left = columns.correlate(residual) - ridge * coef - sides * self.thresholds
         # The gap is at most twice the largest relative violation, times the penalty.
-        enough = np.maximum(self.tol / 4, ROUNDING) * self.thresholds
-        free = self.thresholds == 0
-        enough[free] = self._free_tolerance() / 2 * np.sqrt(diagonal[free])
+        floors = self._least_miss(_UNPENALIZED * self.tol), self._least_miss(0.0)
+        enough = np.where(self.thresholds == 0, *floors) * np.sqrt(columns.squares) / 2
+        enough = np.maximum(enough, self.tol / 4 * self.thresholds)
         direction = left / diagonal
         first = size = left @ direction
         for count in range(_MAX_STEPS):
@@ -219,5 +232,6 @@ class _Subproblem:
         """Return the signs of `coef`, and 0 for those that may pass through zero."""
         return np.sign(coef) * ((self.thresholds > 0) | (self.signs != 0))
 
-    def _free_tolerance(self) -> float:
-        return max(_UNPENALIZED * self.tol, 10 * ROUNDING) * float(np.linalg.norm(self.target))
+    def _least_miss(self, share: float) -> float:
+        """Return this `share` of the target's norm, or the rounding of a pull on a unit column."""
+        return max(share, 2 * ROUNDING) * float(np.linalg.norm(self.target))
