@@ -98,7 +98,7 @@ def _certify(
 
     `square` is the target's squared norm. `scores` receives ``|phi . r| / (alpha w)``.
     """
-    m = len(linear)
+    m, energy = len(linear), square
     largest, charge, gain, explained, bulk = 1.0, 0.0, 0.0, 0.0, np.sqrt(square)
     for j in range(m):
         correlation = linear[j]
@@ -108,6 +108,7 @@ def _certify(
         gain += correlation * coef[j]
         explained += linear[j] * coef[j]
         bulk += abs(coef[j]) * np.sqrt(gram[j, j])
+        energy += coef[j] * coef[j] * gram[j, j]
         scores[j] = np.inf
         if weights[j] > 0.0:
             signed = abs(correlation) if signs[j] == 0.0 else signs[j] * correlation
@@ -115,4 +116,5 @@ def _certify(
             largest = max(largest, scores[j])
     loss = (square - explained - gain) / 2
     gap = (1 - 1 / largest) ** 2 * loss + charge - gain / largest
-    return loss + charge, max(gap, 0.0), ROUNDING * bulk * bulk
+    # A correlation errs like a random walk over the terms, and each term's charge inherits that.
+    return loss + charge, max(gap, 0.0), ROUNDING / 4 * np.sqrt(energy) * bulk
