@@ -1,5 +1,6 @@
 """The methods by which a user reads a fitted estimator. The work is in `econ.reading`."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,6 @@ from sklearn.base import TransformerMixin, is_regressor
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from econ.dictionaries.arguments import check_number
 from econ.dictionaries.arrays import Array, tiles
 from econ.dictionaries.sums import TILE_ROWS
 from econ.model.model import Model
@@ -156,7 +156,8 @@ class ReadingMixin(TransformerMixin):
             Each shaped like the prediction.
         """
         check_is_fitted(self)
-        check_number("coverage", coverage, high=1.0, strict=True)
+        if not (isinstance(coverage, Real) and 0 < coverage < 1):
+            raise ValueError(f"coverage must be between 0 and 1, such as 0.9, got {coverage!r}.")
         if not hasattr(self, "cv_residual_quantiles_"):
             raise ValueError(
                 "Intervals come from cross-validated errors, and this fit ran no folds. "

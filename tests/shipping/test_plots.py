@@ -1,0 +1,83 @@
+import sys
+
+import matplotlib
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+from econ import plots
+
+
+@pytest.fixture(autouse=True)
+def _no_windows():
+    matplotlib.use("agg")
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("kind", ["regressor", "four classes", "no terms"])
+def test_an_overview_draws_any_names(models, table, kind, tmp_path):
+    model, X = models[kind], table[0][:20]
+    plots.save_figure(plots.plot_overview(model, X, model.predict(X)), tmp_path / "a.png", dpi=30)
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_dollars_stay_text(models, table, tmp_path):
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        plots.save_figure(plots.plot_effect(models["regressor"], 2), tmp_path / "a.svg")
+    picture = (tmp_path / "a.svg").read_text()
+    assert r">$\frac$ ??/ é<" in picture
+    assert "*/ $x^$<" in picture
+
+
+@pytest.mark.parametrize("kind", ["regressor", "poisson"])
+def test_an_effect_is_the_mean_prediction(models, table, kind):
+    model, X = models[kind], table[0][:40]
+
+    def mean(column, value):
+        return model.predict(X.assign(**{X.columns[column]: value})).mean()
+
+    def curve(column):
+        lines = plots.plot_effect(model, X.columns[column], X).lines
+        return next(line for line in lines if line.get_color() != "0.82").get_xydata()
+
+    for size, height in curve(0)[::40]:
+        assert height == pytest.approx(mean(0, size))
+    cases = [*sorted(table[0].iloc[:, 2].dropna().unique()), None]
+    assert curve(2)[:, 1] == pytest.approx([mean(2, case) for case in cases])
+    assert curve(5)[:, 1] == pytest.approx([mean(5, False), mean(5, True)])
+
+
+def test_a_surface_has_its_first_column_across(models, table):
+    model, X = models["regressor"], table[0][:5]
+    heights = plots.plot_surface(model, "ok", 1, X).collections[0].get_array()
+    corner = X.assign(ok=True, **{X.columns[1]: model.profile_.low[2]})
+    assert heights[0, 1] == pytest.approx(model.predict(corner).mean())
+
+
+def test_the_path_and_the_predictions_show_the_models_numbers(models, table):
+    model, (X, y) = models["regressor"], table
+    assert np.array_equal(plots.plot_path(model).lines[0].get_ydata(), model.cv_path_["loss"])
+    points = np.array(plots.plot_predictions(model, X, y).collections[0].get_offsets())
+    assert sorted(map(tuple, points)) == sorted(zip(y, model.predict(X), strict=True))
+    said, seen = models["two classes"].predict(X), y > 5
+    counts = plots.plot_predictions(models["two classes"], X, seen).images[0].get_array()
+    assert counts[1, 0] == (said & ~seen).sum() > counts[0, 1]
+
+
+def test_mistakes_are_named(models, table, tmp_path, monkeypatch):
+    model, (X, y) = models["regressor"], table
+    for mistake, message in [
+        (lambda: plots.plot_effect(model, "nope"), "no column 'nope'"),
+        (lambda: plots.plot_effect(model, "id"), "does not use"),
+        (lambda: plots.plot_surface(model, "ok", 5), "two different"),
+        (lambda: plots.plot_surface(model, 0, 1, output=1), "output must"),
+        (lambda: plots.plot_path(models["no terms"]), "pass cv"),
+        (lambda: plots.plot_predictions(model, X, y[1:]), "y has shape"),
+        (lambda: plots.save_figure(plt.figure(), tmp_path / "a.txt"), "must end in"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            mistake()
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    with pytest.raises(ImportError, match="pip install"):
+        plots.plot_path(model)

@@ -1,0 +1,171 @@
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.exceptions import NotFittedError
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+
+from econ import ECONClassifier, ECONRegressor
+from econ.dictionaries import GaussianFULL, Linear, Polynomial
+from econ.estimators.inputs import input_names, read_inputs
+from econ.reading import describe
+from econ.reading.expressions import evaluate, parse
+from econ.reading.formula import Text
+
+rng = np.random.default_rng(0)
+U = rng.random((300, 4))
+
+
+def compute(model, X, digits):
+    """Follow the printed formula as a reader would, with nothing but its text."""
+    text, names = model.formula(digits), {"exp": np.exp, "tanh": np.tanh, "interp": np.interp}
+    for j, name in sorted(enumerate(input_names(model)), key=lambda pair: -len(pair[1])):
+        text = re.sub(rf"(?<![\w`]){re.escape(Text(4).label(name))}(?![\w`])", f"v{j}", text)
+        names[f"v{j}"] = read_inputs(model, X)[:, j]
+    body, _, where = re.sub(r"\bs\((v\d+)\)", r"s_\1", text).partition("\nwhere\n")
+    for line in map(str.strip, where.splitlines()):
+        if held := re.match(r"(v\d+):.*held between (\S+) and (\S+)", line):
+            names[held[1]] = np.clip(names[held[1]], float(held[2]), float(held[3]))
+        elif line.startswith("s_"):
+            exec(line, names)
+    exec(body.replace("\n    ", " "), names)
+    return names
+
+
+def test_the_formula_is_the_model_on_every_kind_of_column(models, table):
+    X, y = table
+    far = X.assign(**{X.columns[1]: 5 * X.iloc[:, 1] - 8040})
+    for rows in (X, far):
+        exact = models["regressor"].predict(rows)
+        np.testing.assert_allclose(compute(models["regressor"], rows, 17)["y"], exact, atol=1e-9)
+        assert np.abs(compute(models["regressor"], rows, 4)["y"] - exact).max() < 0.01 * y.std()
+    both = compute(models["two outputs"], X, 17)
+    exact = models["two outputs"].predict(X)
+    np.testing.assert_allclose(np.c_[both["y0"], both["y1"]], exact, atol=1e-9)
+
+
+@pytest.mark.parametrize("dictionary", [None, GaussianFULL(), Polynomial()], ids=repr)
+def test_four_digits_suffice_in_any_units(dictionary):
+    X = U * [1e-9, 3, 1e12, 1] + [0, 1.7e9, -4e11, -1e4]
+    y = 1e6 + np.sin(4 * U[:, 0]) + U[:, 1] * U[:, 3] + (U[:, 2] - 0.5) ** 2
+    model = ECONRegressor(dictionary, alpha=0.003, random_state=0).fit(X, y)
+    assert np.abs(compute(model, X, 4)["y"] - model.predict(X)).max() < 0.01 * y.std()
+
+
+@pytest.fixture(scope="module")
+def line():
+    X = pd.DataFrame(U * [10, 1, 100, 1], columns=["a", "idle", "b c", "y"])
+    y = (5 + 2 * X["a"] - 0.5 * X["b c"]).rename("price")
+    return X, y, ECONRegressor(Linear(), alpha=0.01, refit=True).fit(X, y)
+
+
+def test_a_linear_model_reads_as_its_equation(line):
+    assert line[2].formula() == "price = 5\n    - 0.5*`b c`\n    + 2*a"
+    assert line[2].summary().startswith("ECONRegressor for price: 2 terms in 2 of 4 inputs")
+    assert "1 more" in line[2].summary(max_terms=1)
+    unnamed = ECONRegressor(Linear(), alpha=0.01).fit(line[0], line[1].to_numpy())
+    assert unnamed.formula().startswith("y_ = ")  # a column is called y
+
+
+def test_importance_is_the_spread_of_an_additive_effect(line):
+    X, _, model = line
+    expected = {"b c": 0.5 * X["b c"].std(), "a": 2 * X["a"].std(), "idle": 0, "y": 0}
+    assert list(model.importances()) == list(expected)
+    assert model.importances() == pytest.approx(expected, rel=0.05)
+    assert model.feature_importances_.sum() == pytest.approx(1)
+    assert model.feature_importances_.argmax() == 2
+
+
+def test_importance_heeds_weights_and_whole_columns():
+    X = pd.DataFrame({"kind": np.repeat(list("abc"), 100), "x": U[:, 0]})
+    y, weights = np.repeat([0.0, 1.0, 50.0], 100), np.repeat([1.0, 1.0, 0.0], 100)
+    model = ECONRegressor(Linear(), alpha=1e-4).fit(X, y, weights)
+    assert model.importances() == pytest.approx({"kind": 0.5, "x": 0}, rel=0.05)
+
+
+@pytest.mark.parametrize("kind", ["regressor", "two outputs", "four classes", "no terms"])
+def test_contributions_add_up_to_the_output(models, table, kind):
+    model, X = models[kind], table[0]
+    parts = model.contributions(X)
+    output = getattr(model, "decision_function", model.predict)(X)
+    np.testing.assert_allclose(model.baseline_ + parts.sum(axis=1), output, atol=1e-12)
+    np.testing.assert_allclose(parts.mean(axis=0), 0, atol=1e-9)
+
+
+def test_transform_feeds_another_model(table):
+    X, y = table
+    first = ECONRegressor(alpha=0.05, random_state=0)
+    pipeline = make_pipeline(first, LinearRegression()).set_output(transform="pandas").fit(X, y)
+    assert pipeline.score(X, y) > first.score(X, y) > 0.7
+    atoms = first.transform(X)
+    assert list(atoms.columns[:2]) == ["term1", "term2"]
+    coef = [term.coef for term in first.terms_]
+    np.testing.assert_allclose(atoms @ coef + first.intercept_, first.predict(X), atol=1e-12)
+
+
+def test_reports_are_plain_text_and_plain_data(models):
+    for model in models.values():
+        assert (model.summary() + model.formula()).replace("\n", "").isprintable()
+        facts = json.loads(json.dumps(describe(model), allow_nan=False))
+        sizes = [term["importance"] for term in facts["terms"]]
+        assert sizes == sorted(sizes, reverse=True)
+        assert len(sizes) == model.n_terms_
+    assert models["poisson"].formula().startswith("log(y) = ")
+    assert "y = True if score > 0 else False" in models["two classes"].formula()
+    assert "\n" not in models["no terms"].formula()
+
+
+def test_intervals_follow_skewed_noise():
+    rng = np.random.default_rng(1)
+    X = rng.random((6000, 1))
+    y = X + rng.exponential(size=(6000, 2)) * [1, 10]
+    model = ECONRegressor(Linear(), cv=5, random_state=0).fit(X[:3000], y[:3000])
+    for coverage in (0.5, 0.9):
+        low, high = model.predict_interval(X[3000:], coverage)
+        for outside in (y[3000:] < low, y[3000:] > high):
+            assert outside.mean(axis=0) == pytest.approx((1 - coverage) / 2, abs=0.03)
+
+
+def test_misuse_is_named(models, table):
+    with pytest.raises(ValueError, match="pass cv"):
+        models["no terms"].predict_interval(table[0])
+    for coverage in (0, 1, 90, "0.9"):
+        with pytest.raises(ValueError, match="coverage must be"):
+            models["regressor"].predict_interval(table[0], coverage)
+    with pytest.raises(ValueError, match="digits must be"):
+        models["regressor"].formula(0)
+    for method in ("formula", "summary", "importances"):
+        with pytest.raises(NotFittedError):
+            getattr(ECONRegressor(), method)()
+    assert not hasattr(ECONClassifier(), "predict_interval")
+
+
+def random_text(rng, depth):
+    if not depth:
+        return rng.choice(["x", "z", "-x", "2.5", "(-1.5)"])
+    forms = ["({})+({})", "({})-({})", "({})*({})", "({})/({})", "-({})**2*{}", "2**tanh({})-{}"]
+    return rng.choice(forms).format(*(random_text(rng, rng.integers(depth)) for _ in "ab"))
+
+
+def test_parsing_and_printing_keep_the_value():
+    rng, values = np.random.default_rng(0), {"x": np.float64(0.7), "z": np.float64(-1.3)}
+    for text in (random_text(rng, 5) for _ in range(400)):
+        try:
+            expected = eval(text, {"tanh": np.tanh}, values)
+        except (ZeroDivisionError, RuntimeWarning):
+            continue
+        tree = parse(text, values)
+        assert evaluate(tree, values) == pytest.approx(expected, rel=1e-9)
+        printed = Text(17).write(tree)
+        assert eval(printed, {"tanh": np.tanh}, values) == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "text", ["q", "x.real", "open(x)", "os.exp(x)", "x[0]", "'x'", "exp(x, x)", "1e999", "x +"]
+)
+def test_only_arithmetic_is_parsed(text):
+    with pytest.raises(ValueError, match=r"not arithmetic|cannot be read"):
+        parse(text, ["x"])
