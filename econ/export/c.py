@@ -1,7 +1,9 @@
 """A model as one file of C99."""
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
+from econ.losses.poisson import LOG_RATE_LIMIT
 from econ.reading.atoms import scaled_name
 from econ.reading.expressions import Number, multiply
 
@@ -43,11 +45,10 @@ def to_c(program: Program, name: str) -> str:
         blocks.append(_function(signature, _category(program, categories)))
     if any(inputs[feature].role == "value" and program.scaling(feature)[0] for feature in used):
         blocks.append(_INTERPOLATE.format(name=name))
-    output = f"{name}_scores" if program.view.classes else f"{name}_output"
-    signature = (
-        f"{'' if program.view.classes else 'static '}void {output}(const double *x, double *f)"
-    )
-    blocks += [_function(signature, _output(program, name)), *_entries(program, name)]
+    classes = program.view.classes
+    output = f"void {name}_scores" if classes else f"static void {name}_output"
+    blocks.append(_function(f"{output}(const double *x, double *f)", _output(program, name)))
+    blocks += _classification(program, name, classes) if classes else _regression(program, name)
     return "\n\n".join(blocks) + "\n"
 
 
@@ -62,6 +63,8 @@ def _manual(program: Program, name: str) -> Iterator[str]:
     if program.view.classes:
         yield f"{name} returns a position in {name}_classes."
         yield f"{name}_scores fills f with the {program.n_outputs} score(s) that decide it."
+        if program.view.has_probabilities:
+            yield f"{name}_proba fills p with the probability of each class."
     elif program.n_outputs > 1:
         yield f"{name} fills y with the {program.n_outputs} predictions."
 
@@ -123,23 +126,33 @@ def _input(program: Program, name: str, j: int, feature: int) -> str:
     return f"{test} ? {on!r} : {off!r}"
 
 
-def _entries(program: Program, name: str) -> Iterator[str]:
-    view, n = program.view, program.n_outputs
-    if view.classes is not None:
-        labels = ", ".join(C.string(str(label)) for label in view.classes)
-        yield f"const char *const {name}_classes[{len(view.classes)}] = {{{labels}}};"
-        choice = ["return f[0] > 0;"]
-        if n > 1:
-            loop = f"for (int k = 1; k < {n}; k++) if (f[k] > f[best]) best = k;"
-            choice = ["int best = 0;", loop, "return best;"]
-        body = [f"double f[{n}];", f"{name}_scores(x, f);", *choice]
-        yield _function(f"int {name}(const double *x)", body)
-    elif n == 1:
-        result = "return exp(f);" if view.link == "log" else "return f;"
-        body = ["double f;", f"{name}_output(x, &f);", result]
+def _regression(program: Program, name: str) -> Iterator[str]:
+    n, limit = program.n_outputs, LOG_RATE_LIMIT
+    link = f"exp(fmin(fmax({{}}, {-limit}), {limit}))" if program.is_exponential else "{}"
+    if n == 1:
+        body = ["double f;", f"{name}_output(x, &f);", f"return {link.format('f')};"]
         yield _function(f"double {name}(const double *x)", body)
     else:
-        link = [f"for (int k = 0; k < {n}; k++) y[k] = exp(y[k]);"] if view.link == "log" else []
-        yield _function(
-            f"void {name}(const double *x, double *y)", [f"{name}_output(x, y);", *link]
-        )
+        loop = f"for (int k = 0; k < {n}; k++) y[k] = {link.format('f[k]')};"
+        body = [f"double f[{n}];", f"{name}_output(x, f);", loop]
+        yield _function(f"void {name}(const double *x, double *y)", body)
+
+
+def _classification(program: Program, name: str, classes: list[Any]) -> Iterator[str]:
+    n, labels = len(classes), ", ".join(C.string(str(label)) for label in classes)
+    yield f"const char *const {name}_classes[{n}] = {{{labels}}};"
+    # With two classes there is one score, and that of the first class is zero.
+    best = [
+        f"double f[{n}] = {{0.0}};",
+        "int best = 0;",
+        f"{name}_scores(x, {'f + 1' if program.n_outputs == 1 else 'f'});",
+        f"for (int k = 1; k < {n}; k++) if (f[k] > f[best]) best = k;",
+    ]
+    yield _function(f"int {name}(const double *x)", [*best, "return best;"])
+    if program.view.has_probabilities:
+        shares = [
+            "double total = 0.0;",
+            f"for (int k = 0; k < {n}; k++) total += p[k] = exp(f[k] - f[best]);",
+            f"for (int k = 0; k < {n}; k++) p[k] /= total;",
+        ]
+        yield _function(f"void {name}_proba(const double *x, double *p)", [*best, *shares])

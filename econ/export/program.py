@@ -40,6 +40,11 @@ class Program:
         """The number of sums."""
         return len(self.view.model.intercept)
 
+    @property
+    def is_exponential(self) -> bool:
+        """Whether the prediction is the exponential of the output."""
+        return self.view.classes is None and self.view.link == "log"
+
     def scaling(self, feature: int) -> tuple[list[float], list[float]]:
         """Return the knots and levels of a feature's scaling; none if it is passed as it is."""
         scaling = self.view.model.scaling
@@ -53,7 +58,7 @@ class Program:
 
 def program_of(view: View) -> Program:
     """Return the program of a model, or say why it has none."""
-    if view.link == "other":
+    if view.classes is None and view.link not in ("identity", "log"):
         raise ValueError(
             "This model cannot be exported: its loss's response is neither its output nor the "
             "exponential of that."

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from econ.losses.poisson import LOG_RATE_LIMIT
 from econ.reading.atoms import scaled_name
 from econ.reading.expressions import Number, multiply
 
@@ -54,12 +55,21 @@ def _entries(program: Program, name: str, flat: bool) -> Iterator[str]:
 
     output = "_output(X)[:, 0]" if flat else "_output(X)"
     if program.view.classes is None:
-        response = f"np.exp({output})" if program.view.link == "log" else output
+        limit = LOG_RATE_LIMIT
+        response = f"np.exp(np.clip({output}, {-limit}, {limit}))" if program.is_exponential else output
         yield function("", "each row's prediction", f"return {response}")
         return
     codes = f"({output} > 0).astype(int)" if flat else f"{output}.argmax(axis=1)"
     yield function("", "each row's class", f"return CLASSES[{codes}]")
     yield function("_scores", "each row's decision function", f"return {output}")
+    if program.view.has_probabilities:
+        yield function(
+            "_proba",
+            "each row's probability of each of CLASSES",
+            "f = _output(X) * [0, 1]" if flat else "f = _output(X)",
+            "odds = np.exp(f - f.max(axis=1, keepdims=True))",
+            "return odds / odds.sum(axis=1, keepdims=True)",
+        )
 
 
 def _output(program: Program, by_name: bool) -> Iterator[str]:

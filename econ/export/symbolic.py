@@ -33,7 +33,7 @@ def script(program: Program) -> str:
     sums = [
         "Add(\n" + "".join(f"    {t},\n" for t in terms) + ")" for terms in _sums(program, scaled)
     ]
-    sums = [f"exp({text})" for text in sums] if program.view.link == "log" else sums
+    sums = [f"exp({text})" for text in sums] if program.is_exponential else sums
     lines.append(f"expression = {sums[0] if len(sums) == 1 else '[' + ', '.join(sums) + ']'}")
     return "\n".join(lines) + "\n"
 
@@ -47,7 +47,7 @@ def _names(program: Program) -> dict[int, str]:
 
 def _linked(program: Program, output: Any) -> Any:
     exp = require("sympy", "sympy").exp
-    return exp(output, evaluate=False) if program.view.link == "log" else output
+    return exp(output, evaluate=False) if program.is_exponential else output
 
 
 def _sums(program: Program, scaled: dict[str, Any]) -> list[list[Any]]:

@@ -59,6 +59,10 @@ def decision(equations: Equations) -> list[str]:
         return []
     target = equations.notation.label(view.targets[0])
     if len(equations.intercept) > 1:
-        return [f"{target} = the class with the largest score"]
-    no, yes = view.classes
-    return [f"{target} = {yes!r} if {equations.outputs()[0]} > 0 else {no!r}"]
+        rule = f"{target} = the class with the largest score"
+        chance = "P(class) = exp(its score) / the sum of exp(score)"
+    else:
+        (no, yes), score = view.classes, equations.outputs()[0]
+        rule = f"{target} = {yes!r} if {score} > 0 else {no!r}"
+        chance = f"P({yes!r}) = 1/(1 + exp(-{score}))"
+    return [rule, chance] if view.has_probabilities else [rule]

@@ -4,12 +4,22 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import expit, softmax
 from sklearn.utils.validation import check_is_fitted
 
 from econ.model.model import Model
 from econ.tables.encoder import Column, Encoder
 
 from .profile import Profile
+
+_RESPONSES: dict[str, Any] = {
+    "identity": np.positive,
+    "log": np.exp,
+    "logit": expit,
+    "softmax": lambda outputs: softmax(outputs, axis=1),
+}
+# Two ways to compute one response differ by rounding alone.
+_SAME = 1e-12
 
 
 @dataclass(frozen=True)
@@ -25,8 +35,8 @@ class View:
         One name for each output of a regressor, or the name of a classifier's labels.
     classes : list or None
         The labels as Python's numbers or as text.
-    link : {"identity", "log", "other"}
-        What a regressor's output is of its prediction.
+    link : {"identity", "log", "logit", "softmax", "other"}
+        How the output gives a regressor's prediction, or a classifier's probabilities.
     """
 
     model: Model
@@ -35,6 +45,11 @@ class View:
     targets: list[str]
     classes: list[Any] | None
     link: str
+
+    @property
+    def has_probabilities(self) -> bool:
+        """Whether it is a classifier whose scores are log-odds."""
+        return self.classes is not None and self.link in ("logit", "softmax")
 
     def name(self, feature: int) -> str:
         """Return a feature's name, such as ``age`` or ``colour=red``."""
@@ -61,13 +76,11 @@ def view_of(estimator: Any) -> View:
         )
     model = estimator.model_
     target = str(getattr(estimator, "target_name_", None) or free_name("y", estimator.encoder_))
-    targets, classes, link = [target], None, "identity"
+    targets, classes, link = [target], None, _link(estimator.loss_, len(model.intercept))
     if hasattr(estimator, "classes_"):
         classes = [_plain(label) for label in estimator.classes_]
-    else:
-        link = _link(estimator.loss_, len(model.intercept))
-        if len(model.intercept) > 1:
-            targets = [f"{target}{k}" for k in range(len(model.intercept))]
+    elif len(model.intercept) > 1:
+        targets = [f"{target}{k}" for k in range(len(model.intercept))]
     return View(model, estimator.encoder_, estimator.profile_, targets, classes, link)
 
 
@@ -93,9 +106,10 @@ def _plain(label: Any) -> Any:
 
 
 def _link(loss: Any, n_outputs: int) -> str:
-    """Tell the link by what it does, so that a loss of the user's own needs to declare nothing."""
-    outputs = np.tile(np.linspace(-20.0, 20.0, 9)[:, None], n_outputs)
+    """Believe a loss's link only if it acts so, since a user's subclass may inherit the name."""
+    outputs = np.outer(np.linspace(-20.0, 20.0, 9), np.linspace(1.0, 0.5, n_outputs))
     response = loss.response(outputs.copy())
-    if np.array_equal(response, outputs):
-        return "identity"
-    return "log" if np.array_equal(response, np.exp(outputs)) else "other"
+    for link in (loss.link, "identity", "log"):
+        if link in _RESPONSES and np.allclose(response, _RESPONSES[link](outputs), _SAME, 0):
+            return link
+    return "other"

@@ -33,7 +33,7 @@ def table():
 def models(table):
     X, y = table
     labels = np.array(LEVELS)[np.searchsorted(np.quantile(y, [0.25, 0.5, 0.75]), y)]
-    settings = {"alpha": 0.02, "random_state": 0}
+    settings = {"alpha": 0.01, "random_state": 0}
     return {
         "regressor": ECONRegressor(cv=2, **settings).fit(X, y),
         "two outputs": ECONRegressor(**settings).fit(X, np.c_[y, np.abs(y - 3)]),

@@ -14,7 +14,7 @@ from matplotlib.mathtext import MathTextParser
 
 from econ import ECONRegressor
 from econ import dictionaries as families
-from econ.dictionaries import Family, GaussianDIAG, OnGrid
+from econ.dictionaries import Family, OnGrid
 from econ.estimators.inputs import input_names, read_inputs
 from econ.export import export, to_sympy
 from econ.export.code import GLSL, C
@@ -101,6 +101,7 @@ def test_python_agrees(models, new, kind):
         np.testing.assert_allclose(scores(X), outputs(model, new), strict=True, **CLOSE)
     if hasattr(model, "classes_"):
         np.testing.assert_array_equal(module["predict"](new), model.predict(new), strict=True)
+        np.testing.assert_allclose(module["predict_proba"](new), model.predict_proba(new), **CLOSE)
 
 
 def test_python_reads_time_zones_and_refuses_what_it_would_misread(models, new):
@@ -124,6 +125,8 @@ def test_c_agrees(models, new, kind, compile_c):
         labels = (ctypes.c_char_p * len(model.classes_)).in_dll(library, "predict_classes")
         predicted = [labels[i].decode() for i in call(library.predict, rows, ctypes.c_int)]
         assert predicted == list(map(str, model.predict(new)))
+        chances = call(library.predict_proba, rows, width=len(labels))
+        np.testing.assert_allclose(chances, model.predict_proba(new), **CLOSE)
     else:
         found = call(library.predict, rows, width=width if width > 1 else 0)
     np.testing.assert_allclose(found.reshape(expected.shape), expected, **CLOSE)
@@ -201,7 +204,7 @@ def test_every_family_exports(family, scaling, compile_c):
     assert latex.count("{") == latex.count("}")
 
 
-class Stale(GaussianDIAG):
+class Stale(families.GaussianCST):
     def evaluate(self, params, X):
         return super().evaluate(params, X) ** 2
 

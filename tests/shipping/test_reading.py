@@ -97,7 +97,7 @@ def test_contributions_add_up_to_the_output(models, table, kind):
 
 def test_transform_feeds_another_model(table):
     X, y = table
-    first = ECONRegressor(alpha=0.05, random_state=0)
+    first = ECONRegressor(alpha=0.02, random_state=0)
     pipeline = make_pipeline(first, LinearRegression()).set_output(transform="pandas").fit(X, y)
     assert pipeline.score(X, y) > first.score(X, y) > 0.7
     atoms = first.transform(X)
