@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from econ.dictionaries.arrays import Array, tiles
 from econ.dictionaries.sums import TILE_ROWS
+from econ.losses import Loss
 from econ.model.model import Model
 from econ.reading.formula import formula
 from econ.reading.profile import Profile, learn_profile
@@ -26,6 +27,7 @@ class ReadingMixin(TransformerMixin):
     """Reading a fitted model."""
 
     model_: Model
+    loss_: Loss
     encoder_: Encoder
     profile_: Profile
     n_features_in_: int
@@ -167,7 +169,8 @@ class ReadingMixin(TransformerMixin):
         levels = np.linspace(0, 1, len(quantiles))
         below, above = np.transpose([np.interp(tails, levels, column) for column in quantiles.T])
         prediction = self.predict(X)
-        return prediction + below, prediction + above
+        least = 0.0 if self.loss_.link == "log" else -np.inf  # no count is negative
+        return np.maximum(prediction + below, least), np.maximum(prediction + above, least)
 
     def _atoms(self, X: Any) -> Array:
         check_is_fitted(self)

@@ -10,8 +10,9 @@ from importlib import import_module
 MODELS = {
     "ECONRegressor": "econ.estimators.regressor:ECONRegressor",
     "ECONClassifier": "econ.estimators.classifier:ECONClassifier",
-    "SparseClassifier": "econ.linear.classifier:SparseClassifier",
-    "SparseRegressor": "econ.linear.regressor:SparseRegressor",
+    "linear.Lasso": "econ.linear.lasso:Lasso",
+    "linear.SparseClassifier": "econ.linear.classifier:SparseClassifier",
+    "linear.SparseRegressor": "econ.linear.regressor:SparseRegressor",
     "photometry.Solid": "econ.photometry.solid:Solid",
     "linear.COFADMM": "econ.linear.presets:COFADMM",
     "linear.AdaptiveLasso": "econ.linear.presets:AdaptiveLasso",

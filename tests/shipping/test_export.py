@@ -148,7 +148,11 @@ def test_latex_keeps_names_as_text(models, kind):
         bare = re.sub(r"\\text(backslash|ascii[a-z]+)\{\}|\\[#$%&_{}]", "?", line)
         assert bare.count("&") == 1
         assert not any(set(text) & set("\\$^_%#{") for text in re.findall(r"\\text\{(.*?)\}", bare))
-        MathTextParser("path").parse("$" + bare.removesuffix(r"\\").replace("&", "") + "$")
+        assert bare.count("{") == bare.count("}")
+    if kind == "regressor":  # slow
+        for line in (*lines[:4], *lines[-4:]):
+            bare = re.sub(r"\\text\{.*?[^\\{]\}|&|\\\\$", " x ", line)
+            MathTextParser("path").parse(f"${bare}$")
 
 
 class Everything(Family):

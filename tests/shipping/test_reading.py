@@ -129,6 +129,13 @@ def test_intervals_follow_skewed_noise():
             assert outside.mean(axis=0) == pytest.approx((1 - coverage) / 2, abs=0.03)
 
 
+def test_no_interval_of_counts_is_negative():
+    y = np.random.default_rng(0).poisson(np.exp(5 * U[:, 0] - 2))
+    low, high = ECONRegressor(Linear(), loss="poisson", random_state=0).fit(U, y).predict_interval(U)
+    assert low.min() == 0
+    assert np.mean((low <= y) & (y <= high)) == pytest.approx(0.9, abs=0.05)
+
+
 def test_misuse_is_named(models, table):
     with pytest.raises(ValueError, match="pass cv"):
         models["no terms"].predict_interval(table[0])
