@@ -38,8 +38,8 @@ def to_python(program: Program, name: str, by_name: bool, flat: bool) -> str:
     if view.classes is not None:
         head.append(f"CLASSES = np.array({view.classes!a})")
     kinds = {view.encoder.columns[j].kind for j in program.features}
-    helpers = [runtime._table, *(reader for kind, reader in _READERS.items() if kind in kinds)]
-    helpers += [runtime._is_missing] if kinds else []
+    helpers = [reader for kind, reader in _READERS.items() if kind in kinds]
+    helpers += [runtime._is_missing, runtime._table] if kinds else [runtime._table]
     blocks = [
         "\n".join(head),
         *_entries(program, name, flat),
@@ -56,7 +56,9 @@ def _entries(program: Program, name: str, flat: bool) -> Iterator[str]:
     output = "_output(X)[:, 0]" if flat else "_output(X)"
     if program.view.classes is None:
         limit = LOG_RATE_LIMIT
-        response = f"np.exp(np.clip({output}, {-limit}, {limit}))" if program.is_exponential else output
+        response = (
+            f"np.exp(np.clip({output}, {-limit}, {limit}))" if program.is_exponential else output
+        )
         yield function("", "each row's prediction", f"return {response}")
         return
     codes = f"({output} > 0).astype(int)" if flat else f"{output}.argmax(axis=1)"
@@ -88,14 +90,14 @@ def _output(program: Program, by_name: bool) -> Iterator[str]:
 
 
 def _inputs(program: Program, j: int) -> Iterator[str]:
-    column, fill = program.view.encoder.columns[j], None
+    column = program.view.encoder.columns[j]
+    fill: float | None = column.fill
     if column.kind == "category":
         codes, unseen = category_codes(column)
         yield f"x = _codes(column({j}), {codes!a}, {unseen})"
         fill = None if column.flags_missing else unseen
     else:
         yield f"x = {_READERS[column.kind].__name__}(column({j}))"
-        fill = column.fill
     known = "x" if fill is None else f"np.where(np.isnan(x), {fill!r}, x)"
     for feature in program.features[j]:
         entry, (knots, levels) = program.view.encoder.inputs[feature], program.scaling(feature)

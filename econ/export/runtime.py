@@ -15,7 +15,7 @@ def _table(X: Any, names: Any, by_name: Any) -> Any:
         if len(lengths) != 1:
             raise ValueError("X must hold columns of one length.")
         return lengths.pop(), lambda j: X[names[j]]
-    rows = np.asarray(X, dtype=object if isinstance(X, list) else None)
+    rows = np.asarray(X, dtype=object if isinstance(X, (list, tuple)) else None)
     if rows.ndim != 2 or rows.shape[1] != len(names):
         raise ValueError(f"X must have rows of {len(names)} entries, got shape {rows.shape}.")
     return len(rows), lambda j: rows[:, j]
@@ -30,6 +30,8 @@ def _is_missing(value: Any) -> Any:
 
 def _numbers(values: Any) -> Any:
     values = np.asarray(values)
+    if values.dtype.kind in "mM":
+        raise ValueError("A column of numbers holds dates or durations.")
     if values.dtype.kind not in "biuf":
         values = np.array([np.nan if _is_missing(value) else float(value) for value in values])
     if np.isinf(values).any():

@@ -47,7 +47,7 @@ class Reader:
             case "PCG64":
                 return _generator(*map(int, fields["state"]))
             case "plugin":
-                return self._plugins.build(**fields | {"saved": self._fields(fields["saved"])})
+                return self._plugins.build(saved=self._fields(fields.pop("saved")), **fields)
         if tag not in TYPES:
             raise ModelFileError(f"it holds the unknown type {tag!r}. {_NEWER}")
         if hasattr(class_of(tag), "get_params"):

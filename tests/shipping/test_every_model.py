@@ -44,7 +44,7 @@ def test_a_file_of_format_1_still_works(name):
     repr(model)  # needs every argument
     if hasattr(model, "summary"):
         assert model.summary()
-        assert export(model, "c")
+        assert export(model, "latex" if "Lobes" in name else "c")  # lobes have no formula
     if name.startswith("stream"):
         assert zoo.learn(model, "partial_fit", zoo.LATER).score(zoo.X, zoo.y) > 0
 

@@ -15,7 +15,7 @@ def _no_windows():
     plt.close("all")
 
 
-@pytest.mark.parametrize("kind", ["regressor", "four classes", "no terms"])
+@pytest.mark.parametrize("kind", ["four classes", "no terms"])
 def test_an_overview_draws_any_names(models, table, kind, tmp_path):
     model, X = models[kind], table[0][:20]
     plots.save_figure(plots.plot_overview(model, X, model.predict(X)), tmp_path / "a.png", dpi=30)

@@ -131,7 +131,9 @@ def test_intervals_follow_skewed_noise():
 
 def test_no_interval_of_counts_is_negative():
     y = np.random.default_rng(0).poisson(np.exp(5 * U[:, 0] - 2))
-    low, high = ECONRegressor(Linear(), loss="poisson", random_state=0).fit(U, y).predict_interval(U)
+    low, high = (
+        ECONRegressor(Linear(), loss="poisson", random_state=0).fit(U, y).predict_interval(U)
+    )
     assert low.min() == 0
     assert np.mean((low <= y) & (y <= high)) == pytest.approx(0.9, abs=0.05)
 

@@ -130,4 +130,6 @@ def answers(model):
     methods = ["predict", "decision_function", "predict_proba"]
     if hasattr(model, "cv_residual_quantiles_"):
         methods.append("predict_interval")
-    return {name: np.asarray(getattr(model, name)(rows)) for name in methods if hasattr(model, name)}
+    return {
+        name: np.asarray(getattr(model, name)(rows)) for name in methods if hasattr(model, name)
+    }
