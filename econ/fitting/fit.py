@@ -34,17 +34,18 @@ def fit(
         ]
         validation = cross_validate(folds, alphas, alpha is None, n_jobs, watch)
         del folds
+    price = _price(recipe, rows, validation) if validation and alpha is None else 0.0
     if validation is None:
-        solution = _follow(path, alphas.tolist(), watch)
+        solution = _follow(path, alphas.tolist(), watch, price)
     elif watch.late():
         solution = validation.solutions[0]
     elif alpha is None and recipe.max_terms is None:
         # The folds have done the search already: their atoms are the best candidates.
         first, *others = validation.solutions
         path.adopt(first, np.vstack([first.atoms[:0], *(other.atoms for other in others)]))
-        solution = path.finish(first.alpha, watch.late)
+        solution = path.finish(first.alpha, watch.late, price)
     else:
-        solution = _follow(path, alphas[: validation.best + 1].tolist(), watch)
+        solution = _follow(path, alphas[: validation.best + 1].tolist(), watch, price)
         if solution.alpha > validation.solutions[0].alpha:
             solution = validation.solutions[0]
     if validation and solution is validation.solutions[0]:
@@ -54,10 +55,16 @@ def fit(
     return solution, validation
 
 
-def _follow(path: Path, alphas: list[float], watch: Watch) -> Solution:
+def _price(recipe: Recipe, rows: Rows, validation: Validation) -> float:
+    """Return what a term must gain to stay: one row's loss, which noise alone would give it."""
+    loss = min(validation.losses[validation.best], validation.solutions[0].objective)
+    return recipe.loss.yardstick(loss) * rows.row_share
+
+
+def _follow(path: Path, alphas: list[float], watch: Watch, price: float) -> Solution:
     for alpha in alphas[:-1]:
         solution = path.advance(alpha)
         watch.note(len(solution.atoms), solution.objective)
         if watch.late():
             return solution
-    return path.finish(alphas[-1], watch.late)
+    return path.finish(alphas[-1], watch.late, price)

@@ -7,7 +7,6 @@ import numpy as np
 
 from econ.dictionaries.arrays import Array
 from econ.problems.solution import Solution
-from econ.problems.working_set import WorkingSet
 from econ.refine.eliminate import eliminate
 from econ.refine.merge import merge
 from econ.refine.refit import refit
@@ -28,12 +27,12 @@ class _Effort:
 
     ratio: float  # of each alpha to the one before
     final_searches: int
-    final_slides: int
+    final_slides: int  # in each of three rounds
     path_slides: int  # each time that `max_terms` binds on the way
 
 
-_IN_MEMORY = _Effort(0.8, 4, 30, 8)
-_IN_BLOCKS = _Effort(0.65, 2, 8, 0)  # there, each step is a pass over all rows
+_IN_MEMORY = _Effort(0.8, 4, 12, 4)
+_IN_BLOCKS = _Effort(0.65, 2, 4, 0)  # there, each step is a pass over all rows
 
 
 class Path:
@@ -73,12 +72,18 @@ class Path:
         atoms = np.vstack([solution.atoms, candidates])
         self.solver.restart(dataclasses.replace(solution, atoms=atoms, coef=coef))
 
-    def finish(self, alpha: float, late: Callable[[], bool] = never) -> Solution:
-        """Return a careful answer at the chosen alpha. Sliding stops once it is `late`."""
+    def finish(
+        self, alpha: float, late: Callable[[], bool] = never, price: float = 0.0
+    ) -> Solution:
+        """Return a careful answer at the chosen alpha.
+
+        Sliding stops once it is `late`, and drops the terms that gain less than `price`.
+        """
         self.solver.searches = self._effort.final_searches
         solution = self.solver.solve(alpha)
-        if self._too_long(solution.atoms) or not self.problem.dictionary.finite:
-            solution = self._refine(solution, self._effort.final_slides, late)
+        sliding = self.recipe.slide and not self.problem.dictionary.finite
+        if sliding or self._too_long(solution.atoms):
+            solution = self._refine(solution, self._effort.final_slides, late, price * sliding)
         return self._debias(solution)
 
     def hurry(self, solution: Solution) -> Solution:
@@ -89,27 +94,25 @@ class Path:
         return self.recipe.max_terms is not None and len(atoms) > self.recipe.max_terms
 
     def _refine(
-        self, solution: Solution, n_slides: int, late: Callable[[], bool] = never
+        self,
+        solution: Solution,
+        n_slides: int,
+        late: Callable[[], bool] = never,
+        price: float = 0.0,
     ) -> Solution:
-        alpha, reason = solution.alpha, solution.stop_reason
+        alpha, n_slides = solution.alpha * self.solver.shrinks, n_slides * self.recipe.slide
         working = self.problem.working_set()
         working.reset(solution.atoms, solution.coef, solution.intercept)
         settle(working, alpha)
-        self._polish(working, alpha, n_slides, late)
-        if self.recipe.max_terms is not None and self._too_long(working.atoms):
-            eliminate(working, alpha, self.recipe.max_terms)
-            self._polish(working, alpha, n_slides, late)
-            reason = "max_terms"
-        gap = working.gap(alpha, working.search(np.inf)[1])
-        return working.solution(alpha, gap, reason, solution.n_iter)
-
-    def _polish(
-        self, working: WorkingSet, alpha: float, n_slides: int, late: Callable[[], bool]
-    ) -> None:
-        if self.recipe.slide and n_slides:
-            slide(working, alpha, n_slides // 2, late)
-            merge(working, alpha, n_slides // 2, late)
-        working.prune()
+        eliminate(working, alpha, None, price / 4)  # the plainly idle go first: sliding is dear
+        if n_slides:
+            slide(working, alpha, n_slides, late)
+            merge(working, alpha, n_slides, late)
+        reason = "max_terms" if self._too_long(working.atoms) else solution.stop_reason
+        if eliminate(working, alpha, self.recipe.max_terms, price):
+            slide(working, alpha, n_slides, late)
+        gap = working.gap(solution.alpha, working.search(np.inf)[1])
+        return working.solution(solution.alpha, gap, reason, solution.n_iter)
 
     def _debias(self, solution: Solution) -> Solution:
         return refit(self.problem, solution) if self.recipe.refit else solution

@@ -1,29 +1,46 @@
-"""Backward elimination, down to a limit on the number of terms."""
+"""Backward elimination: the terms that the others replace best are dropped first."""
 
 import numpy as np
 
+from econ.dictionaries.arrays import Array
 from econ.kernels.descent import ROUNDING
 from econ.problems.working_set import WorkingSet
 from econ.solvers.restricted import settle
 
 
-def eliminate(working: WorkingSet, alpha: float, max_terms: int) -> None:
-    """Drop the terms that the others replace best, until `max_terms` are left."""
+def eliminate(working: WorkingSet, alpha: float, max_terms: int | None, price: float = 0.0) -> bool:
+    """Drop terms down to `max_terms`, and any that gain less than `price`. Say if any went."""
     working.prune()
-    while (excess := len(working.atoms) - max_terms) > 0:
-        norms = np.sqrt(np.diag(working.gram))
-        gram = working.gram / np.outer(norms, norms) + np.sqrt(ROUNDING) * np.eye(len(norms))
-        inverse, coef = np.linalg.inv(gram), working.coef * norms[:, None]
-        alive = np.ones(len(norms), dtype=bool)
-        # The estimates ignore changes of sign, so solve again halfway.
-        for _ in range((excess + 1) // 2):
-            rises = (coef[alive] ** 2).sum(axis=1) / np.diag(inverse)[alive]
-            j = np.flatnonzero(alive)[rises.argmin()]
-            share = inverse[j] / inverse[j, j]
-            coef -= np.outer(share, coef[j])
-            inverse -= np.outer(share, inverse[j])
-            alive[j] = False
+    before = len(working.atoms)
+    limit = before if max_terms is None else max_terms
+    while len(working.atoms) > (0 if price else limit):
+        alive = _survivors(working, len(working.atoms) - limit, price)
+        if alive.all():
+            break
         working.keep(np.flatnonzero(alive))
         working.move(working.coef, working.level)
         settle(working, alpha)
         working.prune()
+    return len(working.atoms) < before
+
+
+def _survivors(working: WorkingSet, excess: int, price: float) -> Array:
+    """Return a mask of the terms that survive one round."""
+    norms = np.sqrt(np.diag(working.gram))
+    gram = working.gram / np.outer(norms, norms) + np.sqrt(ROUNDING) * np.eye(len(norms))
+    inverse, coef = np.linalg.inv(gram), working.coef * norms[:, None]
+    alive, diagonal = np.ones(len(norms), dtype=bool), np.diag(inverse).copy()
+    # The estimates ignore changes of sign, so a round drops only some of the terms.
+    forced = (excess + 1) // 2
+    updates = np.empty((max(forced, len(norms) // 5 + 1), len(norms)))
+    for count in range(len(updates)):
+        rises = (coef[alive] ** 2).sum(axis=1) / (2 * diagonal[alive])
+        if count >= forced and rises.min() >= price:
+            break
+        j = np.flatnonzero(alive)[rises.argmin()]
+        row = inverse[j] - updates[:count, j] @ updates[:count]
+        coef -= np.outer(row / row[j], coef[j])
+        updates[count] = row / np.sqrt(row[j])
+        diagonal -= updates[count] ** 2
+        alive[j] = False
+    return alive

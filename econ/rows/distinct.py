@@ -34,3 +34,7 @@ class DistinctRows(ArrayRows):
         weight = np.bincount(self._inverse[selection], self.weight[selection], len(self._X))
         kept = weight > 0
         return Sample(self._X[kept], self._y[kept], weight[kept] / weight[kept].sum())
+
+    @property
+    def row_share(self) -> float:
+        return float(self.sample().weight.min())  # the same for weights as for repeated rows

@@ -21,6 +21,11 @@ class Rows(ABC):
 
     count: int
 
+    @property
+    def row_share(self) -> float:
+        """One observation's share of the total weight."""
+        return 1 / self.count
+
     @abstractmethod
     def sample(self, selection: Any = slice(None)) -> Sample | Blocks:
         """Return the selected rows, which must have some weight; by default, all."""

@@ -36,10 +36,13 @@ class Solver(ABC):
     name : str
     rank : int
         ``solver="auto"`` takes the lowest rank that does not refuse the problem.
+    shrinks : bool
+        False if alpha only ends the selection, and leaves the coefficients unpenalised.
     """
 
     name: ClassVar[str]
     rank: ClassVar[int] = 100
+    shrinks: ClassVar[bool] = True
 
     def __init__(
         self,
