@@ -16,8 +16,10 @@ from .matrix import MatrixDictionary
 from .problem import Problem
 from .solution import Solution
 
-# A ridge path starts where the penalty's diagonal is this many times the loss's.
-_RIDGE_TOP = 1e3
+# A ridge path starts at one of these ratios of the penalty's trace to the loss's: the first
+# that leaves only this share of what can be shrunk.
+_RIDGE_TOPS = np.logspace(0, 10, 11)
+_RIDGE_LEFT = 0.02
 
 
 def composite_refusal(problem: Problem, operators: bool) -> str | None:
@@ -105,8 +107,14 @@ class Penalized(Design):
         return float((pressures[charged] / self.l1[charged]).max(initial=0.0))
 
     def ridge_alpha(self) -> float:
-        """Return an alpha at which the quadratic terms leave little of the fit."""
-        return _RIDGE_TOP * self.diagonal.sum() / self.scaled.diagonal().sum() if self.bent else 0.0
+        """Return an alpha above which the quadratic terms hardly change the fit any more."""
+        if not (self.bent and self.diagonal.any()):
+            return 0.0
+        # Differences barely charge slow waves, so the traces alone would stop far too low.
+        alphas = self.diagonal.sum() / self.scaled.diagonal().sum() * _RIDGE_TOPS
+        fits = np.array([self.apply(self.system(self.quadratic(a))(self.linear)) for a in alphas])
+        left = np.linalg.norm(fits - fits[-1], axis=1)
+        return float(alphas[np.argmax(left <= _RIDGE_LEFT * left[0])])
 
     def degrees_of_freedom(self, solution: Solution) -> float:
         """Return the trace of the hat matrix on the active columns, if there are no `rows`."""

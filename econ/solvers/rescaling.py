@@ -9,6 +9,7 @@ import functools
 import itertools
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import ClassVar, cast
 
 import numpy as np
@@ -25,6 +26,7 @@ from econ.problems.matrix import MatrixDictionary
 from econ.problems.problem import Problem
 from econ.problems.solution import Solution
 
+from .asd import ActiveSetDescent
 from .restricted import settle
 from .solver import Solver
 
@@ -36,6 +38,8 @@ _REFINE = 1e-2
 # Without a duality gap to check, the last run must reach this share of the tolerance.
 _STATIONARY = 1e-4
 _MAX_DAMPINGS = 40
+# The LASSO that lq also starts from has this share of the threshold at which lq admits a column.
+_DENSER = 0.2
 # Keeps a ridge system definite when unpenalised columns are dependent.
 _SHIFT = 1e-12
 
@@ -44,7 +48,7 @@ class Rescaling(Solver):
     """A solver of any smooth loss with l1, the elastic net or lq, on a matrix.
 
     Under a convex penalty the surviving columns are solved for exactly, and the gap is a
-    duality gap. Under lq it is the fall of the objective in the last round.
+    duality gap. Under lq a minimum is local, and the gap is NaN.
 
     Attributes
     ----------
@@ -88,13 +92,28 @@ class Rescaling(Solver):
         return float(self._entry_alphas(working).max(initial=0.0))
 
     def solve(self, alpha: float) -> Solution:
+        best = self._descend(alpha)
+        if self.q == 1:
+            return best
+        # Columns enter one at a time, which misses those that help only together. So a denser
+        # start is tried too.
+        lasso, lasso_top, top = self._lasso
+        if alpha < top:
+            self.restart(lasso.solve(_DENSER * lasso_top * (alpha / top) ** (1 / (2 - self.q))))
+            other = self._descend(alpha, sweep_first=False)
+            best = other if other.objective < best.objective * (1 - self.tol) else best
+            self.restart(best)
+        return best
+
+    def _descend(self, alpha: float, sweep_first: bool = True) -> Solution:
         working, limit = self.working, self.max_iter or self.limit
         goal, n_iter, done = _CHANGE, 0, False
         entering = self._search(alpha)[0]
         while not done and n_iter < limit:
             before, support = working.objective(alpha), self._support()
-            working.admit(entering)
-            self.sweep(alpha)
+            if sweep_first or n_iter:
+                working.admit(entering)
+                self.sweep(alpha)
             for change in itertools.islice(self.changes(alpha), limit - n_iter):
                 n_iter += 1
                 if change <= goal * before:
@@ -109,7 +128,7 @@ class Rescaling(Solver):
                 gap = working.gap(alpha, largest)
                 done = not len(entering) or gap <= self.tol * objective
             else:
-                gap = max(before - objective, 0.0)
+                gap = np.nan
                 done = same and goal <= _STATIONARY * self.tol
             goal = max(goal * _REFINE, ROUNDING**2) if same else goal
             done = done or goal == ROUNDING**2
@@ -200,6 +219,12 @@ class Rescaling(Solver):
         scores /= np.where(matrix.column_weights > 0, matrix.column_weights, np.inf)
         scores[working.atoms] = 0.0
         return scores
+
+    @functools.cached_property
+    def _lasso(self) -> tuple[Solver, float, float]:
+        """A solver of the LASSO, with the largest alphas of l1 and of lq."""
+        lasso = ActiveSetDescent(replace(self.problem, penalty=L1()))
+        return lasso, lasso.largest_alpha(), self.largest_alpha()
 
     @functools.cached_property
     def _variances(self) -> Array:

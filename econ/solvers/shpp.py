@@ -31,8 +31,8 @@ _NEGLIGIBLE = 1e-6
 class StructuredHadamard(Solver):
     """Minimise over `u` and over `v` in turn. Only products with the matrices are needed.
 
-    Zero is a stationary point, so each alpha starts afresh from a dense estimate. The
-    reported gap is the fall of the objective in the last iteration.
+    Zero is a stationary point, so each alpha starts afresh from a dense estimate. A minimum is
+    local: the gap is NaN.
     """
 
     name = "shpp"
@@ -91,10 +91,10 @@ class StructuredHadamard(Solver):
             if done := fall <= self.tol * max(objective, self.tol * data.null_loss):
                 break
         if objective >= data.null_loss:
-            return data.solution(alpha, 0.0 * u, data.null_loss, 0.0, done, n_iter)
+            return data.solution(alpha, 0.0 * u, data.null_loss, np.nan, done, n_iter)
         sizes = np.abs(u * v) * np.sqrt(data.diagonal)
         coef = np.where(sizes > _NEGLIGIBLE * sizes.max(), u * v, 0.0)
-        return data.solution(alpha, coef, objective, min(fall, objective), done, n_iter)
+        return data.solution(alpha, coef, objective, np.nan, done, n_iter)
 
     def steps(self, alpha: float) -> Iterator[tuple[Array, Array, float]]:
         """Yield the factors and the objective, which never rises, after each iteration."""

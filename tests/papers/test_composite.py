@@ -200,6 +200,13 @@ def test_a_fusion_path_starts_where_the_first_jump_appears():
     assert [len(set(solver.solve(s * top).coef[:, 0])) for s in (1.001, 0.999)] == [1, 2]
 
 
+def test_a_ridge_path_starts_near_the_operators_null_space():
+    X, y = table(50, 200)
+    solver = make("auto", problem(X, y, OperatorL2(difference(200, 2))))
+    assert solver.name == "ridge"
+    assert 2 < solver.degrees_of_freedom(solver.solve(solver.largest_alpha())) < 2.2
+
+
 def test_auto_and_refusals():
     X, y = table(10, 6)
     fused = problem(X, y, L1() + OperatorL1(difference(6)), signs=np.ones(6))
