@@ -8,9 +8,9 @@ import dask
 import dask.array as da
 import numpy as np
 
-from econ.dictionaries.arrays import tiles
-
-from . import is_dask
+from econ.dictionaries.arrays import Array, tiles
+from econ.estimators.cluster import is_dask
+from econ.estimators.splits import check_weights
 
 # Results are joined this many at a time on the workers, so the client receives just one.
 _FAN_IN = 8
@@ -25,7 +25,24 @@ def partitions(data: Any) -> list[Any]:
     return list(data.to_delayed())
 
 
-def aligned(X: Any, other: Any, name: str) -> list[Any]:
+def together(X: Any, y: Any, sample_weight: Any) -> tuple[list[Any], list[Any], list[Any]]:
+    """Return the partitions of the three, with the same rows in each."""
+    if X.ndim != 2:
+        raise ValueError(f"X must have two dimensions, got {X.ndim}.")
+    return partitions(X), _aligned(X, y, "y"), _aligned(X, sample_weight, "sample_weight")
+
+
+def row_weights(X: Any, y: Any, sample_weight: Any) -> Array:
+    """Return one partition's checked weights, which may all be 0."""
+    for name, other in (("y", y), ("sample_weight", sample_weight)):
+        if other is not None and len(other) != len(X):
+            raise ValueError(f"A partition of {name} has {len(other)} rows, but X's has {len(X)}.")
+    if sample_weight is None or not np.any(sample_weight):
+        return np.full(len(X), float(sample_weight is None))
+    return check_weights(sample_weight, len(X))
+
+
+def _aligned(X: Any, other: Any, name: str) -> list[Any]:
     """Return `other`'s partitions, cut like those of `X`; None for each if it is None."""
     count = len(partitions(X))
     if other is None:

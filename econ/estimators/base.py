@@ -11,7 +11,6 @@ from sklearn.utils import check_consistent_length, check_random_state
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
-from econ.cluster import is_dask
 from econ.dictionaries.arguments import check_number
 from econ.dictionaries.arrays import Array
 from econ.fitting.fit import fit
@@ -29,7 +28,7 @@ from econ.rows.rows import Rows
 from econ.rows.sample import Blocks, Sample
 
 from .atomic import all_or_nothing, scratch_copy
-from .cluster import cluster_rows
+from .cluster import is_dask
 from .inputs import TableInputsMixin, learn_inputs, read_inputs
 from .settings import make_recipe
 from .splits import check_weights, make_splits
@@ -183,6 +182,8 @@ class BaseECON(TableInputsMixin, BaseEstimator, ABC):
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
         if is_dask(X):
+            from econ.cluster.encoding import cluster_rows
+
             remote, summary, self.loss_ = cluster_rows(self, X, y, sample_weight)
             recipe = make_recipe(self, self.loss_, summary)
             if recipe.needs_all_rows:

@@ -1,4 +1,5 @@
 import os
+import pickle
 import signal
 
 import dask
@@ -114,3 +115,34 @@ def test_a_data_frame_with_weights_and_classes_is_exact(local):
 def test_bad_input_is_named(local, arguments, data, message):
     with pytest.raises(ValueError, match=message):
         ECONRegressor(**arguments).fit(*data)
+
+
+def test_a_data_frame_with_text_dates_and_missing_values(local):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"size": np.where(X[:, 1] < 0.1, np.nan, X[:, 0]), "sold": X[:, 2] > 0.5})
+    frame["town"] = rng.choice(["Lille", "Lens", "Arras"], len(X))
+    frame["day"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(rng.integers(0, 900, len(X)), "D")
+    y = frame["size"].fillna(3) + 2 * (frame["town"] == "Lens") - frame["sold"]
+    y += (frame["day"] - frame["day"].min()).dt.days / 900
+    parts = dd.from_pandas(frame, npartitions=3)
+    model = ECONRegressor(Linear(), alpha=1e-6).fit(parts, y.to_numpy())
+    np.testing.assert_allclose(model.predict(parts).compute(), y, atol=1e-3)
+    with pytest.raises(ValueError, match="town"):
+        model.predict(parts.drop(columns="town"))
+
+
+def test_what_travels_does_not_grow_with_the_rows(local, monkeypatch):
+    sizes, reduce = [], cluster_rows.reduce
+
+    def measured(join, parts):
+        sizes.append(len(pickle.dumps(result := reduce(join, parts))))
+        return result
+
+    monkeypatch.setattr(cluster_rows, "reduce", measured)
+    traffic = []
+    for copies in (1, 10):
+        inputs = lazy(np.tile(X, (copies, 1)), 3000 * copies)
+        ECONRegressor(Linear(), alpha=0.1).fit(inputs, np.tile(Y, copies))
+        traffic.append((len(sizes), sum(sizes)))
+        sizes.clear()
+    assert traffic[0] == traffic[1]

@@ -1,0 +1,32 @@
+"""The means and the Gram matrix of a cluster's rows, in one pass."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_array
+
+from econ.problems.moments import Moments
+from econ.rows.sample import Sums, add
+
+from .partitions import apply, reduce, row_weights, together
+from .rows import Side
+
+
+def fold_moments(X: Any, y: Any, sample_weight: Any, n_folds: int, seed: int) -> list[Moments]:
+    """Return the moments of each of `n_folds` random folds."""
+    parts = together(X, y, sample_weight)
+    folds = reduce(add, apply(partial(_moments, n_folds, seed), *parts, range(len(parts[0]))))
+    if not folds:
+        raise ValueError("X has no rows with a weight that is not zero.")
+    return list(folds)
+
+
+def _moments(n_folds: int, seed: int, X: Any, y: Any, sample_weight: Any, number: int) -> Sums:
+    weight = row_weights(X, y, sample_weight)
+    if not weight.any():
+        return ()
+    X = check_array(X, dtype=[np.float64, np.float32], input_name="X")
+    y = check_array(y, ensure_2d=False, dtype=float, input_name="y").reshape(len(X), -1)
+    masks = (Side(seed, n_folds, fold, True).mask(number, len(X)) for fold in range(n_folds))
+    return tuple(Moments.of(X[mask], y[mask], weight[mask]) for mask in masks)
