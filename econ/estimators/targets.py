@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_array
 
-from econ.cluster import is_dask
 from econ.dictionaries.arrays import Array
+from econ.estimators.cluster import is_dask
 from econ.losses.loss import Loss, as_loss
 
 from .splits import check_weights
