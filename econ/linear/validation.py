@@ -43,7 +43,7 @@ def cross_validate(
     masses = np.array([task.problem.sample_weight[test].sum() for _, test in splits])
     losses, n_terms, unfinished = np.empty(0), np.empty(0), []
     stride = _STRIDE if stop else len(alphas)
-    with Parallel(n_jobs, prefer="threads") as parallel:
+    with Parallel(n_jobs, prefer="threads", max_nbytes=None) as parallel:
         for first in range(0, len(alphas), stride):
             part = alphas[first : first + stride]
             results = parallel(delayed(fold.advance)(part) for fold in folds)

@@ -47,9 +47,9 @@ class GramCache:
 
     def held(self) -> Held:
         """Return views of the filled slots, for the compiled loops."""
-        m, factor = self.size, self.factor
-        vectors = self.atoms[:m], *self._vectors[:, :m]
-        return Held._make((*vectors, self.gram, self.columns, self.target, factor.R, factor.active))
+        vectors = [vector[: self.size] for vector in (self.atoms, *self._vectors())]
+        arrays = self.gram, self.columns, self.target, self.factor.R, self.factor.active
+        return Held(*vectors, *arrays)
 
     def admit_all(self) -> None:
         """Hold every column of finite weight, without storing any."""
@@ -93,10 +93,13 @@ class GramCache:
         self.gram, self.columns = np.empty((room, room)), np.empty((room, columns.shape[1]))
         self.gram[:m, :m], self.columns[:m] = gram[:m, :m], columns[:m]
         atoms, vectors = np.empty(room, dtype=np.int64), np.zeros((6, room))
-        atoms[:m], vectors[:, :m] = self.atoms[:m], self._vectors[:, :m]
+        atoms[:m], vectors[:, :m] = self.atoms[:m], [vector[:m] for vector in self._vectors()]
         self._lay_out(atoms, vectors)
 
     def _lay_out(self, atoms: Array, vectors: Array) -> None:
-        self.atoms, self._vectors = atoms, vectors
+        self.atoms = atoms
         self.weights, self.signs, self.means, self.linear, self.coef, self.scores = vectors
         self.factor.reserve(len(atoms), spare=False)
+
+    def _vectors(self) -> tuple[Array, ...]:
+        return self.weights, self.signs, self.means, self.linear, self.coef, self.scores

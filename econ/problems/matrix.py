@@ -11,6 +11,9 @@ from econ.optimizers.score import sizes
 
 from .dictionary import Dictionary, leaders
 
+# Gathering columns beats a product with the whole matrix up to this share of them.
+_FEW = 0.05
+
 
 class MatrixDictionary(Dictionary):
     """An atom is a column's number.
@@ -38,7 +41,11 @@ class MatrixDictionary(Dictionary):
 
     def combine(self, atoms: Array, coef: Array) -> Array:
         """Return the sum of these terms on the rows, of shape (n_rows, n_outputs)."""
-        return self.given[:, atoms] @ coef
+        if len(atoms) < _FEW * self.given.shape[1]:
+            return self.given[:, atoms] @ coef
+        whole = np.zeros((self.given.shape[1], coef.shape[1]))
+        whole[atoms] = coef
+        return self.X @ whole
 
     def unpenalized(self) -> Array:
         return np.flatnonzero(self.column_weights == 0)

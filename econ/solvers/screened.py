@@ -22,6 +22,8 @@ from .solver import starting_at
 
 # With at most this many columns, and more rows, the whole Gram matrix is cheaper than a screen.
 _FEW_COLUMNS = 256
+# So it is with any number of columns up to that of the rows, once this share of them is held.
+_MANY_HELD = 0.3
 # Columns above a score of 1 - _NEAR / sqrt(n_rows) come in with an over-correlated one, since
 # the next alphas will want them. The more rows, the more a wasted column costs.
 _NEAR = 1.5
@@ -37,15 +39,15 @@ class ScreenedDescent:
 
     def __init__(self, problem: Problem, tol: float, max_scans: int) -> None:
         self.tol, self.max_scans = float(tol), max_scans
-        self.cache = GramCache(problem)
+        self.problem = problem
         n, p = cast(MatrixDictionary, problem.dictionary).given.shape
         self._near = max(1 - _NEAR / n**0.5, 0.5)
         self._stride = min(max(_WORK // (n * p), 1), _LONGEST_STRIDE)
+        self._most_held = _MANY_HELD * p if p <= n else np.inf
         if p <= min(n, _FEW_COLUMNS):
-            self.bounds, self._means = no_screen(), np.empty(0)
-            self.cache.admit_all()
+            self._hold_all()
         else:
-            self.bounds, self._means = screen(problem)
+            self.cache, (self.bounds, self._means) = GramCache(problem), screen(problem)
             self._admit(problem.dictionary.unpenalized(), evict=False)
 
     def restart(self, solution: Solution) -> None:
@@ -66,9 +68,14 @@ class ScreenedDescent:
 
     def path(self, alphas: Array) -> Iterator[Solution]:
         """Yield the answers, and end early at the first whose gap it cannot prove."""
-        cache, n_scans, last = self.cache, 1, np.inf
+        n_scans, last = 1, np.inf
         alphas = alphas[np.logical_and.accumulate(alphas > 0)]
         while len(part := alphas[: self._stride]):
+            if self.cache.size > self._most_held:
+                position = self.position()
+                self._hold_all()
+                self.restart(position)
+            cache = self.cache
             shape = len(part), cache.size
             atoms, coefs = np.empty(shape, dtype=np.int64), np.empty((*shape, 1))
             facts = np.empty((len(part), 4))
@@ -88,6 +95,11 @@ class ScreenedDescent:
                 # Columns leave only while the objective falls, or the same ones might return.
                 self._admit(self._leaders(), evict=facts[done, 2] < (1 - self.tol) * last)
                 n_scans, last = n_scans + 1, min(facts[done, 2], last)
+
+    def _hold_all(self) -> None:
+        self.bounds, self._means, self._most_held = no_screen(), np.empty(0), np.inf
+        self.cache = GramCache(self.problem)
+        self.cache.admit_all()
 
     def _leaders(self) -> Array:
         atoms = self.bounds.found[: tighten(self.bounds, self._near)]

@@ -31,10 +31,12 @@ _SWEEPS = 3
 _ROUGH = 0.1
 _MAX_STEPS = 500
 _MAX_HALVINGS = 6
-# A working set is solved exactly up to the first size, or up to the second once this many
-# scans have not been enough: conjugate gradients are slow among nearly dependent columns.
+# A working set is solved exactly up to the first size, or up to the second once the rounds
+# have failed this often: conjugate gradients are slow among nearly dependent columns.
 _SMALL, _AFFORDABLE = 400, 4000
-_PATIENCE = 4
+_PATIENCE = 3
+# The relative gap that will do on a working set that lacks over-correlated columns.
+_PROVISIONAL = 1e-2
 # A gap takes unpenalised columns for solved, so their cosines are held to this share of `tol`.
 _UNPENALIZED = 1e-2
 
@@ -65,7 +67,8 @@ class SparseDescent:
 
     def position(self) -> Solution:
         """Return the present terms."""
-        active, intercept = self.coef != 0, np.array([self.level - self.means @ self.coef])
+        active = np.flatnonzero(self.coef != 0)
+        intercept = np.array([self.level - self.means[active] @ self.coef[active]])
         return starting_at(self.atoms[active], self.coef[active, None], intercept)
 
     def path(self, alphas: Array) -> Iterator[Solution]:
@@ -80,7 +83,7 @@ class SparseDescent:
         charges = scaled * self.penalty.l1, scaled * self.penalty.l2, self.signs
         whole = _Subproblem(self.columns, self.target, *charges, self.tol)
         residual = self._extrapolate(whole, alpha)
-        exact, last = False, np.inf
+        exact, last, failures = False, np.inf, 0
         for n_iter in range(self.max_scans + 1):
             objective, gap, done, pressures = whole.measure(self.coef, residual)
             done |= exact and objective >= last  # only rounding is left
@@ -88,16 +91,19 @@ class SparseDescent:
                 break
             chosen, last = self._working_set(whole, pressures), objective
             part, coef = whole.take(chosen), self.coef[chosen]
-            exact = len(chosen) <= (_SMALL if n_iter < _PATIENCE else _AFFORDABLE)
+            if np.delete(pressures > whole.thresholds, chosen).any():
+                part.tol = max(self.tol, _PROVISIONAL)
+            exact = len(chosen) <= (_SMALL if failures < _PATIENCE else _AFFORDABLE)
             self.coef[chosen] = (part.solve if exact else part.iterate)(coef, residual)
             residual = part.residual(self.coef[chosen])
+            failures += not (exact or part.measure(self.coef[chosen], residual)[2])
         here, reason = self.position(), "converged" if done else "max_iter"
         terms = here.atoms, here.coef, here.intercept
         return Solution(alpha, *terms, objective, gap, reason, max(n_iter, 1))
 
     def _extrapolate(self, whole: "_Subproblem", alpha: float) -> Array:
         """Follow the line through the last two answers if that helps; return the residual."""
-        active = np.flatnonzero(self.coef)
+        active = np.flatnonzero(self.coef != 0)
         face, coef = whole.take(active), self.coef[active]
         if len(self._earlier) == 2 and self._earlier[0][0] != self._earlier[1][0]:
             (older_alpha, older), (last_alpha, _) = self._earlier
@@ -141,18 +147,24 @@ class _Subproblem:
 
     def measure(self, coef: Array, residual: Array) -> tuple[float, float, bool, Array]:
         """Return the objective, the gap, whether they will do, and the pull on each column."""
-        pulls = self.columns.correlate(residual) - self.ridge * coef
-        pressures = np.where(self.signs == 0, np.abs(pulls), self.signs * pulls)
-        free = self.thresholds == 0
-        shrink = 1 / (pressures / np.where(free, np.inf, self.thresholds)).max(initial=1.0)
-        smooth = float(residual @ residual + self.ridge @ coef**2) / 2
-        charge = float(self.thresholds @ np.abs(coef))
-        gap = max((1 - shrink) ** 2 * smooth + charge - shrink * float(pulls @ coef), 0.0)
-        misses = np.where(coef != 0, np.abs(pulls - np.sign(coef) * self.thresholds), 0.0)
-        misses = np.maximum(misses, pressures - self.thresholds) / np.sqrt(self.columns.squares)
+        pulls, active = self.columns.correlate(residual), np.flatnonzero(coef != 0)
+        coef, ridge, thresholds = coef[active], self.ridge[active], self.thresholds[active]
+        pulls[active] -= ridge * coef
+        pressures = np.where(self.signs * pulls < 0, 0.0, np.abs(pulls))
+        over = np.flatnonzero(pressures > self.thresholds)
+        charged = over[self.thresholds[over] > 0]
+        shrink = float((self.thresholds[charged] / pressures[charged]).min(initial=1.0))
+        smooth = float(residual @ residual + ridge @ coef**2) / 2
+        charge = float(thresholds @ np.abs(coef))
+        gap = max((1 - shrink) ** 2 * smooth + charge - shrink * float(pulls[active] @ coef), 0.0)
+        # How far these columns are from their optimality conditions, if they had norm 1.
+        checked = np.concatenate([active, over])
+        misses = pulls[active] - np.sign(coef) * thresholds, pressures[over] - self.thresholds[over]
+        miss = np.abs(np.concatenate(misses)) / np.sqrt(self.columns.squares[checked])
+        unpenalized = miss[self.thresholds[checked] == 0].max(initial=0.0)
         done = gap <= self.tol * (smooth + charge)
-        done &= misses[free].max(initial=0.0) <= self._least_miss(_UNPENALIZED * self.tol)
-        done |= misses.max(initial=0.0) <= self._least_miss(0.0)
+        done &= unpenalized <= self._least_miss(_UNPENALIZED * self.tol)
+        done |= miss.max(initial=0.0) <= self._least_miss(0.0)
         return smooth + charge, gap, bool(done), pressures
 
     def solve(self, coef: Array, residual: Array) -> Array:

@@ -35,6 +35,7 @@ def start(name, monkeypatch):
     """Return a function from a case to the named solver on it, or None if that refuses."""
     if name == "asd/screened":
         monkeypatch.setattr(screened, "_FEW_COLUMNS", 0)
+        monkeypatch.setattr(screened, "_MANY_HELD", 1)
     if name == "asd/general":
         monkeypatch.setattr(asd, "_fast_route", lambda *_: None)
     if name == "asd/sparse-iterative":
