@@ -80,6 +80,8 @@ class BaseECON(TableInputsMixin, BaseEstimator, ABC):
         slide: bool = True,
         refit: bool = False,
         max_time: float | None = None,
+        memory: int = 5000,
+        half_life: float | None = None,
     ) -> None:
         self.dictionary = dictionary
         self.maximizer = maximizer
@@ -97,6 +99,8 @@ class BaseECON(TableInputsMixin, BaseEstimator, ABC):
         self.slide = slide
         self.refit = refit
         self.max_time = max_time
+        self.memory = memory
+        self.half_life = half_life
 
     @abstractmethod
     def _learn_targets(self, y: Any, sample_weight: Array) -> tuple[Array, Array, Loss]:
@@ -113,6 +117,10 @@ class BaseECON(TableInputsMixin, BaseEstimator, ABC):
     @abstractmethod
     def _learn_profile(self, sample: Sample | Blocks) -> None:
         """Note what a reader of ``model_`` needs to know of the training rows."""
+
+    @abstractmethod
+    def _note_rows(self, X: Array, y: Any, sample_weight: Array) -> None:
+        """Keep what a later ``partial_fit`` needs of these checked rows."""
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """Fit the model. If it raises, an earlier fit stays as it was.
@@ -198,6 +206,7 @@ class BaseECON(TableInputsMixin, BaseEstimator, ABC):
         y = y if hasattr(y, "__len__") else np.asarray(y)
         check_consistent_length(X, y)
         targets, weights, self.loss_ = self._learn_targets(y, check_weights(sample_weight, len(X)))
+        self._note_rows(X, y, check_weights(sample_weight, len(X)))
         if len(X) > _MANY_ROWS:
             large = LargeRows(X, targets, weights, self.n_jobs)
             recipe = make_recipe(self, self.loss_, large.summary())

@@ -4,12 +4,12 @@ from typing import Any
 
 from econ.dictionaries.arrays import Array
 
-from .base import BaseECON
 from .classes import ClassesMixin, class_codes
 from .reading import ReadingMixin
+from .streaming import StreamingClassifier
 
 
-class ECONClassifier(ReadingMixin, ClassesMixin, BaseECON):
+class ECONClassifier(ReadingMixin, ClassesMixin, StreamingClassifier):
     """A short sum of atoms that separates classes, which share the atoms.
 
     It takes the arguments and has the attributes of `ECONRegressor`, with these changes.
@@ -56,6 +56,8 @@ class ECONClassifier(ReadingMixin, ClassesMixin, BaseECON):
         slide: bool = True,
         refit: bool = False,
         max_time: float | None = None,
+        memory: int = 5000,
+        half_life: float | None = None,
     ) -> None:
         super().__init__(
             dictionary,
@@ -74,6 +76,8 @@ class ECONClassifier(ReadingMixin, ClassesMixin, BaseECON):
             slide=slide,
             refit=refit,
             max_time=max_time,
+            memory=memory,
+            half_life=half_life,
         )
         self.class_weight = class_weight
 

@@ -15,9 +15,9 @@ from econ.losses import Loss
 from econ.rows.distinct import DistinctRows
 from econ.rows.rows import Rows
 
-from .base import BaseECON
 from .cluster import by_partition
 from .reading import ReadingMixin
+from .streaming import StreamingRegressor
 from .targets import per_exposure, read_targets
 
 # The held-out errors are kept as this many quantiles.
@@ -26,7 +26,7 @@ _ERROR_QUANTILES = 401
 _PILOT_TIME = 0.2
 
 
-class ECONRegressor(ReadingMixin, RegressorMixin, BaseECON):
+class ECONRegressor(ReadingMixin, RegressorMixin, StreamingRegressor):
     """A short sum of atoms, chosen by the LASSO from continuous families.
 
     It minimises ``mean loss(y, f(x)) + alpha * sum_j w_j |beta_j|`` over
@@ -68,6 +68,10 @@ class ECONRegressor(ReadingMixin, RegressorMixin, BaseECON):
         Keep the chosen atoms, but fit their coefficients without the penalty.
     max_time : float, optional
         After about this many seconds, return the best model so far.
+    memory : int
+        The most rows that `partial_fit` keeps, as a weighted sample of all that it has seen.
+    half_life : float, optional
+        For `partial_fit`: a row's weight halves with every this many later rows.
 
     Attributes
     ----------

@@ -45,7 +45,7 @@ def make_recipe(estimator: BaseECON, loss: Loss, sample: Sample) -> Recipe:
     # A concave penalty is minimised by repeating active set descent, so the default serves it too.
     repeated = estimator.solver == "asd" and penalty.separable and not penalty.convex
     return Recipe(
-        mix=Mix(_families(estimator.dictionary), sample.X.shape[1]),
+        mix=Mix(as_families(estimator.dictionary), sample.X.shape[1]),
         maximizer=_instance("maximizer", estimator.maximizer, Maximizer, MultiStart()),
         solver="auto" if repeated else estimator.solver,
         loss=loss,
@@ -60,7 +60,7 @@ def make_recipe(estimator: BaseECON, loss: Loss, sample: Sample) -> Recipe:
     )
 
 
-def _families(dictionary: Any) -> list[Family]:
+def as_families(dictionary: Any) -> list[Family]:
     if dictionary is None:
         return default_dictionary()
     families = list(dictionary) if isinstance(dictionary, list | tuple) else [dictionary]

@@ -49,8 +49,8 @@ class Memory:
     @classmethod
     def empty(cls, n_features: int, n_outputs: int) -> Memory:
         """Return a memory of no rows."""
-        nothing = np.zeros(0)
-        return cls(np.zeros((0, n_features)), np.zeros((0, n_outputs)), *[nothing] * 3, 0.0, 0)  # type: ignore[call-arg,arg-type]
+        X, y, nothing = np.zeros((0, n_features)), np.zeros((0, n_outputs)), np.zeros(0)
+        return cls(X, y, nothing, nothing, nothing, 0.0, 0)
 
     @property
     def weights(self) -> Array:

@@ -95,18 +95,21 @@ def carry_over(model: Model, recipe: Recipe, sample: Sample) -> tuple[Recipe, So
     if repr(model.mix.families) != repr(recipe.mix.families):
         return None
     before, after = model.scaling(sample.X), recipe.scaling(sample.X)
-    moves, atoms, coef = np.abs(after - before), model.atoms, model.coef / recipe.scale
-    intercept = (model.intercept - recipe.center) / recipe.scale
+    moves, start = np.abs(after - before), as_solution(model, recipe, np.inf)
     if (sample.weight @ moves).max() > _UPHEAVAL:
         return None
     if moves.max() <= _OUTGROWN:
-        recipe = replace(recipe, scaling=model.scaling)
-    else:
-        atoms = follow(model.mix, atoms, before, after)
-        coef, intercept = np.zeros_like(coef), recipe.loss.start(*_targets(recipe, sample))
-    if recipe.positive:
-        coef = np.maximum(coef, 0.0)
-    return recipe, Solution(np.inf, atoms, coef, intercept, np.inf, np.inf, "max_iter", 0)
+        coef = np.maximum(start.coef, 0.0) if recipe.positive else start.coef
+        return replace(recipe, scaling=model.scaling), replace(start, coef=coef)
+    atoms = follow(model.mix, model.atoms, before, after)
+    level = recipe.loss.start((sample.y - recipe.center) / recipe.scale, sample.weight)
+    return recipe, replace(start, atoms=atoms, coef=np.zeros_like(start.coef), intercept=level)
+
+
+def as_solution(model: Model, recipe: Recipe, alpha: float) -> Solution:
+    """Return a model in the problem's units, as a start for a solver."""
+    coef, intercept = model.coef / recipe.scale, (model.intercept - recipe.center) / recipe.scale
+    return Solution(alpha, model.atoms, coef, intercept, np.inf, np.inf, "max_iter", 0)
 
 
 def retuned(stream: Stream, alpha: float, size: float) -> tuple[Stream, float]:
@@ -134,7 +137,3 @@ def with_rivals(stream: Stream, recipe: Recipe, sample: Sample, solution: Soluti
         path.adopt(solution, solution.atoms[:0])
         rivals.append(recipe.model(path.advance(factor * solution.alpha), sample))
     return replace(stream, contest=replace(stream.contest, rivals=tuple(rivals)))
-
-
-def _targets(recipe: Recipe, sample: Sample) -> tuple[Array, Array]:
-    return (sample.y - recipe.center) / recipe.scale, sample.weight
