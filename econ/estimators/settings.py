@@ -61,6 +61,7 @@ def make_recipe(estimator: BaseECON, loss: Loss, sample: Sample) -> Recipe:
 
 
 def as_families(dictionary: Any) -> list[Family]:
+    """Return the families that the argument `dictionary` stands for."""
     if dictionary is None:
         return default_dictionary()
     families = list(dictionary) if isinstance(dictionary, list | tuple) else [dictionary]

@@ -20,6 +20,7 @@ from econ.losses import Loss
 from econ.rows.distinct import DistinctRows
 from econ.rows.sample import Sample
 from econ.streams import tracking
+from econ.streams.contest import Contest
 from econ.streams.forgetting import check_half_life
 from econ.streams.handover import hand_over, take_over
 from econ.streams.memory import Memory, first_copies
@@ -36,7 +37,8 @@ _ENOUGH_ERRORS = 100
 # A class that the memory lacks gets one made-up row of this share of the lightest weight, so
 # that its score stays finite.
 _PHANTOM = 1e-3
-_OF_THE_TABLE = ("encoder_", "n_features_in_", "feature_names_in_", "y_ndim_", "classes_")
+# What a fit to the memory cannot know.
+_OF_THE_TABLE = ("encoder_", "n_features_in_", "feature_names_in_", "target_name_", "y_ndim_")
 
 
 class StreamingECON(BaseECON):
@@ -71,10 +73,10 @@ class StreamingECON(BaseECON):
             raise ValueError(f"y has {y.shape[1]} outputs, but the earlier rows had {earlier}.")
         batch = self._targets(X, y, weights)[0]  # all rows are checked, even those not kept
         memory = stream.memory.with_rows(X, y, weights, self.memory, self.half_life, stream.rng(0))
-        recipe, sample = self._pose(memory)
+        recipe, sample, loss = self._pose(memory)
         if hasattr(self, "model_"):
             stream = self._judge(stream, recipe, y, batch)
-        self._stream_ = self._learn(replace(stream, memory=memory), recipe, sample)
+        self._stream_ = self._learn(replace(stream, memory=memory), recipe, sample, loss)
         self.n_samples_seen_ = memory.n_seen
 
     def _read_batch(self, X: Any, y: Any, sample_weight: Any) -> tuple[Array, Array, Array]:
@@ -90,6 +92,8 @@ class StreamingECON(BaseECON):
             X = read_inputs(self, X)
         else:
             X = learn_inputs(self, X, sample_weight)
+            if isinstance(name := getattr(y, "name", None), str):
+                self.target_name_ = name
             if unused := [c for c in self.encoder_.columns if c.kind == "unused"]:
                 reasons = "; ".join(f"{column.name!r} ({column.note})" for column in unused)
                 warnings.warn(
@@ -104,8 +108,8 @@ class StreamingECON(BaseECON):
     def _open(self, memory: Memory) -> Stream:
         """Start a stream, on what `fit` left if it ran."""
         stream = Stream(memory, self._seed(), polished=memory.n_seen)
-        if hasattr(self, "cv_path_") and len(memory.X) == memory.n_seen > 0:
-            return replace(stream, validated=tracking.outline(*self._pose(memory)))
+        if len(memory.X) == memory.n_seen > 0:  # otherwise alpha was chosen for more rows
+            return replace(stream, validated=tracking.outline(*self._pose(memory)[:2]))
         return stream
 
     def _targets(self, X: Array, y: Array, weights: Array) -> tuple[Sample, Loss]:
@@ -114,10 +118,27 @@ class StreamingECON(BaseECON):
         targets, weights, loss = scratch_copy(self, fitted=True)._learn_targets(y, weights)
         return Sample(X, targets, weights), loss
 
-    def _pose(self, memory: Memory) -> tuple[Recipe, Sample]:
+    def _pose(self, memory: Memory) -> tuple[Recipe, Sample, Loss]:
+        """Return a recipe for the memory, its rows, and the loss as the user asked for it."""
         rows, loss = self._targets(memory.X, memory.y, memory.weights)
         sample = DistinctRows(rows.X, rows.y, rows.weight).sample()
-        return make_recipe(self, loss, sample), sample
+        return make_recipe(self, self.loss_ if self._fits(loss) else loss, sample), sample, loss
+
+    def _fits(self, loss: Loss) -> bool:
+        """Whether `loss_` is `loss`, but for settings that were left to the data."""
+        return type(getattr(self, "loss_", None)) is type(loss) and all(
+            value is None or np.array_equal(value, getattr(self.loss_, name, None))
+            for name, value in vars(loss).items()
+        )
+
+    def _can_go_on(self, stream: Stream, recipe: Recipe, sample: Sample, loss: Loss) -> bool:
+        """Whether what the last fit from nothing chose, alpha or a threshold, still holds."""
+        if not self._fits(loss):
+            return False
+        if isinstance(self.alpha, str):
+            return hasattr(self, "cv_path_") and not stream.outdated(recipe, sample)
+        left_open = any(value is None for value in vars(loss).values())
+        return not (left_open and stream.outdated(recipe, sample))
 
     def _judge(self, stream: Stream, recipe: Recipe, y: Array, batch: Sample) -> Stream:
         """Score the model and its rivals on the new rows, before they learn from them."""
@@ -134,13 +155,14 @@ class StreamingECON(BaseECON):
             stream = replace(stream, contest=contest)
         return stream.with_errors(self._row_errors(targets, self.model_(X)), weights)
 
-    def _learn(self, stream: Stream, recipe: Recipe, sample: Sample) -> Stream:
+    def _learn(self, stream: Stream, recipe: Recipe, sample: Sample, loss: Loss) -> Stream:
         alpha, (size, _) = self._fixed_alpha(recipe), tracking.outline(recipe, sample)
         tuned, carried = alpha is None, None
-        if hasattr(self, "model_") and not (tuned and stream.outdated(recipe, sample)):
+        if self._can_go_on(stream, recipe, sample, loss):
             carried = tracking.carry_over(self.model_, recipe, sample)
         if carried is None:
             self._fit_memory(stream, sample)
+            recipe = make_recipe(self, self.loss_, sample)
             outline = tracking.outline(recipe, sample)
             stream = Stream(stream.memory, stream.seed, outline, stream.memory.n_seen)
             recipe = replace(recipe, scaling=self.model_.scaling)
@@ -157,7 +179,9 @@ class StreamingECON(BaseECON):
             self._learn_errors(errors, weights / weights.sum())
         if tuned:
             return tracking.with_rivals(stream, recipe, sample, solution)
-        return Stream(stream.memory, stream.seed, polished=stream.polished, errors=stream.errors)
+        if carried:
+            vars(self).pop("cv_path_", None)
+        return replace(stream, contest=Contest())
 
     def _fit_memory(self, stream: Stream, sample: Sample) -> None:
         """Fit from nothing. The memory's rows are encoded already, so a copy does it."""
@@ -215,6 +239,7 @@ class StreamingClassifier(StreamingECON):
     """``partial_fit`` for classes."""
 
     classes_: Array
+    class_weight: Any
 
     def partial_fit(self, X: Any, y: Any, classes: Any = None, sample_weight: Any = None) -> Self:
         """Learn from more rows, as `ECONRegressor.partial_fit` does.
@@ -240,6 +265,11 @@ class StreamingClassifier(StreamingECON):
         return self
 
     def _learn_classes(self, classes: Any) -> None:
+        if isinstance(self.class_weight, str) and self.class_weight == "balanced":
+            raise ValueError(
+                "partial_fit cannot know the classes' final shares, so it does not take "
+                "class_weight='balanced'. Pass a dict."
+            )
         if classes is None:
             if not hasattr(self, "classes_"):
                 raise ValueError("classes must be passed on the first call to partial_fit.")

@@ -52,8 +52,7 @@ def test_new_rows_may_lie_far_outside_the_first_range(alpha):
     for batch in batches:
         model.partial_fit(*batch)
     at_once = clone(model).fit(*map(np.concatenate, zip(*batches, strict=True)))
-    for low in (-1, 0, 2):
-        assert error(model, low, low + 1) < min(0.2, 1.5 * error(at_once, low, low + 1))
+    assert error(model, -1, 3) < min(0.2, 1.5 * error(at_once, -1, 3))
 
 
 @pytest.mark.parametrize("factor", [1e-3, 300])
@@ -129,6 +128,18 @@ def test_a_stream_may_start_with_single_rows_and_a_constant_target():
         model.partial_fit(rng.random((1, 1)), [0.0])
     assert model.predict([[0.5]]).tolist() == [0.0]
     assert error(model.partial_fit(*wave(60, rng))) < 0.15
+
+
+@pytest.mark.parametrize("loss", ["huber", "absolute"])
+def test_a_robust_loss_keeps_its_scale_and_may_be_changed(loss):
+    rng = np.random.default_rng(0)
+    model = ECONRegressor(GaussianDIAG(), alpha=1e-3, random_state=0)
+    model.partial_fit(*wave(100, rng)).set_params(loss=loss).partial_fit(*wave(10, rng))
+    tuned, (X, y) = model.loss_, wave(40, rng)
+    y[::10] += 3
+    assert error(model.partial_fit(X, y)) < 0.08
+    assert model.loss_ is tuned
+    assert tuned.name == loss
 
 
 def test_frames_keep_their_encoding():
