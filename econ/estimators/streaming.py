@@ -10,7 +10,6 @@ import numpy as np
 from sklearn.utils import assert_all_finite, check_array, check_consistent_length, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
-from econ.cluster import is_dask
 from econ.dictionaries.arguments import check_count
 from econ.dictionaries.arrays import Array
 from econ.fitting.path import Path
@@ -28,6 +27,7 @@ from econ.streams.tracking import Stream
 
 from .atomic import all_or_nothing, scratch_copy
 from .base import BaseECON
+from .cluster import is_dask
 from .inputs import learn_inputs, read_inputs
 from .settings import make_recipe
 from .splits import check_weights
