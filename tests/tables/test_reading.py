@@ -195,6 +195,15 @@ def test_code_pages_are_told_apart_and_noted(read, page, words):
     assert "--encoding" in read.notes[0]
 
 
+def test_a_convention_that_rests_on_little_is_noted(read):
+    assert read(column("1.234", "2.345", "3.456", "4.567", "1,5"))["price"][0] == 1234
+    assert "'1.234' in row 2: read as 1234 (or give --decimal point)" in read.notes[0]
+    assert read("price;b;c\n1.234;0,5;\n")["price"] == [1234]
+    assert read.notes
+    assert read("price,b\n1.234,1\n")["price"] == [1.234]
+    assert not read.notes
+
+
 def test_a_known_word_tells_the_code_page(read):
     assert read(column("Plzeň").encode("cp1250"), levels=["Plzeň"])["price"] == ["Plzeň"]
 

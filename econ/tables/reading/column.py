@@ -17,6 +17,7 @@ from .numbers import Readings, read_numbers
 from .options import Options, tidy
 
 _PADDING = " \t\r\n\xa0\u202f\u2009\u3000\u200b\ufeff"
+_SAMPLE = 2000
 # Readings under two conventions, such as the decimal point and the decimal comma.
 Rivals = dict[str, Array]
 
@@ -93,6 +94,16 @@ class TextColumn:
     def readable(self, kind: str) -> Array:
         """Return where a cell is of that `kind` under some convention."""
         return np.any([~np.isnan(values) for values in self.rivals(kind).values()], axis=0)
+
+    @functools.cached_property
+    def sample(self) -> "TextColumn":
+        """Filled cells from all over the column."""
+        rows = np.flatnonzero(self.filled)
+        return TextColumn(Cells(self.written.take(rows[:: len(rows) // _SAMPLE + 1])), self.options)
+
+    def could_be(self, kind: str) -> bool:
+        """Whether any cell of the sample is of that `kind`, which is quick to find out."""
+        return bool(self.sample.readable(kind).any())
 
     def is_boolean(self) -> bool:
         """Whether every cell is true, false or missing."""

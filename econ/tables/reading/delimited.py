@@ -20,7 +20,9 @@ def split(text: str, options: Options, wanted: Collection[str]) -> tuple[Iterato
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text, re.IGNORECASE):  # Excel's own mark
         delimiter, text = delimiter or declared[1], text[declared.end() :]
     delimiter = delimiter or _choose(text[:_SAMPLE], options, wanted)
-    if delimiter != " " and '" ' in text:  # padding after a closing quote, which the csv module would refuse
+    if (
+        delimiter != " " and '" ' in text
+    ):  # padding after a closing quote, which the csv module would refuse
         quoted = rf'((?:^|(?<=[\r{re.escape(delimiter)}])) *"[^"]*(?:""[^"]*)*") *'
         text = re.sub(quoted, r"\1", text, flags=re.MULTILINE)
     return _rows(text, delimiter, strict=True), delimiter

@@ -117,7 +117,7 @@ class Layout:
                 self.names.pop()
             at += 1
         if not self.names:
-            raise TableError(f"Row {options.header_row} is empty, so it cannot be the header.")
+            raise TableError(f"Row {head[at - 1][0]} has no names. Give the right --header-row.")
         check_size(0, n_columns=len(self.names))
         self._pack(self._data(itertools.chain(head[at:], rows)))
         # A table need not start in the first column.

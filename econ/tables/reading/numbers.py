@@ -10,25 +10,21 @@ import pyarrow.compute as pc
 
 from econ.dictionaries.arrays import Array
 
-_PLAIN = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
-# A point that could also stand between thousands.
-_DOUBTFUL = r"^[+-]?[1-9]\d{0,2}\.\d{3}$"
 _CURRENCY = r"(?:US|R|C|A)?[$€£¥₹₩₽]|USD|EUR|GBP|CHF|JPY|kr\.?|zł|Kč"
 _DRESSED = re.compile(
     rf"(?P<open>\()?(?P<sign>[+-])? ?(?P<before>{_CURRENCY})? ?(?P<inner>[-(])?"
-    r"(?P<digits>[\d.,][\d.,' ]*?)(?P<power>[eE][+-]?\d+)?"
+    r"(?P<digits>[\d.,][\d.,' ]*?)(?P<power>[eE][+-]?\d{1,8})?"
     rf"(?P<minus>-)? ?(?P<after>%|{_CURRENCY})?(?P<close>\))?"
 )
 _SAME = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019\uff0e\uff0c\uff0d", "--   '.,-")
 
 
-def _digits(decimal: str, thousands: str) -> re.Pattern[str]:
-    grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{thousands}' ])(\d{{3}}(?P=gap))*\d{{3}}"
-    indian = r"[1-9]\d?(,\d\d)+,\d{3}"
-    return re.compile(rf"({grouped}|{indian}|\d+)([{decimal}]\d*)?|[{decimal}]\d+")
-
-
-_DIGITS = {".": _digits(".", ","), ",": _digits(",", ".")}
+def _bare(decimal: str, thousands: str) -> str:
+    """Return the pattern of a number without a unit."""
+    wholes = [r"\d+", *(rf"[1-9]\d{{0,2}}([{gap}]\d{{3}})+" for gap in (thousands, "'", " "))]
+    if decimal == ".":
+        wholes.append(r"[1-9]\d?(,\d\d)+,\d{3}")  # as in India
+    return rf"^[+-]?(({'|'.join(wholes)})([{decimal}]\d*)?|[{decimal}]\d+)([eE][+-]?\d{{1,9}})?$"
 
 
 @dataclass(frozen=True)
@@ -49,23 +45,37 @@ class Readings:
 
 def read_numbers(texts: Any, stored: Array | None) -> Readings:
     """Read a pyarrow array of strings, whose missing values are null."""
-    plain = _matches(texts, _PLAIN)
-    point = np.full(len(texts), np.nan)
-    point[plain] = pc.cast(texts.filter(plain), pa.float64()).to_numpy()
-    pointed = _matches(texts, r"\.") & (True if stored is None else ~stored)
-    comma = np.where(pointed, np.nan, point)
-    units = {"": int(plain.argmax())} if point[plain].any() else {}
-    # Only what has a digit and is not plain is left to Python, each distinct text once.
-    rest = (~plain & _matches(texts, r"\p{Nd}")) | (pointed & _matches(texts, _DOUBTFUL))
-    if rest.any():
+    point, comma = _cast(texts, ".", ","), _cast(texts, ",", ".")
+    if stored is not None:
+        comma[stored] = point[stored]
+    bare = ~(np.isnan(point) & np.isnan(comma))
+    nonzero = bare & (point != 0) & (comma != 0)
+    units = {"": int(nonzero.argmax())} if nonzero.any() else {}
+    # Only what has a digit and is not bare is left to Python, each distinct text once.
+    if (rest := ~bare & _matches(texts, r"\p{Nd}")).any():
         encoded = texts.filter(rest).combine_chunks().dictionary_encode()
         codes, rows = encoded.indices.to_numpy(), np.flatnonzero(rest)
-        points, commas, marks = zip(*map(_read, encoded.dictionary.to_pylist()), strict=True)
-        point[rest], comma[rest] = np.array(points)[codes], np.array(commas)[codes]
-        for mark in set(marks) - {None}:
-            units.setdefault(mark, int(rows[(codes == marks.index(mark)).argmax()]))
-    point[np.isinf(point)] = comma[np.isinf(comma)] = np.nan
+        digits, marks = zip(*map(_undress, encoded.dictionary.to_pylist()), strict=True)
+        undressed = pa.chunked_array([digits], pa.string())
+        point[rest], comma[rest] = (
+            _cast(undressed, ".", ",")[codes],
+            _cast(undressed, ",", ".")[codes],
+        )
+        read = ~(np.isnan(point[rest]) & np.isnan(comma[rest]))
+        found, first = np.unique(np.array(marks)[codes[read]], return_index=True)
+        units = dict(zip(found.tolist(), rows[read][first].tolist(), strict=True)) | units
     return Readings({".": point, ",": comma}, units)
+
+
+def _cast(texts: Any, decimal: str, thousands: str) -> Array:
+    fitting = _matches(texts, _bare(decimal, thousands))
+    digits = texts.filter(fitting)
+    for old, new in ((thousands, ""), ("'", ""), (" ", ""), (decimal, ".")):
+        digits = pc.replace_substring(digits, old, new)
+    values = np.full(len(texts), np.nan)
+    values[fitting] = pc.cast(digits, pa.float64()).to_numpy()
+    values[np.isinf(values)] = np.nan
+    return values
 
 
 def _matches(texts: Any, pattern: str) -> Array:
@@ -77,23 +87,15 @@ def _plain_marks(text: str) -> str:
     return re.sub(r"\d", lambda digit: str(int(digit[0])), text.translate(_SAME))
 
 
-def _read(text: str) -> tuple[float, float, str | None]:
-    """Return the value with a decimal point, the value with a decimal comma, and the unit."""
+def _undress(text: str) -> tuple[str | None, str]:
+    """Return the bare number and its unit."""
     parts = _DRESSED.fullmatch(text if text.isascii() else _plain_marks(text))
     if not parts:
-        return np.nan, np.nan, None
+        return None, ""
     signs = "".join(filter(None, parts.group("open", "sign", "inner", "minus")))
     if len(signs) > 1 or (signs == "(") != bool(parts["close"]):
-        return np.nan, np.nan, None
+        return None, ""
     unit = (parts["before"] or "") + (parts["after"] or "")
     # Shifting the exponent, not dividing, makes 12.3% the very same float as 0.123.
-    power = int((parts["power"] or "e0")[1:9]) - 2 * (unit == "%")
-    values = []
-    for decimal, pattern in _DIGITS.items():
-        digits = parts["digits"]
-        if pattern.fullmatch(digits) and digits.count(decimal) < 2:
-            digits = re.sub(rf"[^\d{decimal}]", "", digits).replace(",", ".")
-            values.append(float(f"{'-' * (signs in ('-', '('))}{digits}e{power}"))
-        else:
-            values.append(np.nan)
-    return values[0], values[1], unit if values != [np.nan, np.nan] else None
+    power = int((parts["power"] or "e0")[1:]) - 2 * (unit == "%")
+    return f"{signs.replace('(', '-')}{parts['digits']}e{power}", unit

@@ -18,6 +18,8 @@ from .options import Options, TableError, ellipsis, key, listed
 
 # More distinct values than this are no slip of the hand, and no short list of categories.
 _MANY = 12
+# Cells that prove a convention may be typing errors if this many more leave it open.
+_OUTWEIGHED = 3
 _FLAGS = {
     "number": {".": "--decimal point", ",": "--decimal comma"},
     "date": {"dmy": "--date-order dmy", "mdy": "--date-order mdy"},
@@ -97,6 +99,8 @@ class Table:
         if column.is_boolean():
             return "boolean"
         for kind in ("number", "date", "duration"):
+            if not column.could_be(kind):
+                continue
             good = column.readable(kind)
             bad = column.filled & ~good
             if not bad.any():
@@ -108,7 +112,7 @@ class Table:
                 return kind
             self._note(j, f"mixes {kind}s with text such as {self._quote(j, bad)}: read as text.")
             return "category"
-        texts = column.distinct[1]
+        texts = column.sample.distinct[1]
         units = [re.fullmatch(r"[-+<>~]?[\d.,]+ ?(\D{1,8})", text) for text in texts]
         if sum(map(bool, units)) > max(_MANY, len(texts) / 2):
             example = self._quote(j, column.filled)
@@ -163,28 +167,29 @@ class Table:
         if len(rivals) == 1:
             return ""
         given = self.options.decimal if kind == "number" else self.options.date_order
-        if choice := given or _favoured(rivals):
-            self.conventions[kind] = choice
-            return choice
         (one, first), (_, second) = rivals.items()
         open_ = (first != second) & ~np.isnan(first) & ~np.isnan(second)
-        if not open_.any():
-            return one
-        if len(evidence := self._other_columns(kind)) == 1:
-            (self.conventions[kind],) = evidence
-            return self.conventions[kind]
-        at = int(open_.argmax())
+        choice = given or _favoured(rivals)
+        if choice:
+            self.conventions[kind] = choice
+        n_proofs = (np.isnan(first) != np.isnan(second)).sum()
+        if given or open_.sum() <= _OUTWEIGHED * n_proofs:
+            return choice or one
+        cell = self._columns[j].cell(at := int(open_.argmax()))
         means = {name: _shown(values[at]) for name, values in rivals.items()}
-        choice = None if evidence else self._usual(kind, self._columns[j].cell(at))
+        if not choice and len(evidence := self._other_columns(kind)) == 1:
+            choice = self.conventions[kind] = min(evidence)
+        elif not choice and not evidence:
+            choice = self._usual(kind, cell)
         if choice is None:
             either = " or ".join(f"{means[name]} ({flag})" for name, flag in _FLAGS[kind].items())
             raise TableError(
                 f"Column {self.names[j]!r} is ambiguous: {self._quote(j, open_)} may be {either}."
             )
-        if means[choice] != self._columns[j].cell(at) or self.conventions["delimiter"] != ",":
+        if not (choice == "." and "." in cell and self.conventions["delimiter"] != ";"):
             (other,) = (flag for name, flag in _FLAGS[kind].items() if name != choice)
             self._note(
-                j, f"has {self._quote(j, open_)}: read as {means[choice]}; else give {other}."
+                j, f"has {self._quote(j, open_)}: read as {means[choice]} (or give {other})."
             )
         return choice
 
@@ -192,8 +197,7 @@ class Table:
         """Return the conventions that some column of this `kind` proves."""
         if kind not in self._evidence:
             columns = [c for c in self._columns if isinstance(c, TextColumn)]
-            if kind == "date":
-                columns = [c for c in columns if not c.readable("number").any()]
+            columns = [c for c in columns if c.could_be(kind)]
             whole = [c for c in columns if c.readable(kind).sum() > c.filled.sum() / 2]
             self._evidence[kind] = set(filter(None, (_favoured(c.rivals(kind)) for c in whole)))
         return self._evidence[kind]
