@@ -11,6 +11,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from benchmarks.data import data_path
+from benchmarks.report import print_header, print_row
 from econ import ECONClassifier
 
 # The published numbers of training rows.
@@ -86,9 +87,9 @@ def main():
 
     def show(name, values):
         cells = (format(v, style) for v, (*_, style) in zip(values, columns.values(), strict=True))
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+        print_row(name, *cells)
 
-    print(f"| set | {' | '.join(columns)} |\n|---|{'--:|' * len(columns)}")
+    print_header("set", *columns)
     table = np.empty((len(SETS), options.trials, len(columns)))
     for name, rows in zip(SETS, table, strict=True):
         for trial in range(options.trials):

@@ -16,6 +16,8 @@ class ECONClassifier(ReadingMixin, ClassesMixin, StreamingClassifier):
 
     Parameters
     ----------
+    dictionary : Family or list of Family, optional
+        The default adds `GaussianISO` to the regressor's mix.
     loss : {"logistic", "multinomial", "squared"} or Loss
         The first two both mean the log loss: logistic for two classes, and multinomial for
         more. "squared" fits targets of -1 and 1, and gives no probabilities.

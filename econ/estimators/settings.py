@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from econ.dictionaries import Family, GaussianDIAG, Linear, Perceptron
+from sklearn.base import is_classifier
+
+from econ.dictionaries import Family, GaussianDIAG, GaussianISO, Linear, Perceptron
 from econ.dictionaries.arguments import check_choice, check_count, check_number
 from econ.dictionaries.mix import Mix
 from econ.fitting.recipe import Recipe
@@ -18,9 +20,11 @@ if TYPE_CHECKING:
     from .base import BaseECON
 
 
-def default_dictionary() -> list[Family]:
-    """Return the mix that ``dictionary=None`` stands for."""
-    return [GaussianDIAG(), Perceptron(cost=0.3, factor=2.0), Linear(factor=3.0)]
+def default_dictionary(classes: bool = False) -> list[Family]:
+    """Return the mix that ``dictionary=None`` stands for, in regression or for `classes`."""
+    mix = [GaussianDIAG(), Perceptron(cost=0.3, factor=2.0), Linear(factor=3.0)]
+    # Classes often differ a little in every input, which one round Gaussian says cheaply.
+    return [*mix, GaussianISO()] if classes else mix
 
 
 def make_recipe(estimator: BaseECON, loss: Loss, sample: Sample) -> Recipe:
@@ -45,7 +49,7 @@ def make_recipe(estimator: BaseECON, loss: Loss, sample: Sample) -> Recipe:
     # A concave penalty is minimised by repeating active set descent, so the default serves it too.
     repeated = estimator.solver == "asd" and penalty.separable and not penalty.convex
     return Recipe(
-        mix=Mix(as_families(estimator.dictionary), sample.X.shape[1]),
+        mix=Mix(as_families(estimator.dictionary, is_classifier(estimator)), sample.X.shape[1]),
         maximizer=_instance("maximizer", estimator.maximizer, Maximizer, MultiStart()),
         solver="auto" if repeated else estimator.solver,
         loss=loss,
@@ -63,7 +67,7 @@ def make_recipe(estimator: BaseECON, loss: Loss, sample: Sample) -> Recipe:
 def as_families(dictionary: Any) -> list[Family]:
     """Return the families that the argument `dictionary` stands for."""
     if dictionary is None:
-        return default_dictionary()
+        return default_dictionary(classes)
     families = list(dictionary) if isinstance(dictionary, list | tuple) else [dictionary]
     if not families or not all(isinstance(family, Family) for family in families):
         raise ValueError(

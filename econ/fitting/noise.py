@@ -67,7 +67,8 @@ def pilot_noise(recipe: Recipe, rows: Sample | Blocks, max_time: float | None) -
     """Return the standard deviation of the noise, in the recipe's units."""
     if isinstance(rows, Blocks):
         table = np.vstack(rows.probe(_as_table, _MOST_ROWS, 0))
-        rows = Sample(*np.split(table[:, :-1], [recipe.mix.n_features], axis=1), table[:, -1])
+        X, y = np.hsplit(table[:, :-1], [recipe.mix.n_features])
+        rows = Sample(X, y, table[:, -1])
     standard = recipe.standardize(rows)
     if (held := held_out_rows(standard.X, standard.y)) is None:
         return 1.0
