@@ -64,7 +64,7 @@ def make_recipe(estimator: BaseECON, loss: Loss, sample: Sample) -> Recipe:
     )
 
 
-def as_families(dictionary: Any) -> list[Family]:
+def as_families(dictionary: Any, classes: bool = False) -> list[Family]:
     """Return the families that the argument `dictionary` stands for."""
     if dictionary is None:
         return default_dictionary(classes)
