@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-# A table is read whole, and takes several times its size in memory.
+# A table is read whole, and takes many times its size in memory.
 MAX_BYTES = 500 * 10**6
 MAX_CELLS = 100 * 10**6
 MAX_COLUMNS = 2000

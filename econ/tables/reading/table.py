@@ -18,8 +18,8 @@ from .options import Options, TableError, ellipsis, key, listed
 
 # More distinct values than this are no slip of the hand, and no short list of categories.
 _MANY = 12
-# Cells that prove a convention may be typing errors if this many more leave it open.
-_OUTWEIGHED = 3
+# Fewer cells than this that prove a convention may be typing errors, if more leave it open.
+_PROOFS = 5
 _FLAGS = {
     "number": {".": "--decimal point", ",": "--decimal comma"},
     "date": {"dmy": "--date-order dmy", "mdy": "--date-order mdy"},
@@ -173,7 +173,7 @@ class Table:
         if choice:
             self.conventions[kind] = choice
         n_proofs = (np.isnan(first) != np.isnan(second)).sum()
-        if given or open_.sum() <= _OUTWEIGHED * n_proofs:
+        if given or (choice and n_proofs >= min(_PROOFS, open_.sum())) or not open_.any():
             return choice or one
         cell = self._columns[j].cell(at := int(open_.argmax()))
         means = {name: _shown(values[at]) for name, values in rivals.items()}
