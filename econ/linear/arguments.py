@@ -8,9 +8,19 @@ import numpy as np
 
 from econ.dictionaries.arguments import check_count, check_number
 from econ.dictionaries.arrays import Array
+from econ.estimators.cluster import is_dask
 
 # Inputs of these types are taken as they are, and others become the first.
 FLOATS = (np.float64, np.float32)
+
+
+def refuse_dask(name: str, X: Any) -> None:
+    """Refuse rows on a cluster, which a check of `X` would silently gather."""
+    if is_dask(X):
+        raise ValueError(
+            f"{name} takes no Dask input here. Of the linear models, SparseRegressor.fit does, "
+            "with the squared loss. If the rows fit in memory, pass X.compute()."
+        )
 
 
 def penalty_weights(weights: Any, n_columns: int) -> Array:

@@ -19,7 +19,7 @@ from econ.problems.problem import Problem
 from econ.problems.solution import Solution
 from econ.rows.large import LargeRows
 
-from .arguments import FLOATS, alpha_grid, check_limits, column_signs, penalty_weights
+from .arguments import FLOATS, alpha_grid, check_limits, column_signs, penalty_weights, refuse_dask
 from .convergence import warn_unfinished
 from .criteria import CRITERIA, check_criterion, row_count
 from .path import shares, starting_point
@@ -128,6 +128,7 @@ class BaseSparse(BaseEstimator, ABC):
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
         self._check_arguments()
+        refuse_dask(type(self).__name__, X)
         X = validate_data(self, X, accept_sparse="csc", dtype=FLOATS)
         y = y if hasattr(y, "__len__") else np.asarray(y)
         check_consistent_length(X, y)

@@ -17,7 +17,7 @@ from econ.problems.problem import Problem
 from econ.problems.solution import Solution
 from econ.solvers.homotopy import Homotopy
 
-from .arguments import FLOATS, column_signs, penalty_weights
+from .arguments import FLOATS, column_signs, penalty_weights, refuse_dask
 from .path import shares
 
 # Knots whose alphas differ by less than this share are one tie, split by rounding.
@@ -136,6 +136,7 @@ def pose(
     X: Any, y: Any, weights: Any, positive: Any, fit_intercept: bool, sample_weight: Any
 ) -> Problem:
     """Check the arguments of a LASSO with one output."""
+    refuse_dask("The exact path", X)
     X = check_array(X, accept_sparse="csc", dtype=FLOATS, input_name="X")
     y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
     if y.ndim != 1:

@@ -11,13 +11,14 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from econ.dictionaries.arguments import check_choice, check_count, check_number
 from econ.dictionaries.arrays import Array
 from econ.estimators.atomic import all_or_nothing
+from econ.estimators.cluster import by_partition
 from econ.estimators.splits import check_weights
 from econ.problems.matrix import MatrixDictionary
 from econ.problems.problem import Problem
 from econ.solvers.asd import ActiveSetDescent
 from econ.solvers.solver import GAP_TOLERANCE
 
-from .arguments import FLOATS, column_signs
+from .arguments import FLOATS, column_signs, refuse_dask
 from .convergence import warn_unfinished
 from .path import lasso_path, shares, starting_point
 
@@ -108,6 +109,7 @@ class Lasso(MultiOutputMixin, RegressorMixin, BaseEstimator):
             trial._fit(X, y, sample_weight, earlier)
         return self
 
+    @by_partition
     def predict(self, X: Any) -> Array:
         """Predict the target.
 
@@ -138,6 +140,7 @@ class Lasso(MultiOutputMixin, RegressorMixin, BaseEstimator):
             check_choice(flag, getattr(self, flag), (True, False, np.True_, np.False_))
 
     def _fit(self, X: Any, y: Any, sample_weight: Any, earlier: Any) -> None:
+        refuse_dask("Lasso", X)
         X, y = validate_data(
             self, X, y, accept_sparse="csc", dtype=FLOATS, multi_output=True, y_numeric=True
         )

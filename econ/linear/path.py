@@ -13,7 +13,7 @@ from econ.problems.solution import Solution
 from econ.solvers.registry import choose_solver
 from econ.solvers.solver import starting_at
 
-from .arguments import FLOATS, alpha_grid, check_limits, column_signs, penalty_weights
+from .arguments import FLOATS, alpha_grid, check_limits, column_signs, penalty_weights, refuse_dask
 from .convergence import warn_unfinished
 
 
@@ -78,6 +78,7 @@ def lasso_path(
     [2, 3, 7]
     """
     if not _ready(X, y):
+        refuse_dask("lasso_path", X)
         X = check_array(X, accept_sparse="csc", dtype=FLOATS, input_name="X")
         y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
         check_consistent_length(X, y)

@@ -7,6 +7,7 @@ from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 
 from econ.dictionaries.arrays import Array
+from econ.estimators.cluster import by_partition
 from econ.estimators.targets import per_exposure, read_targets
 from econ.losses import Loss
 from econ.problems.solution import Solution
@@ -114,6 +115,7 @@ class SparseRegressor(RegressorMixin, StreamingSparse):
         rates, weights = per_exposure(y, sample_weight, exposure, self.loss)
         return super().fit(X, rates, weights, groups)
 
+    @by_partition
     def predict(self, X: Any) -> Array:
         """Predict the target.
 

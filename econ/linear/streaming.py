@@ -7,12 +7,14 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
+from sklearn.utils import check_random_state
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import validate_data
 
 from econ.dictionaries.arguments import check_count
 from econ.dictionaries.arrays import Array
 from econ.estimators.atomic import all_or_nothing, scratch_copy
+from econ.estimators.cluster import is_dask
 from econ.estimators.splits import check_weights
 from econ.losses import Squared
 from econ.problems.gram import GramProblem, gram_problem
@@ -25,7 +27,7 @@ from econ.streams.forgetting import check_half_life
 from econ.streams.handover import hand_over, take_over
 from econ.streams.sums import Sums
 
-from .arguments import FLOATS, alpha_grid, column_signs
+from .arguments import FLOATS, alpha_grid, column_signs, refuse_dask
 from .base import BaseSparse
 from .convergence import warn_unfinished
 from .path import starting_point
@@ -83,13 +85,24 @@ class StreamingSparse(BaseSparse):
             trial._partial_fit(X, y, sample_weight)
         return self
 
-    def _fit_moments(self, folds: Sequence[Moments]) -> None:
-        """Fit to the rows whose folds have these moments. Some folds may be empty.
+    def _fit(self, X: Any, y: Any, sample_weight: Any, groups: Any, earlier: Any) -> None:
+        if not (is_dask(X) and y is not None and hasattr(self, "partial_fit")):
+            return super()._fit(X, y, sample_weight, groups, earlier)
+        from econ.cluster.moments import fold_moments
 
-        Call it on a scratch copy that has `n_features_in_` and `y_ndim_`.
-        """
-        _has_moments(self)
         self._check_arguments()
+        if groups is not None or not (self.cv is None or isinstance(self.cv, Integral)):
+            raise ValueError("With Dask input, cv must be None or a number, and groups None.")
+        seed = int(check_random_state(self.random_state).randint(2**31 - 1))
+        folds = fold_moments(X, y, sample_weight, self._n_folds(), seed)
+        self.y_ndim_ = np.ndim(y)
+        self.n_features_in_ = len(X.columns) if hasattr(X, "columns") else X.shape[1]
+        if hasattr(X, "columns") and all(isinstance(name, str) for name in X.columns):
+            self.feature_names_in_ = np.array(X.columns, dtype=object)
+        self._fit_moments(folds)
+
+    def _fit_moments(self, folds: Sequence[Moments]) -> None:
+        """Fit to the rows whose folds have these moments. Some folds may be empty."""
         total = sum(folds[1:], folds[0])
         empty = Sums.empty(len(total.mean), 1)
         sums = replace(empty, total=total, folds=tuple(folds), n_seen=round(total.count))
@@ -131,6 +144,7 @@ class StreamingSparse(BaseSparse):
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
+        refuse_dask("partial_fit", X)
         first = not hasattr(self, "coef_")
         # scikit-learn's checks take longer than an update, so what is plainly right skips them.
         named = hasattr(self, "feature_names_in_")
