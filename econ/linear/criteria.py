@@ -22,7 +22,7 @@ _MOST_COLUMNS = 2000
 
 def check_criterion(criterion: str, loss: Loss) -> None:
     """Refuse a criterion that has no meaning for `loss`."""
-    able = CRITERIA if loss.quadratic else ()
+    able: tuple[str, ...] = CRITERIA if loss.quadratic else ()
     if getattr(loss, "name", None) in _LIKELIHOODS:
         able = ("aic", "bic")
     if criterion not in able:

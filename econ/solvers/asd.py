@@ -99,8 +99,8 @@ class ActiveSetDescent(Solver):
 
     def _only_rounding(self, objective: float, last: float) -> bool:
         """Say whether many leading atoms were admitted in vain, as happens near alpha 0."""
-        used = self.working.coef.any(axis=1)
-        return objective >= (1 - ROUNDING) * last and len(used) > 2 * used.sum() + _IN_VAIN
+        held, used = len(self.working.atoms), self.working.coef.any(axis=1).sum()
+        return objective >= (1 - ROUNDING) * last and held > 2 * int(used) + _IN_VAIN
 
 
 def _fast_route(

@@ -54,7 +54,7 @@ class Case:
         """A lower bound on the objective, from the residual of `coef`."""
         residual = self.b - self.A @ coef
         for column in self.A.T[self.weights == 0]:  # there is at most one
-            if column.any():
+            if (self.shares * column).any():
                 weighted = self.shares * column
                 residual = residual - column * (weighted @ residual) / (weighted @ column)
         residual *= alpha / max(self.scores(residual).max(), alpha)
