@@ -9,7 +9,7 @@ from econ.export import export
 from econ.plots import plot_effect, save_figure
 
 X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
-model = ECONRegressor(alpha=2.0, cv=3, random_state=0).fit(X[:350], y[:350])
+model = ECONRegressor(alpha=0.5, cv=3, random_state=0).fit(X[:350], y[:350])
 print(model.summary())
 
 low, high = model.predict_interval(X[350:], coverage=0.9)

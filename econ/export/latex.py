@@ -1,5 +1,6 @@
 """The formula as LaTeX, for the amsmath package."""
 
+import re
 from typing import ClassVar
 
 from econ.reading.equations import Equations, Notation
@@ -28,7 +29,6 @@ class Latex(Notation):
     times = r"\,"
     brackets = r"\left({}\right)"
     templates: ClassVar[dict[str, str]] = {
-        "s": r"s\left({}\right)",
         "fabs": r"\left|{}\right|",
         "sqrt": r"\sqrt{{{}}}",
         "floor": r"\left\lfloor {}\right\rfloor ",
@@ -64,6 +64,8 @@ class Latex(Notation):
     def call(self, function: str, arguments: list[str]) -> str:
         if function in self.templates:
             return super().call(function, arguments)
+        if re.fullmatch(r"g\d+", function):  # an input's scaling
+            return super().call(self.symbol("g", int(function[1:])), arguments)
         name = rf"\operatorname{{{function.translate(_ESCAPES)}}}"
         return super().call("\\" + function if function in _OPERATORS else name, arguments)
 
@@ -86,7 +88,9 @@ def to_latex(view: View, digits: int) -> str:
         if j in equations.bent:
             points = [f"({x}, {y})" for x, y in zip(*equations.mapping(j), strict=True)]
             rows = [r",\ ".join(points[i : i + 4]) for i in range(0, len(points), 4)]
-            lines.append(rf"{latex.call('s', [name])} &: \text{{straight lines through}}")
+            lines.append(
+                rf"{latex.call(equations.bent[j], [name])} &: \text{{straight lines through}}"
+            )
             lines += [rf"&\quad {row}" for row in rows]
         elif ends := equations.limits(j):
             lines.append(rf"{name} &: \text{{held between }}{ends[0]}\text{{ and }}{ends[1]}")

@@ -21,8 +21,8 @@ def wrap(model: Any) -> bytes:
     """Return the file that holds an encoded model."""
     head = {"format": FORMAT, "version": _version(), "written_by": f"econ {__version__}"}
     document = {**head, "checksum": checksum({**head, "model": model}), "model": model}
-    # A lone surrogate, which UTF-8 cannot hold, becomes the escape that JSON has for it.
-    return (_layout(document, "") + "\n").encode(errors="backslashreplace")
+    # In ASCII, so that no code page or Unicode normalization on the way can alter a name.
+    return (_layout(document, "") + "\n").encode("ascii")
 
 
 def unwrap(content: bytes) -> Any:
@@ -75,7 +75,7 @@ def _parse(content: bytes) -> Any:
         return json.loads(content, object_pairs_hook=_unique)
     except UnicodeDecodeError as error:
         raise ModelFileError(
-            f"it is cut off, or no longer UTF-8 (at byte {error.start}). {_RESTORE}"
+            f"it is cut off or damaged: byte {error.start} is not text. {_RESTORE}"
         ) from None
     except json.JSONDecodeError as error:
         raise ModelFileError(
@@ -105,7 +105,7 @@ def _layout(node: Any, indent: str) -> str:
         brackets = "{}"
         lines = [f"{_layout(key, inner)}: {_layout(item, inner)}" for key, item in node.items()]
     else:
-        return json.dumps(node, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+        return json.dumps(node, allow_nan=False, separators=(",", ":"))
     if len(body := ", ".join(lines)) > _LINE_WIDTH:
         body = f"\n{inner}" + f",\n{inner}".join(lines) + f"\n{indent}"
     return brackets[0] + body + brackets[1]

@@ -40,7 +40,7 @@ def save_figure(drawing: Any, path: str | os.PathLike[str], dpi: float = 120) ->
         Its ending gives the format, such as ``.png``, ``.svg`` or ``.pdf``.
     dpi : float
     """
-    figure, ending = drawing.figure, Path(path).suffix[1:].lower()
+    figure, ending = drawing.figure.canvas.figure, Path(path).suffix[1:].lower()
     if ending not in figure.canvas.get_supported_filetypes():
         raise ValueError(f"A picture's name must end in .png, .svg, .pdf or the like, got {path}.")
     with atomic_write(path, binary=True) as file:

@@ -43,6 +43,9 @@ def plot_overview(model: Any, X: Any = None, y: Any = None) -> Any:
         panels.append(partial(plot_surface, model, used[0], used[1], X))
     across, down = min(len(panels), _ACROSS), -(-len(panels) // _ACROSS)
     figure = new_figure(4.0 * across, 3.1 * down)
-    for i, panel in enumerate(panels, 1):
-        panel(ax=figure.add_subplot(down, across, i))
+    # Subfigures, so that one panel's long labels do not narrow the panel below it.
+    for panel, place in zip(
+        panels, figure.subfigures(down, across, squeeze=False).flat, strict=False
+    ):
+        panel(ax=place.add_subplot())
     return figure

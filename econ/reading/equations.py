@@ -13,7 +13,7 @@ from econ.dictionaries.arrays import Array
 from .atoms import atom_expressions, features_of, scaled_name
 from .expressions import Name, Number, multiply
 from .printer import Printer
-from .units import Unit, straight_unit, without_constant
+from .units import Curve, Unit, straight_unit, without_constant
 from .view import View, free_name
 
 # With this many digits, a float64 is exact.
@@ -65,15 +65,16 @@ class Equations:
         With the constants of the linear terms in it.
     used : list of int
         The inputs that any term uses.
-    bent : list of int
-        Those whose scaling is no straight line. They appear as ``s(name)``.
+    bent : dict
+        Those whose scaling is no straight line, each with the name of that function.
     """
 
     def __init__(self, view: View, notation: Notation) -> None:
         self.view, self.notation = view, notation
         model, scaling = view.model, view.model.scaling
         atoms = atom_expressions(model, strict=False)
-        self.used, self.bent, units = features_of(atoms), [], {}
+        self.used, units = features_of(atoms), {}
+        self.bent: dict[int, str] = {}
         for j in self.used:
             name = self.name(j)
             unit = straight_unit(name, scaling.knots[j], scaling.levels[j])
@@ -81,8 +82,9 @@ class Equations:
                 off, on = np.interp([0, 1], scaling.knots[j], scaling.levels[j]).tolist()
                 unit = Unit(name, on - off, 0.0, off) if on > off else None
             if unit is None:
-                self.bent.append(j)
-                unit = Unit(notation.call("s", [name]))
+                self.bent[j] = function = f"g{len(self.bent) + 1}"
+                curve = Curve(function, scaling.knots[j], scaling.levels[j])
+                unit = Unit(notation.call(function, [name]), curve=curve)
             units[scaled_name(j)] = unit
         split = [without_constant(atom, units) for atom in atoms]
         self.atoms = [atom for atom, _ in split]

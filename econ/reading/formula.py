@@ -12,7 +12,7 @@ class Text(Notation):
     """Python's notation. A name that is no plain word stands between backticks."""
 
     def label(self, text: str) -> str:
-        taken = keyword.iskeyword(text) or text in FUNCTIONS or re.fullmatch(r"t\d+|s|abs", text)
+        taken = keyword.iskeyword(text) or text in FUNCTIONS or re.fullmatch(r"[gt]\d+|abs", text)
         if text.isidentifier() and not taken:
             return text
         return "`" + printable(text).replace("`", "``") + "`"
@@ -44,7 +44,8 @@ def mappings(equations: Equations) -> list[str]:
         notes = equations.notes(j)
         if j in equations.bent:
             knots, levels = equations.mapping(j)
-            lines.append(f"s({name}) = interp({name}, [{', '.join(knots)}], [{', '.join(levels)}])")
+            table = f"[{', '.join(knots)}], [{', '.join(levels)}]"
+            lines.append(f"{equations.bent[j]}({name}) = interp({name}, {table})")
         elif ends := equations.limits(j):
             notes.append(f"held between {ends[0]} and {ends[1]}")
         if notes:

@@ -18,18 +18,39 @@ _NEAR = 3.0
 _WIDEST = 100
 
 
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A scaling that bends, with the name that it has as a function."""
+
+    function: str
+    knots: Array
+    levels: Array
+
+    def at(self, level: float) -> Expression:
+        """Write `level` as ``g(x)``, so that a reader sees it in the input's own units."""
+        if not self.levels[0] < level < self.levels[-1]:
+            return Number(level)
+        i = int(np.searchsorted(self.levels, level))
+        span = float(np.diff(self.knots)[i - 1] / np.diff(self.levels)[i - 1])
+        position = float(self.knots[i] + span * (level - self.levels[i]))
+        return Call(self.function, (Number(position, span),))
+
+
 @dataclass(frozen=True)
 class Unit:
     """How a scaled input is written: as ``level + slope * (name - origin)``.
 
     The origin is zero, unless the data lie far from zero, as years do. It is then a round
     number beside them, so that rounded coefficients do not have to cancel.
+
+    An input whose scaling bends has the name ``g(x)``, and that function as its `curve`.
     """
 
     name: str
     slope: float = 1.0
     origin: float = 0.0
     level: float = 0.0
+    curve: Curve | None = None
 
 
 def straight_unit(name: str, knots: Array, levels: Array) -> Unit | None:
@@ -104,6 +125,9 @@ def _centered(slope: float, unit: Unit, constant: float) -> Expression:
     offset = -constant / slope
     if abs(offset * unit.slope + unit.level) > 1 + _NEAR:
         return _sum([(slope, unit)], constant)
+    if unit.curve and offset:
+        center = multiply(Number(-1.0), unit.curve.at(offset))
+        return multiply(Number(slope), add(Name(unit.name), center))
     return multiply(Number(slope), _shifted(unit, unit.origin + offset))
 
 

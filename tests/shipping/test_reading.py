@@ -25,12 +25,12 @@ def compute(model, X, digits):
     for j, name in sorted(enumerate(input_names(model)), key=lambda pair: -len(pair[1])):
         text = re.sub(rf"(?<![\w`]){re.escape(Text(4).label(name))}(?![\w`])", f"v{j}", text)
         names[f"v{j}"] = read_inputs(model, X)[:, j]
-    body, _, where = re.sub(r"\bs\((v\d+)\)", r"s_\1", text).partition("\nwhere\n")
+    body, _, where = text.partition("\nwhere\n")
     for line in map(str.strip, where.splitlines()):
         if held := re.match(r"(v\d+):.*held between (\S+) and (\S+)", line):
             names[held[1]] = np.clip(names[held[1]], float(held[2]), float(held[3]))
-        elif line.startswith("s_"):
-            exec(line, names)
+        elif line.startswith("g"):
+            exec("def " + line.replace(" = ", ": return "), names)
     exec(body.replace("\n    ", " "), names)
     return names
 
@@ -53,6 +53,15 @@ def test_four_digits_suffice_in_any_units(dictionary):
     y = 1e6 + np.sin(4 * U[:, 0]) + U[:, 1] * U[:, 3] + (U[:, 2] - 0.5) ** 2
     model = ECONRegressor(dictionary, alpha=0.003, random_state=0).fit(X, y)
     assert np.abs(compute(model, X, 4)["y"] - model.predict(X)).max() < 0.01 * y.std()
+
+
+def test_a_bump_on_a_skewed_input_is_placed_in_its_own_units():
+    x = np.exp(6 * U[:, :1])
+    model = ECONRegressor(max_terms=1, alpha=0.003, random_state=0)
+    text = model.fit(x, np.exp(-(np.log(x[:, 0] / 20) ** 2))).formula()
+    assert float(re.search(r"\(g1\(x0\) - g1\((.*?)\)\)\*\*2", text)[1]) == pytest.approx(
+        20, rel=0.2
+    )
 
 
 @pytest.fixture(scope="module")
