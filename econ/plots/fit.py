@@ -51,7 +51,7 @@ def plot_path(model: Any, *, ax: Any = None) -> Any:
     ax.set_ylabel("validation loss", color="C0")
     counts = ax.twinx()
     counts.plot(path["alpha"], path["n_terms"], color="C1")
-    counts.set_ylabel("terms", color="C1")
+    counts.set_ylabel("terms in the folds", color="C1")
     counts.set_ylim(bottom=0)
     counts.locator_params(axis="y", integer=True)
     return ax

@@ -24,13 +24,15 @@ def expectations():
 def main(replace):
     FOLDER.mkdir(exist_ok=True)
     expected = {} if replace else expectations()
-    for stale in FOLDER.glob("*.json") if replace else ():
-        stale.unlink()
-    for name, build in zoo.cases().items():
-        if name not in expected:
-            save(model := build(), FOLDER / f"{name}.json")
-            expected[name] = {key: array.tolist() for key, array in zoo.answers(model).items()}
-            print(f"wrote {name}.json")
+    # All are fitted first, so that a failure leaves the files in step with their answers.
+    models = {name: build() for name, build in zoo.cases().items() if name not in expected}
+    for name, model in models.items():
+        save(model, FOLDER / f"{name}.json")
+        expected[name] = {key: array.tolist() for key, array in zoo.answers(model).items()}
+        print(f"wrote {name}.json")
+    for path in FOLDER.glob("*.json") if replace else ():
+        if path.stem not in expected:
+            path.unlink()
     lines = [json.dumps(entry) + "\n" for entry in sorted(expected.items())]
     EXPECTED.write_text("".join(lines), encoding="utf-8")
 

@@ -27,9 +27,9 @@ def test_a_model_comes_back_whole(name, tmp_path):
     assert again.read_bytes() == path.read_bytes()
     assert_same(loaded, model)
     if name.startswith("stream"):
-        before = zoo.answers(model)["predict"]
+        before = zoo.answers(model)
         assert_same(*(zoo.learn(each, "partial_fit", zoo.LATER) for each in (loaded, model)))
-        assert not np.array_equal(before, zoo.answers(loaded)["predict"])
+        assert any(not np.array_equal(before[m], now) for m, now in zoo.answers(loaded).items())
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in FOLDER.glob("*.json")))
@@ -46,7 +46,8 @@ def test_a_file_of_format_1_still_works(name):
         assert model.summary()
         assert export(model, "latex" if "Lobes" in name else "c")  # lobes have no formula
     if name.startswith("stream"):
-        assert zoo.learn(model, "partial_fit", zoo.LATER).score(zoo.X, zoo.y) > 0
+        later = zoo.answers(zoo.learn(model, "partial_fit", zoo.LATER))
+        assert any(not np.array_equal(later[method], answers[method]) for method in answers)
 
 
 def test_every_tag_has_its_class_and_a_fixture():

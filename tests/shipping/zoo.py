@@ -21,6 +21,7 @@ from econ.losses import Loss
 from econ.optimizers import Maximizer
 from econ.penalties import L1, OperatorL1, Penalty, difference
 from econ.photometry import Solid, Table, fit_solid
+from econ.streams import Trajectory, ValueFunction
 
 # No random generator, whose stream a new NumPy may change: the fixtures' inputs are for good.
 X = np.arange(1, 81)[:, None] * np.sqrt([2.0, 3.0, 5.0]) % 1
@@ -39,6 +40,7 @@ TRAIN, LATER, NEW = slice(0, 50), slice(50, 70), slice(70, 80)
 ARGUMENTS = {
     "OnGrid": {"family": GaussianCST(), "points": (3, 2, 2)},
     "OnRows": {"family": GaussianISO()},
+    "ValueFunction": {"bounds": ([0, 0, 0], [1, 1, 1]), "discount": 0.5},
     "Direct": {"max_evaluations": 30},
     "GroupL1": {"groups": [0, 0, 1]},
     "OperatorL1": {"operator": difference(3)},
@@ -68,9 +70,12 @@ def fitted(estimator, method="fit", inputs=X, target=None, **settings):
 
 
 def learn(estimator, method, rows, inputs=X, target=None):
+    if isinstance(estimator, ValueFunction):
+        return estimator.partial_fit(Trajectory(X[rows], y[rows][:-1], terminated=True))
     if target is None:
         target = LABELS if is_classifier(estimator) else y
-    return getattr(estimator, method)(inputs[rows], target[rows])
+    more = {"classes": np.unique(target)} if is_classifier(estimator) and method == "partial_fit" else {}
+    return getattr(estimator, method)(inputs[rows], target[rows], **more)
 
 
 def with_loss(kind):
