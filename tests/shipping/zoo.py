@@ -74,7 +74,11 @@ def learn(estimator, method, rows, inputs=X, target=None):
         return estimator.partial_fit(Trajectory(X[rows], y[rows][:-1], terminated=True))
     if target is None:
         target = LABELS if is_classifier(estimator) else y
-    more = {"classes": np.unique(target)} if is_classifier(estimator) and method == "partial_fit" else {}
+    more = (
+        {"classes": np.unique(target)}
+        if is_classifier(estimator) and method == "partial_fit"
+        else {}
+    )
     return getattr(estimator, method)(inputs[rows], target[rows], **more)
 
 
