@@ -49,7 +49,7 @@ class GramCache:
         """Return views of the filled slots, for the compiled loops."""
         vectors = [vector[: self.size] for vector in (self.atoms, *self._vectors())]
         arrays = self.gram, self.columns, self.target, self.factor.R, self.factor.active
-        return Held(*vectors, *arrays)
+        return Held._make([*vectors, *arrays])
 
     def admit_all(self) -> None:
         """Hold every column of finite weight, without storing any."""

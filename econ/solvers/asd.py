@@ -72,7 +72,7 @@ class ActiveSetDescent(Solver):
             if done < len(alphas):
                 self._route = None
                 self.restart(route.position())
-        yield from map(self._descend, alphas[done:].tolist())
+        yield from super().path(alphas[done:])
 
     def _descend(self, alpha: float) -> Solution:
         working, finite = self.working, self.problem.dictionary.finite
