@@ -18,6 +18,7 @@ from econ.solvers.registry import choose_solver
 SHARES = np.geomspace(1, 0.01, 30)
 # Every objective of a path must be this near the lowest known, in relative terms.
 ACCURACY = 1e-6
+TOLERANCES = 10.0 ** -np.arange(2, 10, 0.5)
 GROUP = 5
 
 
@@ -50,7 +51,7 @@ CASES = {
 }
 
 
-def ours(X, y, loss, penalty, alphas, tol=ACCURACY):
+def ours(X, y, loss, penalty, alphas, tol):
     rows = y[:, None], np.full(len(y), 1 / len(y))
     problem = Problem(MatrixDictionary(X), *rows, loss, penalty, fit_intercept=False)
     solver = choose_solver("auto", problem)(problem, tol)
@@ -96,12 +97,14 @@ def compare(name, repeats):
     def error(coefs):
         return np.abs(objectives(coefs) / objectives(exact) - 1).max()
 
-    # skglm gets the loosest of its tolerances that is accurate enough.
-    for tol in 10.0 ** -np.arange(2, 10, 0.5):
+    # The two mean different things by a tolerance, so each gets its loosest that is enough.
+    for our_tol in TOLERANCES:
+        if (our_error := error(ours(X, y, loss, penalty, alphas, our_tol)[1])) <= ACCURACY:
+            break
+    for tol in TOLERANCES:
         if (their_error := error(theirs(X, y, loss, alphas, tol))) <= ACCURACY:
             break
-    our_runs = [timed(ours, X, y, loss, penalty, alphas) for _ in range(repeats)]
-    our_time, our_error = min(time for _, time in our_runs), error(our_runs[0][0][1])
+    our_time = min(timed(ours, X, y, loss, penalty, alphas, our_tol)[1] for _ in range(repeats))
     their_time = min(timed(theirs, X, y, loss, alphas, tol)[1] for _ in range(repeats))
     times = f"{1e3 * our_time:.0f}", f"{1e3 * their_time:.0f}", f"{our_time / their_time:.2f}"
     print_row(name, "{} x {}".format(*X.shape), *times, f"{our_error:.0e}", f"{their_error:.0e}")

@@ -59,7 +59,7 @@ def descend_shared(
         # In these units every threshold is 1, and e is the norm of a block's coefficients.
         unit = thresholds[charged, None]
         blocks = _Blocks(
-            inner / unit / unit.T,
+            _scaled(inner, 1 / unit),
             pull / unit,
             None if labels is None else labels[charged],
             np.zeros(len(unit)) if signs is None else signs[charged],
@@ -79,6 +79,12 @@ def lower_factor(matrix: Array) -> Array:
             raise LinAlgError("The Gram matrix is not positive semi-definite.")
         lower, failed = lapack.dpotrf(matrix + np.diag(jitter * np.diag(matrix)), lower=True)
     return lower
+
+
+def _scaled(gram: Array, factors: Array) -> Array:
+    scaled = gram * factors
+    scaled *= factors.T
+    return scaled
 
 
 def _inverse(gram: Array) -> Array:

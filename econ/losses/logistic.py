@@ -23,14 +23,15 @@ class Logistic(Loss):
 
     name = "logistic"
     link = "logit"
+    negligible = 10 * _NEGLIGIBLE
 
     def value(self, y: Array, f: Array) -> Array:
         return (np.maximum(f, 0.0) - y * f + np.log1p(np.exp(-np.abs(f)))).sum(axis=1)
 
     def residual(self, y: Array, f: Array) -> Array:
-        rarer = expit(-np.abs(f))
+        rarer = _rarer(f)
         rarer[rarer < _NEGLIGIBLE] = 0.0
-        return np.where(f > 0, y - 1 + rarer, y - rarer)
+        return (y - (f >= 0)) + np.copysign(rarer, f + 0.0)  # adding 0 turns -0 into 0
 
     def curvature(self, y: Array, f: Array) -> Array:
         return _variances(f).max(axis=1)
@@ -64,6 +65,7 @@ class Multinomial(Loss):
 
     name = "multinomial"
     link = "softmax"
+    negligible = 10 * _NEGLIGIBLE
 
     def value(self, y: Array, f: Array) -> Array:
         f = f - _row_max(f)
@@ -96,16 +98,24 @@ class Multinomial(Loss):
 
     def start(self, y: Array, sample_weight: Array) -> Array:
         shares = sample_weight @ y
-        logs = np.log(np.maximum(shares, _NEGLIGIBLE * shares.max() / 2))
-        return logs - logs.mean()
+        return self.anchored(np.log(np.maximum(shares, _NEGLIGIBLE * shares.max() / 2)))
+
+    def anchored(self, intercept: Array) -> Array:
+        return intercept - intercept.mean()
 
     def response(self, f: Array) -> Array:
         odds = np.exp(f - _row_max(f))
         return odds / _row_sum(odds)
 
 
+def _rarer(f: Array) -> Array:
+    """Return the probability of the less likely class; faster than `expit`."""
+    odds = np.exp(-np.abs(f))
+    return odds / (1 + odds)
+
+
 def _variances(f: Array) -> Array:
-    rarer = expit(-np.abs(f))
+    rarer = _rarer(f)
     return np.maximum(rarer * (1 - rarer), _NEGLIGIBLE)
 
 

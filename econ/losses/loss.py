@@ -22,12 +22,15 @@ class Loss(ABC):
         Multiplying targets and predictions by ``s`` multiplies the loss by ``s ** degree``.
     link : {"identity", "log", "logit", "softmax"}
         What `response` undoes.
+    negligible : float
+        An objective below this is at its minimum, for a loss that only tends to zero.
     """
 
     name: ClassVar[str]
     quadratic: ClassVar[bool] = False
     degree: ClassVar[int] = 2
     link: ClassVar[str] = "identity"
+    negligible: ClassVar[float] = 0.0
 
     @property
     def smooth(self) -> bool:
@@ -90,6 +93,10 @@ class Loss(ABC):
         A loss whose targets have no units returns 0, 1 and itself.
         """
         return np.zeros(y.shape[1]), 1.0, self
+
+    def anchored(self, intercept: Array) -> Array:
+        """Return one fixed choice among the intercepts that give the same loss as this one."""
+        return intercept
 
     def response(self, f: Array) -> Array:
         """Turn the model's output into a prediction of the target: the inverse link."""

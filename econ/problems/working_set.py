@@ -51,6 +51,8 @@ class WorkingSet(ABC):
         Belongs to `gram`, and lasts from one solve to the next.
     damping : float
         What Newton steps ask of the next `recurve`: see `Loss.damped_curvature`.
+    tol : float
+        The relative duality gap that is enough on a finite dictionary; 0 for full precision.
     settled : bool
         False if the last Newton steps ran out before they came to rest.
     """
@@ -64,7 +66,7 @@ class WorkingSet(ABC):
         self.loss, self.mass = 0.0, 1.0
         self.gram = np.zeros((0, 0))
         self.factor = Factor()
-        self.damping, self.settled = DAMPING, True
+        self.damping, self.tol, self.settled = DAMPING, 0.0, True
 
     @abstractmethod
     def move(self, coef: Array, level: Array) -> None:
@@ -163,7 +165,7 @@ class WorkingSet(ABC):
     @property
     def intercept(self) -> Array:
         """The intercept that goes with the atoms themselves."""
-        return self.level - self.offsets @ self.coef
+        return self.problem.loss.anchored(self.level - self.offsets @ self.coef)
 
     def objective(self, alpha: float) -> float:
         """Return the objective here."""

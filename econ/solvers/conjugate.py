@@ -22,6 +22,8 @@ _MOST_PRODUCTS = {True: 200, False: 10}
 # They end once the squared residual has fallen to this share.
 _FORCING = 1e-3
 _MAX_HALVINGS = 12
+# A direction with less than this share of the Gram matrix's curvature is rounding.
+_FLAT = 1e-10
 # Added to the preconditioner's unit diagonal, for atoms that are nearly dependent.
 _JITTER = 1e-10
 
@@ -36,7 +38,7 @@ def conjugate_step(working: WorkingSet, charge: Charge) -> float:
     first = square = np.vdot(residual, direction)
     for _ in range(_MOST_PRODUCTS[working.problem.dictionary.finite]):
         bent = system.product(direction)
-        if square <= _FORCING * first or (curvature := np.vdot(direction, bent)) <= 0:
+        if square <= _FORCING * first or (curvature := np.vdot(direction, bent)) <= _FLAT * square:
             break
         step += square / curvature * direction
         residual -= square / curvature * bent

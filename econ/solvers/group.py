@@ -1,6 +1,7 @@
 """Active set descent on groups of columns (thesis 3.4.1.2)."""
 
 import dataclasses
+from collections.abc import Iterator
 from typing import cast
 
 import numpy as np
@@ -31,6 +32,16 @@ class GroupDescent(ActiveSetDescent):
     ) -> None:
         super().__init__(GroupProblem.of(problem), tol, max_iter, searches)
         self._groups = cast(GroupDictionary, self.problem.dictionary)
+        self.working.tol = self.tol
+
+    def path(self, alphas: Array) -> Iterator[Solution]:
+        last = None
+        for alpha in map(float, alphas):
+            if last is not None and alpha < last:
+                # Admitting what is likely to enter (the strong rule) spares a second solve.
+                self.working.admit(self.working.search(max(2 * alpha - last, alpha / 2))[0])
+            yield self.solve(alpha)
+            last = alpha
 
     @classmethod
     def refusal(cls, problem: Problem) -> str | None:

@@ -28,13 +28,15 @@ def newton(working: WorkingSet, charge: Charge, tol: float) -> bool:
 
     They end when a step's square, in the curvature's norm, is the share `tol` of the objective.
     """
-    loss, precision = working.problem.loss, max(tol**0.75, 1e-12)
+    loss, precision = working.problem.loss, tol**0.5 / 10
     if loss.quadratic:
         working.move(*_newton_point(working, charge, precision))
         return True
     last, fresh = np.inf, False
     for _ in range(_MAX_STEPS):
         scale = loss.yardstick(working.loss) + charge(working.coef)
+        if scale < loss.negligible:
+            return True
         coef, level = _newton_point(working, charge, precision)
         size = _square(working, charge, coef - working.coef, level - working.level)
         share = _search_line(working, charge, coef, level)

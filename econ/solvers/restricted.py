@@ -64,8 +64,11 @@ def largest_alpha(problem: Problem) -> float:
 
 
 def _minimize(working: WorkingSet, charge: Charge) -> None:
+    tol = _LAST_STEP[working.problem.dictionary.finite]
+    if working.problem.loss.smooth:  # the multipliers of a corner need every digit
+        tol = max(tol, working.tol**2)  # a gap is of the first order in a step
     for _ in working.stages():
-        working.settled = newton(working, charge, _LAST_STEP[working.problem.dictionary.finite])
+        working.settled = newton(working, charge, tol)
 
 
 def _bar(working: WorkingSet, thresholds: Array, barred: Array) -> Array:
