@@ -4,6 +4,7 @@ python -m benchmarks.photometry [fits | peers | speed | refinement]
 """
 
 import ctypes
+import functools
 import subprocess
 import sys
 import tempfile
@@ -61,9 +62,15 @@ LOOP(solid, intensity)
 """
 
 
+@functools.cache
 def tables():
     paths = files_in(data_path("photometry"))
     return {path.name: read(path) for path in paths if path.name not in NOT_MEASURED}
+
+
+@functools.cache
+def fitted(name):
+    return fit_solid(tables()[name])
 
 
 def lattice(n):
@@ -91,7 +98,7 @@ def fits():
     head("file", "lobes", "numbers", "in table", "error", "worst", "flux", "peak", "seconds")
     for name, table in tables().items():
         start = time.perf_counter()
-        solid = fit_solid(table)
+        solid = fitted(name)
         seconds, report = time.perf_counter() - start, solid.report
         values, wanted = solid.toward(directions), table.toward(directions)
         error, flux = distance(values, wanted), values.sum() / wanted.sum() - 1
@@ -119,7 +126,7 @@ def against_peers():
     )
     head("file", "numbers", "lobes", "harmonics", "MLP, one run", "MLP, best of 12")
     for name, table in tables().items():
-        solid, wanted = fit_solid(table), table.toward(directions)
+        solid, wanted = fitted(name), table.toward(directions)
         models = [solid.toward, *(rival(table, solid.report.n_numbers) for rival in rivals)]
         found = [distance(model(directions), wanted) for model in models]
         errors.append([*found[:3], min(found[3:])])
@@ -155,7 +162,7 @@ def speed():
     for name, table in tables().items():
         if table.kind != "C":
             continue
-        solid, lit = fit_solid(table), everywhere[table.extent.covers(everywhere)][:50_000]
+        solid, lit = fitted(name), everywhere[table.extent.covers(everywhere)][:50_000]
         with tempfile.TemporaryDirectory() as folder:
             calls = [solid.toward, table.toward, *compiled(table, solid, Path(folder))]
         assert np.allclose([np.sum(call(lit)) for call in calls[:2]], [c(lit) for c in calls[2:]])

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import contextlib
 import re
 from collections import Counter
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
+
+from .messages import Commands, check_output, harmless, say
 
 if TYPE_CHECKING:
     from econ.photometry import Solid, Table
@@ -25,7 +25,7 @@ _rotate = click.option(
 _name = click.option("--name", help="Name of the function in C or GLSL.")
 
 
-@click.group()
+@click.group(cls=Commands)
 def photometry() -> None:
     """Turn IES and EULUMDAT files into a few smooth lobes."""
 
@@ -78,23 +78,22 @@ def fit(
     }
     targets = _targets(places, output, formats)
     single = len(places) == 1
-    with _plain_errors():
-        for target in max(targets.values(), key=len):
-            _check_writable(target, name)
-        entries = fit_catalogue(
-            places,
-            tol,
-            max_terms,
-            lamp_set=lamp_set,
-            rotate=rotate,
-            n_jobs=1 if single else jobs,
-            random_state=seed,
-        )
+    for target in max(targets.values(), key=len):
+        _check_writable(target, name)
+    entries = fit_catalogue(
+        places,
+        tol,
+        max_terms,
+        lamp_set=lamp_set,
+        rotate=rotate,
+        n_jobs=1 if single else jobs,
+        random_state=seed,
+    )
     counts: Counter[str] = Counter()
     for entry in entries:
         try:
             if entry.solid is None:
-                raise click.ClickException(str(entry.failure))
+                raise ValueError(entry.failure)
             click.echo(
                 f"{_shown(entry.path)}: {entry.solid.report if single else _line(entry.solid)}"
             )
@@ -102,12 +101,11 @@ def fit(
                 # The functions of a catalogue must differ in name to be linked together.
                 own = re.findall("[A-Za-z0-9]+", str(places[entry.path].parent / target.stem))
                 function = name if single else "_".join([name or "intensity", *own])
-                with _plain_errors():
-                    target.parent.mkdir(parents=True, exist_ok=True)
-                    _write(entry.solid, target, function, entry.table)
+                target.parent.mkdir(parents=True, exist_ok=True)
+                _write(entry.solid, target, function, entry.table)
             counts["reached" if entry.solid.report.reached else "missed"] += 1
-        except click.ClickException as error:
-            error.show()
+        except (OSError, ValueError) as error:
+            say(f"Error: {error}")
             counts["failed"] += 1
     if not single:
         click.echo(
@@ -125,8 +123,7 @@ def info(path: Path, lamp_set: int) -> None:
     """Describe an IES or EULUMDAT file, or a saved model."""
     from econ.photometry import Solid
 
-    with _plain_errors():
-        source = _open(path, lamp_set, 0.0)
+    source = _open(path, lamp_set, 0.0)
     if isinstance(source, Solid):
         click.echo(source.report)
         return
@@ -146,26 +143,16 @@ def export(path: Path, target: Path, lamp_set: int, rotate: float, name: str | N
     """Write a saved model as .c, .glsl, .ies or .ldt, or convert between IES and EULUMDAT."""
     from econ.photometry import Table, write
 
-    if target.resolve() == path.resolve():
-        raise click.UsageError(f"{target} would overwrite the input.")
-    with _plain_errors():
-        source = _open(path, lamp_set, rotate)
-        if _format(target) not in ("c", "glsl", "ies", "ldt"):
-            raise ValueError(f"TARGET must end in .c, .glsl, .ies or .ldt, got {target}.")
-        if not isinstance(source, Table):
-            _write(source, target, name)
-        elif _format(target) in ("c", "glsl"):
-            raise ValueError(f"{path} is a table. Fit it: econ photometry fit FILE -o {target}")
-        else:
-            write(source, target)
-
-
-@contextlib.contextmanager
-def _plain_errors() -> Iterator[None]:
-    try:
-        yield
-    except (OSError, ValueError, ImportError) as error:
-        raise click.ClickException(str(error)) from error
+    check_output(target, path)
+    source = _open(path, lamp_set, rotate)
+    if _format(target) not in ("c", "glsl", "ies", "ldt"):
+        raise ValueError(f"TARGET must end in .c, .glsl, .ies or .ldt, got {target}.")
+    if not isinstance(source, Table):
+        _write(source, target, name)
+    elif _format(target) in ("c", "glsl"):
+        raise ValueError(f"{path} is a table. Fit it: econ photometry fit FILE -o {target}")
+    else:
+        write(source, target)
 
 
 def _format(path: Path) -> str:
@@ -173,7 +160,7 @@ def _format(path: Path) -> str:
 
 
 def _shown(path: Path) -> str:
-    return click.format_filename(path)
+    return harmless(click.format_filename(path))
 
 
 def _line(solid: Solid) -> str:

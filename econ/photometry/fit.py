@@ -1,5 +1,6 @@
 """The fewest lobes within a tolerance."""
 
+import dataclasses
 import warnings
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from econ.dictionaries.arguments import check_count, check_number
 from econ.fitting.threads import one_blas_thread
 
-from .report import compare, peak_tolerance
+from .lobe_sum import LobeSum
+from .report import Report, compare, peak_tolerance
 from .rows import ANISOTROPIC, Rows
 from .search import Search, State
 from .solid import Solid
@@ -19,11 +21,15 @@ _QUICK_TERMS = 30  # with fewer than 10 rows a parameter, lobes would hide betwe
 _MOST_ROWS = 16_000
 # The aim is this share of a tolerance, since the final measure takes other points.
 _MARGIN = 0.995
+# The rows are too sparse if the error between them is this many times that on them.
+_DECEIT = 1.05
+# Or if the flux, which is exact on them, misses by this share.
+_FLUX_MISS = 0.0025
 # Attempts in a row that may fail before a phase ends.
 _STALLS = 4
 _EXCHANGES = 8
 _ROUNDINGS = 2
-_CORRECTIONS = 3
+_CORRECTIONS = 4
 # After n exchanges, a model is dropped if its error exceeds the aim by this share over n.
 _HOPE = 1.5
 
@@ -82,23 +88,45 @@ def fit_quietly(table: Table, tol: float, max_terms: int, random_state: int | No
     check_limits(tol, max_terms)
     if not table.peak:
         raise ValueError("The table holds no light: every intensity is 0.")
-    rng = np.random.default_rng(random_state)
     with one_blas_thread():
-        rows = Rows.of(table)
+        lobes, report = _fit(table, tol, max_terms, np.random.default_rng(random_state))
+    return Solid(lobes, report, table.luminaire)
+
+
+def _fit(
+    table: Table, tol: float, max_terms: int, rng: np.random.Generator
+) -> tuple[LobeSum, Report]:
+    def on(rows: Rows, count: int) -> Search:
         aims = _MARGIN * tol, _MARGIN * peak_tolerance(tol)
-        quick = Search(table, rows.thinned(_QUICK_ROWS, rng), *aims, rng)
-        full = Search(table, rows.thinned(_MOST_ROWS, rng), *aims, rng)
-        draft = _shrink(quick, _grow(quick, quick.empty(), min(max_terms, _QUICK_TERMS)))
-        state = _grow(full, full.polished(draft), max_terms)
-        state = _round(full, _shrink(full, state, len(draft)))
-        report = compare(full.lobes(state), table, tol)
-        for _ in range(_CORRECTIONS):
-            if report.reached or not state.accepted:
-                break
+        return Search(table, rows.thinned(count, rng), *aims, rng)
+
+    rows, dense = Rows.of(table), False
+    quick, full = on(rows, _QUICK_ROWS), on(rows, _MOST_ROWS)
+    draft = _shrink(quick, _grow(quick, quick.empty(), min(max_terms, _QUICK_TERMS)))
+    state = _grow(full, full.polished(draft), max_terms)
+    state = _round(full, _shrink(full, state, len(draft)))
+    report = compare(full.lobes(state), table, tol)
+    # What other points than the rows show amiss is corrected.
+    for _ in range(_CORRECTIONS):
+        if not dense and _deceived(state, report):
+            dense, full = True, on(Rows.of(table, dense=True), _MOST_ROWS)
+        elif state.accepted and not report.reached:
             full.aim = _MARGIN * state.error * tol / report.error
-            state = _round(full, _grow(full, full.polished(state), max_terms))
-            report = compare(full.lobes(state), table, tol)
-    return Solid(full.lobes(state), report, table.luminaire)
+        else:
+            break
+        state = full.polished(state)
+        state = _round(full, _grow(full, state, max_terms) if len(state) < max_terms else state)
+        report = compare(full.lobes(state), table, tol, dense)
+    if abs((ratio := report.flux / report.table_flux) - 1) > _FLUX_MISS:
+        state = dataclasses.replace(state, coef=state.coef / ratio)
+        report = compare(full.lobes(state), table, tol, dense)
+    return full.lobes(state), report
+
+
+def _deceived(state: State, report: Report) -> bool:
+    """Whether the lobes differ between the rows from what they are on them, as at hard edges."""
+    hidden = report.error > max(report.tol, _DECEIT * state.error)
+    return hidden or abs(report.flux / report.table_flux - 1) > _FLUX_MISS
 
 
 def _grow(search: Search, state: State, max_terms: int) -> State:

@@ -106,9 +106,11 @@ class Report:
         return "\n".join([head, *(f"{a:<26}{b:>10}{c:>10}" for a, b, c in rows), *self.notes])
 
 
-def compare(lobes: LobeSum, table: Table, tol: float) -> Report:
+def compare(lobes: LobeSum, table: Table, tol: float, dense: bool = False) -> Report:
     """Measure `lobes` against `table`. Both are zero outside the cells that are summed."""
-    points = table.quadrature(*(_ROTATIONAL_RULE if table.symmetry == "rotational" else _RULE))
+    points = table.quadrature(
+        *(_ROTATIONAL_RULE if table.symmetry == "rotational" else _RULE), dense
+    )
     directions, peak = points.directions, table.peak
     fitted = lobes(directions)
     wanted = table.lookup(points.horizontal, points.vertical) / peak

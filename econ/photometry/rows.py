@@ -32,8 +32,10 @@ class Rows:
     shares: Array
 
     @classmethod
-    def of(cls, table: Table) -> "Rows":
-        points = table.quadrature(*(_ROTATIONAL_RULE if table.symmetry == "rotational" else _RULE))
+    def of(cls, table: Table, dense: bool = False) -> "Rows":
+        points = table.quadrature(
+            *(_ROTATIONAL_RULE if table.symmetry == "rotational" else _RULE), dense
+        )
         values = table.lookup(points.horizontal, points.vertical) / table.peak
         return cls(points.directions, values, points.weights / points.weights.sum())
 

@@ -167,5 +167,7 @@ def _sharpest(table: Table) -> float:
     # The finer steps among those where the light is.
     squares = ((table.candela / table.peak) ** 2).sum(axis=0)
     light = steps * (squares[1:] + squares[:-1])
-    step = np.radians(np.clip(np.quantile(steps, 0.25, weights=light, method="inverted_cdf"), 0.02, 5))
+    step = np.radians(
+        np.clip(np.quantile(steps, 0.25, weights=light, method="inverted_cdf"), 0.02, 5)
+    )
     return float((8 if table.symmetry == "rotational" else 2) / step)

@@ -154,8 +154,13 @@ class Table:
         far = values[i + 1, j] * (1 - t) + values[i + 1, j + 1] * t
         return (inside & within) * (near * (1 - s) + far * s)
 
-    def quadrature(self, order: int, step: float) -> Quadrature:
-        """Return at least `order` points a side in each lit cell, about `step` degrees apart."""
+    def quadrature(self, order: int, step: float, dense: bool = False) -> Quadrature:
+        """Return at least `order` points a side in each lit cell, about `step` degrees apart.
+
+        A `dense` rule has about three times as many a side, in all but the narrowest cells.
+        """
+        if dense:
+            order, step = order + 2, step / 3
         return on_cells(self.horizontal, self._lit_vertical(), self.kind, order, step)
 
     def planes(self) -> Array:

@@ -61,7 +61,7 @@ def test_a_missed_tolerance_is_written_and_reported():
         ("fit in/lamp.ies -f c", "needs a folder"),
         ("fit in/lamp.ies --tol 3", "a share such as 0.03"),
         ("fit in/lamp.ies -o a.c --name 1x", "free identifier"),
-        ("export in/lamp.ies in/lamp.ies", "would overwrite the input"),
+        ("export in/lamp.ies in/lamp.ies", "would be overwritten"),
         ("export in/lamp.ies a.c", "Fit it"),
         ("info in/cut.ies", "cut off"),
     ],
