@@ -173,7 +173,7 @@ class Lobes(Family):
         return np.reciprocal(values, out=values)
 
     def _lobe_slopes(self, params: Array, monomials: Array) -> tuple[Array, Array]:
-        """Return each image's derivative in its exponent, and each atom's in ``f`` at fixed ``q``."""
+        """Return each image's derivative in ``q``, and each atom's in ``f`` at fixed ``q``."""
         lobes = self._lobes(params, monomials)
         squares = lobes * lobes
         lobes -= squares
