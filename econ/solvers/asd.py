@@ -46,7 +46,9 @@ class ActiveSetDescent(Solver):
     @functools.cached_property
     def working(self) -> WorkingSet:
         """The working set of the general route."""
-        return self.problem.working_set()
+        working = self.problem.working_set()
+        working.tol = self.tol
+        return working
 
     @classmethod
     def refusal(cls, problem: Problem) -> str | None:
