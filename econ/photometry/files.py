@@ -46,6 +46,11 @@ def read(path: str | os.PathLike[str], *, lamp_set: int = 1, rotate: float = 0.0
         if lamp_set != 1:
             raise ValueError(f"{source}: lamp set {lamp_set} was asked for, but IES has only one.")
         return parse_ies(lines, source).rotated(rotate)
+    if Path(source).suffix.lower() != ".ldt" and not "".join(lines[1:2]).isdigit():
+        raise ValueError(
+            f"{source}: this is neither IES, which has a TILT= line, nor EULUMDAT, "
+            "which has a number on line 2."
+        )
     return parse_ldt(lines, source, lamp_set).rotated(rotate)
 
 

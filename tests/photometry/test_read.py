@@ -94,6 +94,11 @@ def test_a_bad_ies_file_names_its_line(load, old, new, message):
         load(made.IES.replace(old, new))
 
 
+def test_another_kind_of_file_is_called_so(load):
+    with pytest.raises(ValueError, match="neither IES"):
+        load("a,b\n1,2\n", "lamp.csv")
+
+
 def test_noise_below_zero_is_cut_with_a_warning(load):
     with pytest.warns(UserWarning, match="slightly negative"):
         assert load(made.IES.replace("60 0", "60 -.1")).candela.tolist() == CANDELA
