@@ -33,7 +33,7 @@ def scores(truth, coef):
     return np.sum((coef - truth) ** 2) / np.sum(truth**2), roc_auc_score(truth != 0, np.abs(coef))
 
 
-def main(n_tables=20):
+def main(n_tables=10):
     sizes = 10, 50, 100
     print("| model |", " | ".join(f"error, n = {n} | AUC" for n in sizes), "|")
     print("|---" * 7 + "|")

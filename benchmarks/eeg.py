@@ -27,12 +27,12 @@ def models(X, positions):
     mu = MU * np.mean(X**2) * p / (2 * len(edges))
     smooth = {"operator": across, "mu": mu, **common}
     loreta = linear.RidgeL(
-        operator=L * (norms / norms.mean()), **common | {"alphas": 20, "eps": 1e-6}
+        operator=L * (norms / norms.mean()), **common | {"alphas": 13, "eps": 1e-6}
     )
     return {
         "ridge L": loreta,
         "LASSO": linear.SparseRegressor(weights=norms, **common),
-        "ENET L": linear.ElasticNetL(**smooth),
+        "ENET L": linear.ElasticNetL(**smooth | {"alphas": 6, "eps": 0.01}),
         "smooth LASSO": linear.SmoothLasso(weights=norms, **smooth),
         "smooth garrote, from ridge L": linear.SmoothGarrote(
             reference=loreta, positive=True, **smooth
@@ -62,7 +62,7 @@ def draw(positions, maps, path):
     figure.savefig(path, dpi=60)
 
 
-def main(n_sources=12, picture=None):
+def main(n_sources=9, picture=None):
     data = np.load(data_path("sparse", "eeg_leadfield.npz"))
     X, positions = data["X"].astype(float), data["positions"].astype(float)
     cases = [simulate(X, positions, seed) for seed in range(int(n_sources))]
