@@ -9,7 +9,6 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from econ.dictionaries.arrays import Array
-from econ.losses import Loss
 from econ.problems.solution import Solution
 from econ.rows.rows import Rows
 from econ.rows.sample import Blocks, Sample, Sums
@@ -22,9 +21,12 @@ from .watch import Watch
 # Stop when this many alphas have lowered the validation loss by less than this share.
 _PATIENCE = 4
 _PROGRESS = 2e-3
-# While the terms grow by less than this factor, the path may only be resting before finer
-# detail enters, so the patience is doubled.
-_GROWTH = 1.25
+# But a path can rest for long before finer detail enters. So there must also be a sign that
+# it has gone too far: this many more terms that did not help, or a loss this much above the best.
+_MORE_TERMS = 15
+_CLEAR_RISE = 0.05
+# An interaction can hide behind noise at the top of the path, so always go this far.
+_LEAST_ALPHAS = 9
 # A block's held-out errors travel as the means of this many equal shares of them.
 _ERROR_BINS = 1000
 
@@ -97,7 +99,7 @@ def cross_validate(
     losses: list[float] = []
     n_terms: list[float] = []
     chosen: list[Solution] = []
-    best, loss = 0, folds[0].path.recipe.loss
+    best, recipe = 0, folds[0].path.recipe
     # Blocks share the workers among themselves, so their folds take turns.
     backend = "sequential" if isinstance(held_out[0], Blocks) else None
     with Parallel(n_jobs, backend, prefer="threads") as parallel:
@@ -109,18 +111,24 @@ def cross_validate(
             watch.note(n_terms[-1], losses[-1])
             if not (choose and chosen) or losses[-1] < losses[best]:
                 best, chosen = i, list(solutions)
-            if (choose and _stalled(losses, n_terms, loss)) or watch.late():
+            if (choose and _stalled(losses, n_terms, recipe)) or watch.late():
                 break
     tried = alphas[: len(losses)]
     return Validation(tried, np.array(losses), np.array(n_terms), best, chosen, held_out, shares)
 
 
-def _stalled(losses: list[float], n_terms: list[float], loss: Loss) -> bool:
-    if len(losses) <= 2 * _PATIENCE:
+def _stalled(losses: list[float], n_terms: list[float], recipe: Recipe) -> bool:
+    if len(losses) < _LEAST_ALPHAS:
         return False
-    patience = _PATIENCE if n_terms[-1] > _GROWTH * n_terms[-1 - _PATIENCE] else 2 * _PATIENCE
-    earlier = min(losses[:-patience])
-    return min(losses[-patience:]) >= earlier - _PROGRESS * loss.yardstick(earlier)
+    best = int(np.argmin(losses[:-_PATIENCE]))
+    yardstick = recipe.loss.yardstick(losses[best])
+    if min(losses[-_PATIENCE:]) < losses[best] - _PROGRESS * yardstick:
+        return False
+    # The terms are counted from where the loss first came near its best.
+    first = np.argmax(np.array(losses) <= losses[best] + _PROGRESS * yardstick)
+    room = n_terms[first] + _MORE_TERMS
+    full = n_terms[-1] >= (room if recipe.max_terms is None else min(room, recipe.max_terms - 1))
+    return full or losses[-1] > losses[best] + _CLEAR_RISE * yardstick
 
 
 def _outputs(recipe: Recipe, solution: Solution, rows: Sample) -> Array:
