@@ -122,7 +122,7 @@ def values():
         if update in (10, 40, 160):
             error = rms(learner.predict(np.arange(50)[:, None]) - known) / known.mean()
             row(update, learner.n_terms_, f"{error:.1%}")
-    task, marks = Pendulum(), (25, 50, 100, 200)
+    task, marks = Pendulum(), (25, 50, 75, 100)
     header("`reuse`", *(f"terms (height) after {mark}" for mark in marks))
     for reuse in (0.05, 1.0):
         learner = ValueFunction(task.bounds, task.discount, reuse=reuse, random_state=1)

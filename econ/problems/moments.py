@@ -13,6 +13,9 @@ from scipy.linalg import blas, lapack
 from econ.dictionaries.arrays import Array, tiles
 from econ.dictionaries.sums import TILE_ROWS
 
+# Up to this many rows, passes over the covariance cost more than the products, so one is made.
+_FEW_ROWS = 64
+
 
 @dataclass(frozen=True, eq=False)
 class Moments:
@@ -85,16 +88,17 @@ class Moments:
         added = float(weights.sum())
         mass = self.mass + added
         origin = table[weights.argmax()]
-        vectors = table - origin
-        offset = (weights / added) @ vectors
-        vectors -= offset
-        vectors *= np.sqrt(weights / mass)[:, None]
-        mean, remainder, between = self._toward(origin, offset, added)
-        vectors = np.vstack([vectors, between]) if len(table) > 1 else between[None]
-        # One pass over the matrix, which is most of the work for a few rows.
-        covariance = blas.dgemm(
-            1.0, vectors.T, vectors.T, self.mass / mass, self.covariance.T, trans_b=True
-        ).T
+        vectors = np.empty((len(table) + 1, table.shape[1]))
+        within = np.subtract(table, origin, out=vectors[1:])
+        offset = (weights / added) @ within
+        within -= offset
+        within *= np.sqrt(weights / mass)[:, None]
+        mean, remainder, vectors[0] = self._toward(origin, offset, added)
+        vectors, kept = vectors if len(table) > 1 else vectors[:1], self.mass / mass
+        if len(vectors) > _FEW_ROWS:
+            covariance = vectors.T @ vectors + kept * self.covariance
+        else:
+            covariance = blas.dgemm(1.0, vectors.T, vectors.T, kept, self.covariance.T, trans_b=1).T
         count = self.count + float(counts.sum())
         return Moments(mass, count, whole, mean, remainder, covariance), vectors
 
