@@ -110,7 +110,7 @@ def plot_surface(
     else:
         _heights(ax, across, up, heights[:, :, output or 0], names[output or 0], bool(view.classes))
     if X is not None and not (across.labels or up.labels):
-        ax.autoscale(False)
+        ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())  # far rows must not widen the axes
         ax.plot(across.locate(rows), up.locate(rows), ".", color="k", markersize=2, alpha=0.4)
     label_axis(ax.xaxis, across)
     label_axis(ax.yaxis, up)

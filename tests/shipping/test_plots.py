@@ -55,6 +55,12 @@ def test_a_surface_has_its_first_column_across(models, table):
     assert heights[0, 1] == pytest.approx(model.predict(corner).mean())
 
 
+@pytest.mark.parametrize("kind", ["regressor", "four classes"])
+def test_a_surface_fills_its_axes(models, table, kind):
+    ax = plots.plot_surface(models[kind], 1, 4, table[0][:5])
+    assert ax.get_xlim() == pytest.approx((2000, 2020), abs=1)
+
+
 def test_the_path_and_the_predictions_show_the_models_numbers(models, table):
     model, (X, y) = models["regressor"], table
     assert np.array_equal(plots.plot_path(model).lines[0].get_ydata(), model.cv_path_["loss"])
