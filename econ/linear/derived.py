@@ -106,12 +106,12 @@ class Preset(SparseRegressor):
         common = self._common_arguments(len(candidates) > 1)
         for settings in candidates:
             trial = scratch_copy(self, fitted=True)
-            vars(trial).update(common, _prepared=(derived(settings), counts))
+            trial.__dict__.update(common, _prepared=(derived(settings), counts))
             super(Preset, trial)._fit(X, y, sample_weight, groups, None)
             # Criteria can be compared only under one estimate of the noise.
             common["noise_variance"] = getattr(trial, "noise_variance_", None)
             trials.append(trial)
-        self._choose(candidates, trials)
+        self._keep_best(candidates, trials)
         self.weights_ = next(iter(columns.values()))[0]
 
     def _common_arguments(self, several: bool) -> dict[str, Any]:
@@ -127,7 +127,7 @@ class Preset(SparseRegressor):
             common |= {"alpha": "cv", "alphas": [self.alpha]}
         return common
 
-    def _choose(self, candidates: list[Settings], trials: list["Preset"]) -> None:
+    def _keep_best(self, candidates: list[Settings], trials: list["Preset"]) -> None:
         best = 0
         if len(trials) > 1:
             scores = np.array([trial._score() for trial in trials])
@@ -136,8 +136,8 @@ class Preset(SparseRegressor):
                 name: np.array([s[name] for s in candidates]) for name in candidates[0]
             }
             self.selection_ |= {"alpha": np.array([t.alpha_ for t in trials]), "score": scores}
-        vars(self).update({name: v for name, v in vars(trials[best]).items() if name[-1] == "_"})
-        vars(self).update({f"{name}_": value for name, value in candidates[best].items()})
+        self.__dict__.update({name: v for name, v in vars(trials[best]).items() if name[-1] == "_"})
+        self.__dict__.update({f"{name}_": value for name, value in candidates[best].items()})
 
     def _score(self) -> float:
         values = self.cv_path_["loss"] if self.alpha == "cv" else self.criterion_path_["criterion"]
