@@ -150,9 +150,9 @@ class Rescaling(Solver):
         def propose(gram: Array, correlations: Array) -> tuple[Array, float]:
             coef = start.copy()
             sweep(gram, correlations, thresholds, working.signs, self.q, coef)
-            return coef, thresholds @ np.abs(coef) ** self.q
+            return coef, float(thresholds @ np.abs(coef) ** self.q)
 
-        self._move(alpha, propose, thresholds @ np.abs(start) ** self.q)
+        self._move(alpha, propose, float(thresholds @ np.abs(start) ** self.q))
 
     def ridge_step(self, alpha: float, scale: Array, factor: Array, stiffness: Array) -> Array:
         """Lower ``loss(scale * factor) + stiffness . factor^2 / 2`` in `factor`; return it."""
@@ -164,7 +164,7 @@ class Rescaling(Solver):
             diagonal = (1 + _SHIFT) * np.diagonal(matrix) + k
             np.fill_diagonal(matrix, np.where(diagonal > 0, diagonal, 1.0))
             new[alive] = u + factorize(matrix)(v * correlations[alive] - k * u)
-            return scale * new, stiffness @ new**2 / 2
+            return scale * new, float(stiffness @ new**2) / 2
 
         return new if self._move(alpha, propose, stiffness @ factor**2 / 2) else factor
 
