@@ -127,7 +127,7 @@ class StreamingECON(BaseECON):
     def _fits(self, loss: Loss) -> bool:
         """Whether `loss_` is `loss`, but for settings that were left to the data."""
         return type(getattr(self, "loss_", None)) is type(loss) and all(
-            value is None or np.array_equal(value, getattr(self.loss_, name, None))
+            value is None or np.array_equal(value, getattr(self.loss_, name, np.nan))
             for name, value in vars(loss).items()
         )
 
@@ -172,7 +172,8 @@ class StreamingECON(BaseECON):
             if alpha is None:
                 stream, alpha = tracking.retuned(stream, self.alpha_ / recipe.alpha_unit, size)
             path = Path(recipe, sample, stream.rng(1))
-            stream, solution = tracking.update(stream, path, start, alpha, size)
+            price = tracking.term_price(recipe, self.model_, sample) if tuned else 0.0
+            stream, solution = tracking.update(stream, path, start, alpha, size, price)
             self._store(recipe, solution, sample)
         if stream.errors is not None and len(stream.errors) >= _ENOUGH_ERRORS:
             weights, errors = stream.errors[:, 0], stream.errors[:, 1:]
@@ -180,7 +181,7 @@ class StreamingECON(BaseECON):
         if tuned:
             return tracking.with_rivals(stream, recipe, sample, solution)
         if carried:
-            vars(self).pop("cv_path_", None)
+            self.__dict__.pop("cv_path_", None)
         return replace(stream, contest=Contest())
 
     def _fit_memory(self, stream: Stream, sample: Sample) -> None:

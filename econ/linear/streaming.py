@@ -174,9 +174,9 @@ class StreamingSparse(BaseSparse):
         due = sums.untuned >= _RETUNE * sums.total.mass or rule != getattr(self, "_rule_", "")
         if due or not rule:
             for name in _SELECTION_RECORDS:
-                vars(self).pop(name, None)
+                self.__dict__.pop(name, None)
         if rule and due:
-            alpha, sums = self._choose(problem, sums), replace(sums, untuned=0.0)
+            alpha, sums = self._choose_alpha(problem, sums), replace(sums, untuned=0.0)
         else:
             alpha = self.alpha_ if rule else float(self.alpha)
         if self.solver in ("auto", "asd") and ActiveSetDescent.refusal(problem) is None:
@@ -215,7 +215,7 @@ class StreamingSparse(BaseSparse):
         solution, self.solver_ = solver.solve(alpha), solver.name
         return replace(solution, intercept=self._intercept(problem, solution))
 
-    def _choose(self, problem: GramProblem, sums: Sums) -> float:
+    def _choose_alpha(self, problem: GramProblem, sums: Sums) -> float:
         """Choose alpha as `fit` would, on stand-in rows for each fold."""
         task, fold = self._task(problem, [moments for moments in sums.folds if moments.mass])
         splits = [

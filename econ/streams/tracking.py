@@ -120,14 +120,21 @@ def retuned(stream: Stream, alpha: float, size: float) -> tuple[Stream, float]:
     return replace(stream, contest=Contest()), max(factor * alpha, _LEAST_ALPHA)
 
 
+def term_price(recipe: Recipe, model: Model, sample: Sample) -> float:
+    """Return what a term must gain to stay, as in a fit: one effective row's loss."""
+    loss = sample.weight @ row_losses(recipe, model, sample.X, sample.y)
+    share = float(sample.weight @ sample.weight)
+    return recipe.loss.yardstick(loss / (recipe.alpha_unit * recipe.scale)) * share
+
+
 def update(
-    stream: Stream, path: Path, start: Solution, alpha: float, size: float
+    stream: Stream, path: Path, start: Solution, alpha: float, size: float, price: float
 ) -> tuple[Stream, Solution]:
     """Solve at `alpha` from `start`: carefully if enough is new, and otherwise quickly."""
     path.adopt(start, start.atoms[:0])
     if stream.memory.n_seen - stream.polished < _POLISH * size and start.coef.any():
         return stream, path.advance(alpha)
-    return replace(stream, polished=stream.memory.n_seen), path.finish(alpha)
+    return replace(stream, polished=stream.memory.n_seen), path.finish(alpha, price=price)
 
 
 def with_rivals(stream: Stream, recipe: Recipe, sample: Sample, solution: Solution) -> Stream:
