@@ -50,7 +50,9 @@ class GroupDescent(ActiveSetDescent):
         if not isinstance(problem.dictionary, MatrixDictionary):
             return "a dictionary of families, whose atoms are no columns to group"
         groups = GroupDictionary(problem.dictionary, problem.penalty)
-        return "a sign on an unpenalised column" if groups.signs(groups.unpenalized()).any() else None
+        return (
+            "a sign on an unpenalised column" if groups.signs(groups.unpenalized()).any() else None
+        )
 
     def restart(self, solution: Solution) -> None:
         kept = np.isfinite(self._groups.weights(solution.atoms))
