@@ -20,6 +20,5 @@ for time in range(20):
     if time % 2:
         grid = np.linspace(low, high, 200)
         error = np.sqrt(np.mean((model.predict(grid[:, None]) - truth(grid, time)) ** 2))
-        print(
-            f"{time:5}  {low:.1f} to {high:.1f}  {model.n_terms_:6}  {model.alpha_:.1e}  {error:.3f}"
-        )
+        where = f"{time:5}  {low:.1f} to {high:.1f}"
+        print(f"{where}  {model.n_terms_:6}  {model.alpha_:.1e}  {error:.3f}")
