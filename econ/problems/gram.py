@@ -87,7 +87,8 @@ class GramSet(WorkingSet):
         combination[self.atoms], combination[p:] = -coef, np.eye(coef.shape[1])
         products = self._all @ combination
         self.drift = self._centers[p:] - level
-        self.loss = float(max(np.vdot(combination, products), 0.0) + self.drift @ self.drift) / 2
+        spread = max(float(np.vdot(combination, products)), 0.0)
+        self.loss = (spread + float(self.drift @ self.drift)) / 2
         self._everyone = products[:p] * self._varies[:, None]
         self.correlations = self._everyone[self.atoms]
 
