@@ -68,6 +68,6 @@ PEERS = {
             random_state=seed,
         )
     ),
-    "EBM": lambda seed: ExplainableBoostingRegressor(outer_bags=4, n_jobs=1, random_state=seed),
+    "EBM": lambda seed: ExplainableBoostingRegressor(outer_bags=1, n_jobs=1, random_state=seed),
     "RVM": rvm,
 }
