@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
-from econ.streams import Trajectory
+from econ.control import Trajectory
 
 
 class Walk:

@@ -10,8 +10,8 @@ from sklearn.linear_model import Lasso as PeerLasso
 
 from benchmarks.control import Pendulum, Walk
 from econ import ECONRegressor
+from econ.control import ValueFunction
 from econ.linear import Lasso, SparseRegressor
-from econ.streams import ValueFunction
 
 
 def row(*cells):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from econ.streams import Trajectory, ValueFunction
+from econ.control import Trajectory, ValueFunction
 
 BOUNDS = [-np.pi, -8], [np.pi, 8]  # the angle from upright, and the speed
 TORQUES = np.array([-3.0, 0.0, 3.0])

@@ -19,7 +19,7 @@ LAYERS = [
     "fitting reading",
     "streams",
     "estimators",
-    "cluster",
+    "cluster control",
     "linear files",
     "export plots",
     "photometry",
@@ -41,7 +41,7 @@ PUBLIC = {
     "econ.penalties": """ElasticNet GroupL1 L1 Lq OperatorL1 OperatorL2 Penalty Quadratic
         ReweightedL1 Structured Sum autoregressive_precision difference incidence laplacian
         neighbors""",
-    "econ.streams": "Trajectory ValueFunction",
+    "econ.control": "Trajectory ValueFunction",
     "econ.photometry": """AnisotropicLobes Luminaire RoundLobes Solid Table fit_catalogue fit_solid
         plot read write""",
     "econ.files": "ModelFileError load register_family save",

@@ -13,7 +13,9 @@ import econ
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-MODULES = [m.name for m in pkgutil.walk_packages(econ.__path__, "econ.") if "__main__" not in m.name]
+MODULES = [
+    m.name for m in pkgutil.walk_packages(econ.__path__, "econ.") if "__main__" not in m.name
+]
 
 
 def blocks(page, language):

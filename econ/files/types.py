@@ -13,7 +13,7 @@ MODELS = {
     "linear.Lasso": "econ.linear.lasso:Lasso",
     "linear.SparseClassifier": "econ.linear.classifier:SparseClassifier",
     "linear.SparseRegressor": "econ.linear.regressor:SparseRegressor",
-    "stream.ValueFunction": "econ.streams.values:ValueFunction",
+    "stream.ValueFunction": "econ.control.values:ValueFunction",
     "photometry.Solid": "econ.photometry.solid:Solid",
     "linear.COFADMM": "econ.linear.presets:COFADMM",
     "linear.AdaptiveLasso": "econ.linear.presets:AdaptiveLasso",

@@ -14,6 +14,7 @@ from sklearn.base import BaseEstimator, is_classifier
 
 import econ
 from econ import ECONClassifier, ECONRegressor
+from econ.control import Trajectory, ValueFunction
 from econ.dictionaries import Family, GaussianCST, GaussianISO, Linear
 from econ.files.unsaved import Unsaved
 from econ.linear import SparseRegressor
@@ -21,7 +22,6 @@ from econ.losses import Loss
 from econ.optimizers import Maximizer
 from econ.penalties import L1, OperatorL1, Penalty, difference
 from econ.photometry import Solid, Table, fit_solid
-from econ.streams import Trajectory, ValueFunction
 
 # No random generator, whose stream a new NumPy may change: the fixtures' inputs are for good.
 X = np.arange(1, 81)[:, None] * np.sqrt([2.0, 3.0, 5.0]) % 1

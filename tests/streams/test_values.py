@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from benchmarks.control import Pendulum, Walk
+from econ.control import Trajectory, ValueFunction
+from econ.control.correction import correct
 from econ.dictionaries import Linear
 from econ.dictionaries.mix import Mix
 from econ.files import load, save
 from econ.optimizers import MultiStart
 from econ.problems.families import FamilyDictionary
 from econ.problems.problem import Problem
-from econ.streams import Trajectory, ValueFunction
-from econ.streams.correction import correct
 
 
 def test_it_learns_the_exact_values_of_a_random_walk():
