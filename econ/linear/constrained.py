@@ -7,6 +7,7 @@ import numpy as np
 
 from econ.dictionaries.arguments import check_count, check_number
 from econ.dictionaries.arrays import Array
+from econ.problems.solution import Solution
 from econ.solvers.asd import ActiveSetDescent
 
 from .convergence import warn_unfinished
@@ -71,7 +72,8 @@ def constrained_lasso(
     """
     check_number("bound", bound)
     check_count("max_knots", max_knots)
-    problem, found = pose(X, y, weights, positive, fit_intercept, sample_weight), []
+    problem = pose(X, y, weights, positive, fit_intercept, sample_weight)
+    found: list[Solution] = []
     for knot in knots(problem, 0.0, max_knots):
         found = [*found[-1:], knot]
         if problem.dictionary.weights(knot.atoms) @ np.abs(knot.coef[:, 0]) >= bound:

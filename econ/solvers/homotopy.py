@@ -56,7 +56,7 @@ class Homotopy(Solver):
     ) -> None:
         super().__init__(problem, tol, max_iter, searches)
         self.working = problem.working_set()
-        self.alpha = -np.inf
+        self.alpha: float = -np.inf
         self._floor = 0.0
         self._bound = 0.0  # the last search's lower bound on the objective
 
@@ -111,7 +111,7 @@ class Homotopy(Solver):
         Return whether the last search found nothing over-correlated.
         """
         working, finite = self.working, self.problem.dictionary.finite
-        n_active = np.count_nonzero(working.coef)
+        n_active = int(np.count_nonzero(working.coef))
         if not finite or len(working.atoms) - n_active > max(_IDLE, n_active):
             working.prune()
         if not finite and self.alpha > self._floor:
