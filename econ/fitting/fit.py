@@ -2,12 +2,14 @@
 
 import dataclasses
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from econ.problems.solution import Solution
 from econ.rows.rows import Rows
+from econ.rows.sample import Sample, Sums
 
 from .path import Path
 from .recipe import Recipe
@@ -58,7 +60,18 @@ def fit(
 def _price(recipe: Recipe, rows: Rows, validation: Validation) -> float:
     """Return what a term must gain to stay: one row's loss, which noise alone would give it."""
     loss = min(validation.losses[validation.best], validation.solutions[0].objective)
-    return recipe.loss.yardstick(loss) * rows.row_share
+    if recipe.loss.quadratic:
+        return recipe.loss.yardstick(loss) * rows.row_share
+    if recipe.loss.link != "identity":
+        loss = max(loss - rows.sample().total(partial(_least_loss, recipe))[0], 0.0)
+    return recipe.loss.yardstick(loss) * rows.repeat_share
+
+
+def _least_loss(recipe: Recipe, block: Sample) -> Sums:
+    """Sum the loss of a perfect fit. For shares that is their entropy, which is not noise."""
+    y = recipe.standardize(block).y
+    f = np.zeros_like(y)
+    return (float(block.weight @ (recipe.loss.value(y, f) - recipe.loss.slack(y, f, 0.0))),)
 
 
 def _follow(path: Path, alphas: list[float], watch: Watch, price: float) -> Solution:

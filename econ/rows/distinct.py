@@ -1,5 +1,7 @@
 """Rows in a canonical form, for tables of ordinary size."""
 
+import math
+
 import numpy as np
 
 from econ.dictionaries.arrays import Array
@@ -38,3 +40,10 @@ class DistinctRows(ArrayRows):
     @property
     def row_share(self) -> float:
         return float(self.sample().weight.min())  # the same for weights as for repeated rows
+
+    @property
+    def repeat_share(self) -> float:
+        merged = np.bincount(self._inverse, self.weight)
+        if (merged % 1).any():
+            return float(self.weight[self.weight > 0].min() / merged.sum())
+        return math.gcd(*map(int, np.unique(merged))) / float(merged.sum())

@@ -1,0 +1,33 @@
+"""Dropping terms after cross-validation must spare those that the data plainly show."""
+
+import numpy as np
+import pytest
+from scipy.special import expit
+
+from econ import ECONClassifier, ECONRegressor
+from econ.rows.distinct import DistinctRows
+from tests.plugins import CosineWithGradient
+
+
+def test_the_entropy_of_shares_is_not_taken_for_noise():
+    rng = np.random.default_rng(0)
+    x = rng.random((100, 1))
+    shares = expit(0.3 * np.cos(11 * x[:, 0]) + 0.15 * np.sin(23 * x[:, 0]))
+    model = ECONRegressor(CosineWithGradient(), loss="logistic", cv=2, random_state=0)
+    model.fit(x, shares + 0.003 * rng.normal(size=100))
+    assert np.std(model.predict(x) - shares) < 0.003
+
+
+def test_rows_that_are_equal_by_chance_count_as_observations():
+    levels = np.linspace(0, 1, 12)
+    shares = expit(0.6 * np.cos(6 * levels) + 0.4 * np.sin(17 * levels))
+    y = (np.arange(500) < 500 * shares[:, None]).ravel()
+    model = ECONClassifier(CosineWithGradient(), cv=2, random_state=0)
+    model.fit(levels.repeat(500)[:, None], y)
+    assert np.std(model.predict_proba(levels[:, None])[:, 1] - shares) < 0.02
+
+
+@pytest.mark.parametrize("unit", [1, 2, 0.1])
+def test_an_observations_share_does_not_depend_on_the_unit_of_weight(unit):
+    x = np.repeat([0.0, 1.0], [4, 7])[:, None]
+    assert DistinctRows(x, x, np.full(11, unit)).repeat_share == pytest.approx(1 / 11)
