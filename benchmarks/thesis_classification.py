@@ -6,6 +6,7 @@ import numpy as np
 
 from benchmarks import thesis_protocol as protocol
 from benchmarks.data import data_path
+from benchmarks.report import print_header, print_row
 from econ import ECONClassifier
 from econ.dictionaries import GaussianDIAG, Linear
 
@@ -62,7 +63,7 @@ def main():
     options = parser.parse_args()
     for table in options.table or TABLES:
         print(f"\n### Table {table}\n")
-        protocol.print_header("set", "thesis", "lowest test error", "cross-validated")
+        print_header("set", "thesis", "lowest test error", "cross-validated")
         results = []
         for name in options.rows or SETS:
             published = SETS[name][1][table.partition("-")[0]]
@@ -74,10 +75,10 @@ def main():
                 options.honest,
                 _MOST_TERMS,
             )
-            protocol.print_row(name, published, protocol.cell(lowest, 1), protocol.cell(honest, 1))
+            print_row(name, published, protocol.cell(lowest, 1), protocol.cell(honest, 1))
             results.append((published, lowest, honest))
         published, lowest, honest = zip(*results, strict=True)
-        protocol.print_row("mean", f"{np.mean(published):.2f}", overall(lowest), overall(honest))
+        print_row("mean", f"{np.mean(published):.2f}", overall(lowest), overall(honest))
 
 
 if __name__ == "__main__":

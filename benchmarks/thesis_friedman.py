@@ -5,6 +5,7 @@ from functools import partial
 from sklearn.datasets import make_friedman1, make_friedman2, make_friedman3
 
 from benchmarks import thesis_protocol as protocol
+from benchmarks.report import print_header, print_row
 from econ import ECONRegressor
 from econ.dictionaries import (
     GaussianCST,
@@ -80,9 +81,7 @@ def main():
     for number in options.function or FUNCTIONS:
         generate, noise, sigma, decimals = FUNCTIONS[number]
         print(f"\n### Friedman {number}\n")
-        protocol.print_header(
-            "dictionary", "thesis", "lowest test error", "ratio", "cross-validated"
-        )
+        print_header("dictionary", "thesis", "lowest test error", "ratio", "cross-validated")
         for row in options.rows or PUBLISHED:
             if (published := PUBLISHED[row][number - 1]) is None:
                 continue
@@ -95,7 +94,7 @@ def main():
                 protocol.squared_error,
                 *counts,
             )
-            protocol.print_row(
+            print_row(
                 row,
                 f"{published:.{decimals}f}",
                 protocol.cell(lowest, decimals),

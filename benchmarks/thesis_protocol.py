@@ -83,12 +83,3 @@ def cell(errors, decimals):
     if len(errors) < 2:
         return f"{errors[0]:.{decimals}f}" if len(errors) else ""
     return f"{np.mean(errors):.{decimals}f} ± {standard_error(errors):.{decimals}f}"
-
-
-def print_row(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def print_header(*cells):
-    print_row(*cells)
-    print("|" + "---|" * len(cells))

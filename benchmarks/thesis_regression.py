@@ -4,6 +4,7 @@ from functools import partial
 
 from benchmarks import thesis_protocol as protocol
 from benchmarks.data import regression_table
+from benchmarks.report import print_header, print_row
 from benchmarks.thesis_classification import TABLES
 from econ import ECONRegressor
 
@@ -19,7 +20,7 @@ def model(solver, dictionary, trial):
 
 def main():
     options = protocol.arguments(__doc__, trials=3, honest=2).parse_args()
-    protocol.print_header("set", "solver", "thesis", "lowest test error", "cross-validated")
+    print_header("set", "solver", "thesis", "lowest test error", "cross-validated")
     for name in options.rows or SETS:
         n_train, published, repeats = SETS[name]
         for solver, dictionary in (TABLES["3.2"], TABLES["3.4"]):
@@ -32,9 +33,7 @@ def main():
                 _MOST_TERMS,
             )
             shown = published if solver == "homotopy" else ""
-            protocol.print_row(
-                name, solver, shown, protocol.cell(lowest, 2), protocol.cell(honest, 2)
-            )
+            print_row(name, solver, shown, protocol.cell(lowest, 2), protocol.cell(honest, 2))
 
 
 if __name__ == "__main__":

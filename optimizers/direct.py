@@ -74,7 +74,11 @@ class _Grid:
     """The scores of a grid's cells, each computed once."""
 
     def __init__(self, score: Score, size: float) -> None:
-        self._score, self._size, self._span = score, size, score.high - score.low
+        self._score, self._size = score, size
+        # Useful slopes and inverse widths lie near zero, so their cube roots are divided evenly.
+        self._power = np.where(score.family.kinks(score.X.shape[1]) > 0, 3.0, 1.0)
+        self._low = _raised(score.low, 1 / self._power)
+        self._span = _raised(score.high, 1 / self._power) - self._low
         self.points: dict[bytes, Array] = {}
         self.values: dict[bytes, float] = {}
         self.visited: dict[bytes, None] = {}  # in the order of their first visits
@@ -83,7 +87,8 @@ class _Grid:
         """Score atoms as one batch; each stands for its cell."""
         if len(params):
             span = np.where(self._span > 0, self._span, 1.0)
-            keys = [cell.tobytes() for cell in self._cell((params - self._score.low) / span)]
+            positions = (_raised(params, 1 / self._power) - self._low) / span
+            keys = [cell.tobytes() for cell in self._cell(positions)]
             self.points.update(zip(keys, params, strict=True))
             self.values.update(zip(keys, self._score(params).tolist(), strict=True))
 
@@ -91,7 +96,9 @@ class _Grid:
         """Return the score of the cell at a `position` in the unit box."""
         cell = self._cell(position)
         if (key := cell.tobytes()) not in self.values:
-            self.points[key] = self._score.low + self._span * (cell + 0.5) / self._size
+            self.points[key] = _raised(
+                self._low + self._span * (cell + 0.5) / self._size, self._power
+            )
             self.values[key] = float(self._score(self.points[key][None])[0])
         self.visited[key] = None
         return self.values[key]
@@ -99,3 +106,7 @@ class _Grid:
     def _cell(self, position: Array) -> Array:
         # A parameter whose bounds coincide has one cell.
         return np.minimum(np.floor(position * self._size), self._size - 1) * (self._span > 0)
+
+
+def _raised(values: Array, power: Array) -> Array:
+    return np.sign(values) * np.abs(values) ** power

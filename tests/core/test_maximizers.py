@@ -67,3 +67,11 @@ def test_the_scan_is_exact(monkeypatch, cached):
     correlations = scanner.correlate(RESIDUAL)
     np.testing.assert_allclose(scanner.scores(correlations, 0), np.abs(expected), atol=1e-12)
     np.testing.assert_allclose(scanner.scores(correlations, -1), -expected, atol=1e-12)
+
+
+def test_direct_finds_a_broad_atom_in_several_inputs():
+    inputs = np.random.default_rng(0).random((300, 3))
+    residual = np.exp(-(((inputs[:, :1] - 0.3) * 3) ** 2))
+    score = Score(GaussianDIAG().sums(inputs), residual - residual.mean(), np.full(300, 1 / 300))
+    best = score(search(MultiStart(n_steps=30), score)).max()
+    assert score(search(Direct(), score)).max() > 0.95 * best
