@@ -1,6 +1,7 @@
 """Class labels in, and scores, labels and probabilities out: what both classifiers share."""
 
 from collections.abc import Callable, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -82,9 +83,7 @@ class ClassesMixin(ClassifierMixin):
         return self.loss_.response(np.hstack([-output, output]) if output.shape[1] == 1 else output)
 
     def _learn_targets(self, y: Any, sample_weight: Array) -> tuple[Array, Array, Loss]:
-        y = column_or_1d(y, warn=True)
-        assert_all_finite(y, input_name="y")
-        check_classification_targets(y)
+        check_classification_targets(y := read_labels(y))
         self.classes_, codes = np.unique(y, return_inverse=True)
         weights = sample_weight * self._class_factors(np.bincount(codes, sample_weight))[codes]
         if len(np.unique(codes[weights > 0])) < 2:
@@ -111,6 +110,37 @@ class ClassesMixin(ClassifierMixin):
         for label, factor in given.items():
             check_number(f"class_weight[{label!r}]", factor)
         return np.array([given.get(label, 1.0) for label in labels], dtype=float)
+
+
+def read_labels(y: Any) -> Array:
+    """Return the labels as a vector of one type, with none missing."""
+    # Conversion would make "nan" of a gap in a list of text, and floats of pandas' nullable types.
+    nullable = hasattr(y, "isna") and not isinstance(getattr(y, "dtype", None), np.dtype)
+    listed = isinstance(y, list | tuple)
+    y = column_or_1d(np.asarray(y, dtype=object) if nullable or listed else y, warn=True)
+    if y.dtype == object:
+        y = np.array(_of_one_type(y).tolist()) if listed else _of_one_type(y)
+    assert_all_finite(y, input_name="y")
+    return y
+
+
+def _of_one_type(y: Array) -> Array:
+    import pandas as pd
+
+    if (gaps := pd.isna(y)).any():
+        raise ValueError(
+            f"y has no label (NaN or None) in {gaps.sum()} of its {len(y)} rows, first at position "
+            f"{gaps.argmax()}. Leave those rows out."
+        )
+    examples = {type(label): label for label in y.tolist()}
+    if all(issubclass(kind, str) for kind in examples):
+        return y
+    if all(issubclass(kind, Real | np.bool_) for kind in examples):
+        return np.array(y.tolist())
+    raise ValueError(
+        "Unknown label type: labels must be all text or all numbers, but y holds "
+        f"{' and '.join(map(repr, examples.values()))}. Convert them, as with y.astype(str)."
+    )
 
 
 def class_codes(output: Array) -> Array:

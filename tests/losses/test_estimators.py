@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.datasets import load_iris, make_friedman1
 from sklearn.exceptions import ConvergenceWarning
@@ -172,3 +173,33 @@ def test_groups_enter_whole_however_they_are_written():
     assert np.flatnonzero(chosen.fit(X, LINE + NOISE).coef_).tolist() == [0, 1, 2, 3]
     with pytest.raises(ValueError, match="no columns to group"):
         econ(penalty=GroupL1(2)).fit(X, LINE)
+
+
+@pytest.mark.parametrize("kind", [ECONClassifier, SparseClassifier])
+def test_the_scores_of_several_classes_share_no_drift(kind):
+    flowers, species = load_iris(return_X_y=True)
+    model = kind(alpha=1e-3).fit(flowers, species)
+    assert model.decision_function(flowers).sum(axis=1) == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("kind", [ECONClassifier, SparseClassifier])
+@pytest.mark.parametrize(
+    ("plain", "stored"), [(int, "Int64"), (int, object), (bool, "boolean"), (bool, object)]
+)
+def test_labels_keep_their_type_however_pandas_stores_them(kind, plain, stored):
+    labels = (LINE > 0).astype(plain)
+    predicted = kind(alpha=0.01).fit(X, pd.Series(labels).astype(stored)).predict(X)
+    assert predicted.dtype == plain
+    assert (predicted == labels).mean() > 0.9
+
+
+@pytest.mark.parametrize("store", [list, pd.Series, pd.Categorical, pd.array])
+@pytest.mark.parametrize("gap", [np.nan, None, pd.NA])
+def test_a_missing_label_is_no_class(store, gap):
+    with pytest.raises(ValueError, match=r"no label .* in 1 of its 4 rows, first at position 2"):
+        ECONClassifier().fit(X[:4], store(["a", "b", gap, "a"]))
+
+
+def test_labels_of_mixed_types_are_named():
+    with pytest.raises(ValueError, match="y holds 1 and 'a'"):
+        ECONClassifier().fit(X[:4], pd.Series([1, "a", 1, "a"]))
