@@ -53,6 +53,8 @@ def _checked(estimator: BaseEstimator, X: Any, reset: bool) -> Any:
         X = X.to_pandas()
     elif _is(X, "polars", "LazyFrame"):
         raise ValueError("X is a lazy frame. Pass X.collect().")
+    elif type(X) is dict:  # some sparse matrices are subclasses
+        raise ValueError("X is a dict. Pass pandas.DataFrame(X), or DataFrame([X]) for one row.")
     elif isinstance(X, list | tuple) or (isinstance(X, np.ndarray) and X.dtype.kind in "OUMm"):
         X = _frame_if_not_numbers(X)
     if not _is(X, "pandas", "DataFrame"):
@@ -60,9 +62,19 @@ def _checked(estimator: BaseEstimator, X: Any, reset: bool) -> Any:
         return validate_data(estimator, X, reset=reset, dtype=floats, ensure_all_finite="allow-nan")
     if 0 in X.shape:
         check_array(np.empty(X.shape), estimator=estimator)  # raises, in scikit-learn's words
+    X = _with_text_names(X)
     if X.columns.has_duplicates:
         raise ValueError(f"X has several columns named {X.columns[X.columns.duplicated()][0]!r}.")
     return validate_data(estimator, X, reset=reset, skip_check_array=True)
+
+
+def _with_text_names(frame: Any) -> Any:
+    """Scikit-learn neither keeps nor checks names such as years, unless they are text."""
+    names = list(frame.columns)
+    texts = list(map(str, names))
+    if all(type(name) is str for name in names) or texts == list(map(str, range(len(names)))):
+        return frame  # 0, 1, 2 are the positions that pandas gives to columns without names
+    return frame.set_axis(texts, axis=1)
 
 
 def _is(X: Any, module: str, name: str) -> bool:

@@ -14,7 +14,8 @@ def _table(X: Any, names: Any, by_name: Any) -> Any:
         lengths = {len(values) for values in X.values()} if isinstance(X, dict) else {len(X)}
         if len(lengths) != 1:
             raise ValueError("X must hold columns of one length.")
-        return lengths.pop(), lambda j: X[names[j]]
+        keys = {str(key): key for key in getattr(X, "keys", list)()}  # a name may be a number
+        return lengths.pop(), lambda j: X[keys.get(names[j], names[j])]
     rows = np.asarray(X, dtype=object if isinstance(X, (list, tuple)) else None)
     if rows.ndim != 2 or rows.shape[1] != len(names):
         raise ValueError(f"X must have rows of {len(names)} entries, got shape {rows.shape}.")
@@ -47,6 +48,8 @@ def _dates(values: Any) -> Any:
             return np.datetime64("NaT", "us")
         if isinstance(value, (int, float, np.number)):
             raise ValueError(f"A column of dates holds the number {value}.")
+        if isinstance(value, str):  # NumPy's own parser would take "20240131" for a year
+            value = type(np.datetime64(0, "us").item()).fromisoformat(value)
         if hasattr(value, "to_timestamp"):
             value = value.to_timestamp()
         if getattr(value, "tzinfo", None):

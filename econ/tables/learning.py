@@ -4,6 +4,7 @@ The target is never looked at, so no fold learns of another's targets. Only the 
 each value counts, so neither does the order of the rows, and a weight of 2 is a repeated row.
 """
 
+import re
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 from econ.dictionaries.arrays import Array
 
 from .encoder import Column, Encoder
+from .reading.dates import read_date
 from .values import as_levels, as_numbers, is_number, kind_of
 
 # The search slows with every input, so a column gets at most this many indicators.
@@ -25,6 +27,9 @@ _LEAST_SHARE = 0.002
 _MAX_OTHERS = 1000
 # Sums of weights that differ by less than this share are equal but for rounding.
 _TIE = 1e-9
+# Text looks like numbers or dates if this share of a sample of its distinct values does.
+_MOST, _SAMPLE = 0.75, 200
+_AMOUNT = re.compile(r"[-+]?[$€£¥]? ?\d[\d.,]* ?[%$€£¥]?")
 
 
 def learn_encoder(table: Sequence[Any], names: Sequence[str], weights: Array) -> Encoder:
@@ -71,7 +76,7 @@ def _category(values: Any, name: str, counts: Array) -> Column:
     if len(seen) == 1 and not missing:
         return Column(name, "unused", note="it has a single value")
     if values.dtype.name != "category":
-        _warn_of_numbers(name, codes, texts)
+        _warn_of_quantities(name, codes, texts)
     ranked = sorted(seen, key=lambda text: (-round(seen[text] / total / _TIE), text))
     least = 0.0 if len(seen) <= _FEW_LEVELS else 2.0
     if len(seen) > MAX_LEVELS:
@@ -87,19 +92,29 @@ def _category(values: Any, name: str, counts: Array) -> Column:
     return Column(name, "category", 0.0, missing > 0, tuple(levels), others, fallback)
 
 
-def _warn_of_numbers(name: str, codes: Array, texts: list[str]) -> None:
-    """One stray word makes pandas and polars read a whole column of numbers as text."""
+def _warn_of_quantities(name: str, codes: Array, texts: list[str]) -> None:
+    """pandas and polars leave dates as text, and numbers too if one cell has a word or a sign."""
     if len(texts) <= _FEW_LEVELS:
         return
-    words = np.array([*(not is_number(text) for text in texts), False])
-    if words.sum() > len(texts) / 4:
+    sample = texts[:: len(texts) // _SAMPLE + 1]
+    for kind, looks_so in (("numbers", _looks_like_number), ("dates", _looks_like_date)):
+        if sum(map(looks_so, sample)) < _MOST * len(sample):
+            continue
+        message = f"Column {name!r} is text, so it is read as categories, but it looks like {kind}"
+        if (words := np.array([*(not looks_so(text) for text in texts), False])).any():
+            row = int(words[codes].argmax())
+            message += f" (except for {texts[codes[row]]!r} at position {row})"
+        warnings.warn(
+            f"{message}. Convert it to {kind}, or to a categorical type if that is meant.",
+            UserWarning,
+            stacklevel=2,
+        )
         return
-    message = f"Column {name!r} is text, so it is read as categories, but it looks like numbers"
-    if words.any():
-        row = int(words[codes].argmax())
-        message += f" (except for {texts[codes[row]]!r} at position {row})"
-    warnings.warn(
-        f"{message}. Convert it to numbers, or to a categorical type if that is meant.",
-        UserWarning,
-        stacklevel=2,
-    )
+
+
+def _looks_like_number(text: str) -> bool:
+    return is_number(text) or bool(_AMOUNT.fullmatch(text.strip()))
+
+
+def _looks_like_date(text: str) -> bool:
+    return any(read_date(text.strip()))

@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator
 
 from econ import ECONRegressor
 from econ.estimators.inputs import input_names, learn_inputs, read_inputs
+from econ.export import export
 from econ.tables.learning import MAX_LEVELS
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -168,3 +169,43 @@ def test_a_model_learns_from_categories_dates_and_gaps():
     model = ECONRegressor(alpha=1e-3, random_state=0).fit(frame[:200], y[:200])
     assert model.score(frame[200:], y[200:]) > 0.99
     assert "c=red" in model.formula()
+
+
+@pytest.mark.parametrize(
+    ("form", "kind"),
+    [
+        ("2024-03-{:02}", "dates"),
+        ("{}/3/2024", "dates"),
+        ("${},500", "numbers"),
+        ("{}%", "numbers"),
+    ],
+)
+def test_text_that_looks_like_dates_or_amounts_is_not_dropped_in_silence(form, kind):
+    X = pd.DataFrame({"x": range(20), "text": [form.format(i + 1) for i in range(20)]})
+    with pytest.warns(UserWarning, match=f"'text' is text.* looks like {kind}. Convert"):
+        learn_inputs(BaseEstimator(), X)
+    learn_inputs(BaseEstimator(), X.astype({"text": "category"}))
+
+
+@pytest.mark.parametrize("names", [[2023, 2024], ["a", 1], [("a", "x"), ("a", "y")]], ids=str)
+def test_names_that_are_not_text_are_kept_and_checked(names):
+    X = pd.DataFrame(np.random.default_rng(0).random((30, 2)), columns=pd.Index(names))
+    model = ECONRegressor(alpha=0.01, random_state=0).fit(X, X.iloc[:, 1].to_numpy())
+    assert list(model.importances()) == [str(names[1]), str(names[0])]
+    with pytest.raises(ValueError, match="same order"):
+        model.predict(X.iloc[:, ::-1])
+    exec(export(model, "python"), module := {})
+    np.testing.assert_allclose(module["predict"](X.iloc[:, ::-1]), model.predict(X), atol=1e-9)
+
+
+def test_a_dict_is_told_to_become_a_frame():
+    with pytest.raises(ValueError, match="X is a dict"):
+        learn_inputs(BaseEstimator(), DATA)
+
+
+def test_exported_python_reads_dates_in_text_as_the_model_does():
+    X = pd.DataFrame({"day": pd.date_range("2024-01-01", periods=30)})
+    model = ECONRegressor(alpha=0.01, random_state=0).fit(X, np.arange(30.0))
+    exec(export(model, "python"), module := {})
+    texts = pd.DataFrame({"day": ["20240111", "2024-01-11", "2024-01-11T06:00+06:00"]})
+    np.testing.assert_allclose(module["predict"](texts), model.predict(X)[10], atol=1e-9)
