@@ -22,6 +22,9 @@ from econ.tables.encoder import Encoder
 from .cluster import by_partition
 from .inputs import read_inputs
 
+# What a target can be under each link: a count, or a share.
+_RANGES = {"log": (0.0, np.inf), "logit": (0.0, 1.0), "softmax": (0.0, 1.0)}
+
 
 class ReadingMixin(TransformerMixin):
     """Reading a fitted model."""
@@ -169,8 +172,8 @@ class ReadingMixin(TransformerMixin):
         levels = np.linspace(0, 1, len(quantiles))
         below, above = np.transpose([np.interp(tails, levels, column) for column in quantiles.T])
         prediction = self.predict(X)
-        least = 0.0 if self.loss_.link == "log" else -np.inf  # no count is negative
-        return np.maximum(prediction + below, least), np.maximum(prediction + above, least)
+        ends = _RANGES.get(self.loss_.link, (-np.inf, np.inf))
+        return np.clip(prediction + below, *ends), np.clip(prediction + above, *ends)
 
     def _atoms(self, X: Any) -> Array:
         check_is_fitted(self)

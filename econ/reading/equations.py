@@ -11,7 +11,7 @@ from econ.dictionaries.arguments import check_count
 from econ.dictionaries.arrays import Array
 
 from .atoms import atom_expressions, features_of, scaled_name
-from .expressions import Name, Number, multiply
+from .expressions import Call, Expression, Name, Number, multiply
 from .printer import Printer
 from .units import Curve, Unit, straight_unit, without_constant
 from .view import View, free_name
@@ -61,6 +61,8 @@ class Equations:
     Attributes
     ----------
     atoms : list of Expression
+    coef : ndarray of shape (n_terms, n_outputs)
+        With the atoms' leading factors in it, so that a linear term's is its slope.
     intercept : ndarray of shape (n_outputs,)
         With the constants of the linear terms in it.
     used : list of int
@@ -87,19 +89,21 @@ class Equations:
                 unit = Unit(notation.call(function, [name]), curve=curve)
             units[scaled_name(j)] = unit
         split = [without_constant(atom, units) for atom in atoms]
-        self.atoms = [atom for atom, _ in split]
+        factored = [_without_factor(atom) for atom, _ in split]
+        self.atoms = [atom for atom, _ in factored]
+        self.coef = np.array([factor for _, factor in factored])[:, None] * model.coef
         self.intercept = (
             model.intercept + np.array([constant for _, constant in split]) @ model.coef
         )
 
     def sums(self) -> list[tuple[str, list[str]]]:
         """Return each equation's left side and its terms. Several outputs share named atoms."""
-        view, notation, atoms, equations = self.view, self.notation, self.atoms, []
-        if len(self.intercept) > 1:
-            symbols = [notation.symbol("t", i + 1) for i in range(len(atoms))]
-            equations = [(t, notation.terms([a])) for t, a in zip(symbols, atoms, strict=True)]
-            atoms = [Name(symbol) for symbol in symbols]
-        outputs = zip(self.outputs(), self.intercepts(), view.model.coef.T.tolist(), strict=True)
+        notation, atoms, equations = self.notation, list(self.atoms), []
+        for i, atom in enumerate(self.atoms):
+            if len(self.intercept) > 1 and not isinstance(atom, Name):
+                equations.append((symbol := notation.symbol("t", i + 1), notation.terms([atom])))
+                atoms[i] = Name(symbol)
+        outputs = zip(self.outputs(), self.intercepts(), self.coef.T.tolist(), strict=True)
         for left, intercept, coef in outputs:
             terms = [multiply(Number(c), atom) for c, atom in zip(coef, atoms, strict=True)]
             equations.append((left, notation.terms([intercept, *terms])))
@@ -163,6 +167,13 @@ class Equations:
         spans = 10 * np.minimum(gaps[:-1], gaps[1:])  # so that neighbours stay apart
         pairs = zip(points.tolist(), spans.tolist(), strict=True)
         return [self.notation.number(Number(point, span or math.inf)) for point, span in pairs]
+
+
+def _without_factor(atom: Expression) -> tuple[Expression, float]:
+    match atom:
+        case Call("*", (Number(factor), *others)):
+            return multiply(*others), factor
+    return atom, 1.0
 
 
 def _landmark(days: float) -> str:

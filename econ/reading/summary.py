@@ -57,10 +57,12 @@ def _describe(estimator: Any, equations: Equations) -> dict[str, Any]:
             "family": family_name(term.family),
             "inputs": list(dict.fromkeys(view.column(j).name for j in term.inputs)),
             "importance": term.importance,
-            "coef": np.asarray(term.coef).tolist(),
+            "coef": coef[0] if single else coef,
             "atom": equations.notation.write(atom),
         }
-        for term, atom in zip(view.model.terms(), equations.atoms, strict=True)
+        for term, coef, atom in zip(
+            view.model.terms(), equations.coef.tolist(), equations.atoms, strict=True
+        )
     ]
     return {
         "estimator": type(estimator).__name__,
@@ -68,6 +70,7 @@ def _describe(estimator: Any, equations: Equations) -> dict[str, Any]:
         "targets": view.targets,
         "classes": view.classes,
         "loss": getattr(estimator.loss_, "name", type(estimator.loss_).__name__),
+        "quantile": getattr(estimator.loss_, "quantile", None),
         "link": view.link,
         "alpha": float(estimator.alpha_),
         "cv_error": getattr(estimator, "cv_error_", None),
@@ -81,14 +84,15 @@ def _describe(estimator: Any, equations: Equations) -> dict[str, Any]:
 
 def _heading(facts: dict[str, Any]) -> list[str]:
     used = {name for term in facts["terms"] for name in term["inputs"]}
+    level = f" at {facts['quantile']:g}" if facts["loss"] == "quantile" else ""
     lines = [
         f"{facts['estimator']} for {printable(', '.join(facts['targets']))}: "
         f"{facts['n_terms']} term{'s' * (facts['n_terms'] != 1)} "
         f"in {len(used)} of {len(facts['importances'])} inputs",
-        f"{facts['loss']} loss, alpha = {facts['alpha']:.3g}",
+        f"{facts['loss']} loss{level}, alpha = {_rounded(facts['alpha'], 3)}",
     ]
     if (error := facts["cv_error"]) is not None:
-        shown = f"error rate = {error:.1%}" if facts["classes"] else f"RMSE = {error:.4g}"
+        shown = f"error rate = {error:.1%}" if facts["classes"] else f"RMSE = {_rounded(error, 4)}"
         lines[1] += f", cross-validated {shown}"
     return lines
 
@@ -96,7 +100,7 @@ def _heading(facts: dict[str, Any]) -> list[str]:
 def _inputs(facts: dict[str, Any]) -> list[str]:
     largest = max(facts["importances"].values(), default=0.0)
     rows = [
-        [printable(name), f"{value:.3g}", "#" * round(_BAR * value / largest)]
+        [printable(name), _rounded(value, 3), "#" * round(_BAR * value / largest)]
         for name, value in facts["importances"].items()
         if value
     ]
@@ -111,13 +115,17 @@ def _terms(facts: dict[str, Any], equations: Equations, max_terms: int | None) -
 
     rows = [["", "", *map(equations.notation.number, equations.intercepts()), "1"]]
     for i, term in enumerate(shown, 1):
-        rows.append([str(i), f"{term['importance']:.3g}", *numbers(term["coef"]), term["atom"]])
+        rows.append([str(i), _rounded(term["importance"], 3), *numbers(term["coef"]), term["atom"]])
     columns = ["coef"] if len(outputs) == 1 else outputs
     lines = [f"{outputs[0]} = the sum of coef * atom"] if len(outputs) == 1 else []
     lines += _table(["term", "importance", *columns, "atom"], rows, ">" * (2 + len(columns)) + "<")
     if hidden := facts["n_terms"] - len(shown):
         lines.append(f"... and {hidden} more, which the formula has")
     return lines + decision(equations)
+
+
+def _rounded(value: float, digits: int) -> str:
+    return Text(digits).rounded(Number(value))
 
 
 def _table(header: list[str], rows: Sequence[list[str]], sides: str) -> list[str]:

@@ -11,6 +11,7 @@ from sklearn.pipeline import make_pipeline
 from econ import ECONClassifier, ECONRegressor
 from econ.dictionaries import GaussianFULL, Linear, Polynomial
 from econ.estimators.inputs import input_names, read_inputs
+from econ.losses import Quantile
 from econ.reading import describe
 from econ.reading.expressions import evaluate, parse
 from econ.reading.formula import Text
@@ -187,3 +188,31 @@ def test_parsing_and_printing_keep_the_value():
 def test_only_arithmetic_is_parsed(text):
     with pytest.raises(ValueError, match=r"not arithmetic|cannot be read"):
         parse(text, ["x"])
+
+
+def test_the_summary_gives_a_linear_term_its_slope(line):
+    terms = describe(line[2])["terms"]
+    assert {term["atom"]: term["coef"] for term in terms} == pytest.approx({"`b c`": -0.5, "a": 2})
+    assert re.search(r" -0\.5  `b c`\n.* 2  a$", line[2].summary())
+
+
+def test_the_summary_writes_thousands_in_full(line):
+    X, y, _ = line
+    assert "e+0" not in ECONRegressor(Linear(), alpha=2e3, cv=2).fit(X, 5e3 * y).summary()
+
+
+def test_the_bounds_of_a_share_are_shares():
+    model = ECONRegressor(Linear(), alpha=1e-3, loss="logistic", cv=2, random_state=0)
+    low, high = model.fit(U, np.clip(3 * U[:, 0] - 1, 0, 1)).predict_interval(U)
+    assert (low.min(), high.max()) == (0, 1)
+
+
+def test_the_summary_names_its_quantile():
+    model = ECONRegressor(Linear(), alpha=0.01, loss=Quantile(0.9)).fit(U[:40], U[:40, 0])
+    assert "quantile loss at 0.9," in model.summary()
+
+
+def test_a_shared_input_keeps_its_own_name(line):
+    X, y, _ = line
+    model = ECONRegressor(Linear(), alpha=0.01, refit=True).fit(X, np.c_[y, -y])
+    assert model.formula().endswith("= -5\n    + 0.5*`b c`\n    - 2*a")
