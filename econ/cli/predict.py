@@ -20,7 +20,7 @@ _FORMULA = re.compile(r"(?![+-]([\d.,]+([eE][+-]?\d+)?)?\Z)\s*[=+\-@]|[\t\r]")
 @model_argument
 @click.argument("path", metavar="TABLE", type=TABLE)
 @click.option("-o", "--output", type=OUTPUT, help="Write to this file, not to standard output.")
-@click.option("--keep", metavar="COLUMN", multiple=True, help="Copy a column too. Repeatable.")
+@click.option("--keep", metavar="COLUMNS", multiple=True, help="Columns to copy too.")
 @click.option(
     "--interval",
     type=click.FloatRange(0, 1, min_open=True, max_open=True),
@@ -58,7 +58,7 @@ def predict(
         raise click.UsageError("--proba needs a classifier that was fitted with the log loss.")
     with opened_for(model, path, flags, keep_empty=True) as table:
         X = inputs_for(model, table)
-        kept = {table.names[j]: table.written(j) for j in map(table.find, keep)}
+        kept = {table.names[j]: table.written(j) for j in table.find_each(keep)}
     results = _results(model, X, interval, proba)
     if shared := kept.keys() & results.keys():
         raise click.UsageError(f"--keep {shared.pop()} would have the name of a result.")

@@ -60,7 +60,7 @@ class Training:
 def choose_training(table: Table, roles: Roles, task: str | None) -> Training:
     """Read the columns that play a part, and keep the rows that can be learnt from."""
     target = table.find(roles.target)
-    categorical = _positions(table, roles.categorical)
+    categorical = set(table.find_each(roles.categorical))
     if not len(table.rows):
         raise TableError("It has a header, but no rows.")
     y, task, reason = _target(table, target, task, target in categorical)
@@ -100,12 +100,6 @@ def describe(column: Column) -> str:
     return text + "; missing values get the median and a flag" * column.flags_missing
 
 
-def _positions(table: Table, names: Sequence[str]) -> set[int]:
-    """A flag's value is one name, or else several with commas between."""
-    parts = (part for name in names for part in ([name] if table.has(name) else name.split(",")))
-    return {table.find(part) for part in parts}
-
-
 def _target(table: Table, j: int, task: str | None, as_text: bool) -> tuple[pd.Series, str, str]:
     name = table.names[j]
     kind = "number" if task == "regression" else "category" if as_text else table.kind(j)
@@ -141,7 +135,7 @@ def _labels(y: pd.Series) -> pd.Series:
 def _inputs(
     table: Table, roles: Roles, taken: set[int], categorical: set[int]
 ) -> tuple[pd.DataFrame, dict[str, str]]:
-    use, ignore = _positions(table, roles.use), _positions(table, roles.ignore)
+    use, ignore = table.find_each(roles.use), table.find_each(roles.ignore)
     frame, left_out = {}, {}
     for j, name in enumerate(table.names):
         if j in taken:

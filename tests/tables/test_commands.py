@@ -204,3 +204,14 @@ def test_a_mistake_is_named_and_loses_nothing(command, content, status, message)
     assert message in result.stderr
     assert not result.stdout
     assert (Path("price.json").read_bytes(), Path("train.csv").read_bytes()) == before
+
+
+def test_keep_takes_commas_like_the_other_flags():
+    kept = table(run("predict price.json test.csv --keep type,id"))
+    assert list(kept) == ["type", "id", "prediction"]
+
+
+def test_codes_with_leading_zeros_get_a_note():
+    TRAIN.assign(zip=["90210", "02134"] * 60).to_csv("zip.csv", index=False)
+    assert "'02134' in row 3: read as a number" in run("fit zip.csv -t price --dry-run").stderr
+    assert "02134" not in run("fit zip.csv -t price --dry-run --categorical zip").stderr

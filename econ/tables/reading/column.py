@@ -110,6 +110,10 @@ class TextColumn:
         found = pc.is_in(pc.utf8_lower(self.texts.drop_null()), pa.array(list(words.TRUTH)))
         return bool(pc.all(found).as_py())
 
+    def zero_padded(self) -> Array:
+        """Return where a cell is written like the postal code 02134. An hour such as 08 is not."""
+        return pc.match_substring_regex(self.written, r"^0\d{2,}$").to_numpy()
+
     def count_distinct(self, where: Array) -> int:
         """Count the distinct cells in those rows."""
         return pc.count_distinct(self.written.filter(where)).as_py()

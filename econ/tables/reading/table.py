@@ -82,6 +82,11 @@ class Table:
             raise TableError(f"It has no column {name!r}.{hint} {self.describe_header()}")
         return found[0]
 
+    def find_each(self, names: Sequence[str]) -> list[int]:
+        """Return the positions for a flag's values: each is a name, or several between commas."""
+        parts = (part for name in names for part in ([name] if self.has(name) else name.split(",")))
+        return [self.find(part) for part in parts]
+
     def describe_header(self) -> str:
         """Say which columns there are, for an error about a missing one."""
         return (
@@ -104,6 +109,12 @@ class Table:
             good = column.readable(kind)
             bad = column.filled & ~good
             if not bad.any():
+                if kind == "number" and (padded := column.zero_padded()).any():
+                    self._note(
+                        j,
+                        f"has {self._quote(j, padded)}: read as a number. If it holds codes, give "
+                        f"--categorical {self.names[j]!r}.",
+                    )
                 return kind
             n_good, n_bad = column.count_distinct(good), column.count_distinct(bad)
             if good.sum() < bad.sum() and n_good <= _MANY * n_bad:
