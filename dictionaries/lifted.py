@@ -1,12 +1,15 @@
 """Families of the form ``g(Z theta)``, whose sums are two matrix products."""
 
+import threading
 from abc import abstractmethod
 
 import numpy as np
 
 from .arrays import Array
 from .family import Family
-from .sums import Sums
+from .sums import TILE_ATOMS, TILE_ROWS, Sums
+
+_per_thread = threading.local()
 
 
 class LiftedFamily(Family):
@@ -31,6 +34,10 @@ class LiftedFamily(Family):
     @abstractmethod
     def derive(self, block: Array) -> Array:
         """Turn values of ``g`` into its derivatives in place, and return `block`."""
+
+    @abstractmethod
+    def weigh(self, block: Array, factors: Array) -> Array:
+        """Return ``g(block) @ factors`` in float32, and leave ``g'(block) * factors`` in `block`."""
 
     def evaluate(self, params: Array, X: Array) -> Array:
         return self.activate(self.coefficients(params) @ self.lift(X).T).T
@@ -67,8 +74,8 @@ class LiftedSums(Sums):
         residual = residual.astype(np.float32, copy=False)
         total = np.zeros((len(params), residual.shape[1]))
         for atoms, rows in self.blocks(len(params)):
-            block = self.family.activate(theta[atoms] @ self._lifted[rows.start])
-            total[atoms] += block @ residual[rows]
+            block = _product(theta[atoms], self._lifted[rows.start])
+            total[atoms] += self.family.activate(block) @ residual[rows]
         return total
 
     def slopes(self, params: Array, residual: Array, mix: Array | None) -> tuple[Array, Array]:
@@ -77,14 +84,21 @@ class LiftedSums(Sums):
         total, slopes = np.zeros(len(params)), np.zeros(theta.shape)
         for atoms, rows in self.blocks(len(params)):
             lifted = self._lifted[rows.start]
-            block = self.family.activate(theta[atoms] @ lifted)
+            block = _product(theta[atoms], lifted)
             if mix is None:
-                factors = residual[rows, 0]
-                total[atoms] += block @ factors
+                total[atoms] += self.family.weigh(block, np.ascontiguousarray(residual[rows, 0]))
             else:
                 factors = mix[atoms].astype(np.float32) @ residual[rows].T
-                total[atoms] += np.einsum("ji,ji->j", block, factors)
-            block = self.family.derive(block)
-            block *= factors
+                total[atoms] += np.einsum("ji,ji->j", self.family.activate(block), factors)
+                self.family.derive(block)
+                block *= factors
             slopes[atoms] += block @ lifted.T
         return total, self.family.chain(params, slopes)
+
+
+def _product(theta: Array, lifted: Array) -> Array:
+    """Multiply into this thread's one tile: fresh memory of that size would cost page faults."""
+    if not hasattr(_per_thread, "tile"):
+        _per_thread.tile = np.empty(TILE_ATOMS * TILE_ROWS, dtype=np.float32)
+    out = _per_thread.tile[: len(theta) * lifted.shape[1]].reshape(len(theta), -1)
+    return np.matmul(theta, lifted, out=out)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .arguments import check_number
 from .arrays import Array
+from .jit import compiled
 from .lifted import LiftedFamily
 from .proposals import draw_inputs, draw_rows, draw_sizes
 from .text import affine
@@ -71,6 +72,9 @@ class Perceptron(WeightedFamily, LiftedFamily):
         block += height
         return block
 
+    def weigh(self, block: Array, factors: Array) -> Array:
+        return _weigh_steps(np.tanh(block, out=block), factors if self.thesis else factors / 2)
+
     def starts(
         self, X: Array, residual: Array, active: Array, n: int, rng: np.random.Generator
     ) -> Array:
@@ -101,6 +105,20 @@ class Perceptron(WeightedFamily, LiftedFamily):
         theta = self.coefficients(params[None])[0]
         step = f"tanh({affine(theta[:-1], names, theta[-1] - theta[:-1].sum() / 2)})"
         return step if self.thesis else f"0.5*{step}"
+
+
+@compiled
+def _weigh_steps(block: Array, factors: Array) -> Array:
+    """Sum values of tanh, and turn them into derivatives, in one sweep."""
+    totals = np.empty(len(block), dtype=np.float32)
+    for j in range(len(block)):
+        row, total = block[j], np.float32(0)
+        for i in range(len(row)):
+            weighted = row[i] * factors[i]
+            total += weighted
+            row[i] = factors[i] - weighted * row[i]
+        totals[j] = total
+    return totals
 
 
 def _length(slopes: Array) -> Array:
