@@ -37,7 +37,7 @@ class LiftedFamily(Family):
 
     @abstractmethod
     def weigh(self, block: Array, factors: Array) -> Array:
-        """Return ``g(block) @ factors`` in float32, and leave ``g'(block) * factors`` in `block`."""
+        """Return ``g(block) @ factors``, and leave ``g'(block) * factors`` in `block`."""
 
     def evaluate(self, params: Array, X: Array) -> Array:
         return self.activate(self.coefficients(params) @ self.lift(X).T).T
