@@ -60,11 +60,9 @@ def fit(
 def _price(recipe: Recipe, rows: Rows, validation: Validation) -> float:
     """Return what a term must gain to stay: one row's loss, which noise alone would give it."""
     loss = min(validation.losses[validation.best], validation.solutions[0].objective)
-    if recipe.loss.quadratic:
-        return recipe.loss.yardstick(loss) * rows.row_share
     if recipe.loss.link != "identity":
         loss = max(loss - rows.sample().total(partial(_least_loss, recipe))[0], 0.0)
-    return recipe.loss.yardstick(loss) * rows.repeat_share
+    return recipe.loss.yardstick(loss) * rows.row_share
 
 
 def _least_loss(recipe: Recipe, block: Sample) -> Sums:

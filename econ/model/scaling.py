@@ -16,8 +16,8 @@ _REACH = {"rank": 1.0, "range": 1e6, "minmax": 1e6}
 # Ranks are read at these shares of the rows.
 _KNOTS = np.linspace(0.0, 1.0, 9)[1:-1]
 # Ranks are left out where they differ from the range by less than chance would explain:
-# this is the median of the Kolmogorov statistic, times the square root of the rows.
-_CHANCE = 0.83
+# this is the 5% point of the Kolmogorov statistic, times the square root of the rows.
+_CHANCE = 1.36
 # Nor does a difference this small matter, however many the rows.
 _NEGLIGIBLE = 0.02
 

@@ -39,10 +39,7 @@ class DistinctRows(ArrayRows):
 
     @property
     def row_share(self) -> float:
-        return float(self.sample().weight.min())  # the same for weights as for repeated rows
-
-    @property
-    def repeat_share(self) -> float:
+        # Whole weights count as repeats, so that both give the same model.
         merged = np.bincount(self._inverse, self.weight)
         if (merged % 1).any():
             return float(self.weight[self.weight > 0].min() / merged.sum())

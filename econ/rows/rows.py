@@ -26,11 +26,6 @@ class Rows(ABC):
         """One observation's share of the total weight."""
         return 1 / self.count
 
-    @property
-    def repeat_share(self) -> float:
-        """As `row_share`, but each repeat of a row counts as an observation of its own."""
-        return self.row_share
-
     @abstractmethod
     def sample(self, selection: Any = slice(None)) -> Sample | Blocks:
         """Return the selected rows, which must have some weight; by default, all."""

@@ -153,3 +153,11 @@ def test_a_wild_value_and_far_predictions(model):
     assert fitted(spoilt(X, 1e12)).score(X_NEW, Y_NEW) > 0.95
     far = np.random.default_rng(0).choice([-1e300, 1e300, 0.5], (50, 5))
     assert np.abs(model.predict(far)).max() < 10 * np.abs(Y).max()
+
+
+def test_repeated_rows_each_count_when_terms_are_dropped():
+    rng = np.random.default_rng(0)
+    level, chance = rng.integers(12, size=6000), rng.uniform(0.2, 0.8, 12)
+    model = fitted(level[:, None], (rng.random(6000) < chance[level]) * 1.0)
+    errors = model.predict(np.arange(12)[:, None]) - chance
+    assert np.sqrt(np.mean(errors**2)) < 0.035  # each level's own mean is off by 0.021
