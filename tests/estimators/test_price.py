@@ -30,4 +30,4 @@ def test_rows_that_are_equal_by_chance_count_as_observations():
 @pytest.mark.parametrize("unit", [1, 2, 0.1])
 def test_an_observations_share_does_not_depend_on_the_unit_of_weight(unit):
     x = np.repeat([0.0, 1.0], [4, 7])[:, None]
-    assert DistinctRows(x, x, np.full(11, unit)).repeat_share == pytest.approx(1 / 11)
+    assert DistinctRows(x, x, np.full(11, unit)).row_share == pytest.approx(1 / 11)
