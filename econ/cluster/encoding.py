@@ -11,7 +11,7 @@ from sklearn.base import is_classifier
 from econ.dictionaries.arrays import Array
 from econ.estimators.atomic import scratch_copy
 from econ.estimators.inputs import learn_inputs, read_inputs
-from econ.losses import Loss
+from econ.losses.loss import Loss, as_loss
 from econ.rows.sample import Sample, Sums
 
 from .marginals import join, marginals, stand_in
@@ -46,6 +46,9 @@ def cluster_rows(
         encode: Any = functools.partial(_look_up, labels, codes, weighted / masses)
         y_sample = encode(y_sample, weight)[0]
     else:
+        if as_loss(estimator.loss).link == "softmax":
+            # Shuffled columns no longer sum to 1. Each partition's own rows are checked later.
+            y_sample = np.full(y_sample.shape, 1 / len(targets))
         y_sample, _, loss = estimator._learn_targets(y_sample, weight)
         encode = scratch_copy(estimator, fitted=True)._learn_targets
     prepare = functools.partial(_prepare, scratch_copy(estimator, fitted=True), encode)

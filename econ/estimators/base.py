@@ -158,6 +158,7 @@ class BaseECON(TableInputsMixin, BaseEstimator, ABC):
         iterator of Step
             Each has ``alpha``, ``n_terms``, ``predict`` and ``estimator``.
         """
+        self._check_max_time()
         trial = scratch_copy(self)
         with one_blas_thread():
             recipe, rows = trial._prepare(X, y, sample_weight)
@@ -216,8 +217,7 @@ class BaseECON(TableInputsMixin, BaseEstimator, ABC):
         return make_recipe(self, self.loss_, rows.sample()), rows
 
     def _fit(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> None:
-        if self.max_time is not None:
-            check_number("max_time", self.max_time, strict=True)
+        self._check_max_time()
         with tqdm(desc="ECON", unit=" alphas", disable=not self.verbose) as bar:
             watch = Watch(self.max_time, bar)
             recipe, rows = self._prepare(X, y, sample_weight)
@@ -228,6 +228,10 @@ class BaseECON(TableInputsMixin, BaseEstimator, ABC):
         self._store(recipe, solution, rows.sample())
         if validation:
             self._store_validation(recipe, validation)
+
+    def _check_max_time(self) -> None:
+        if self.max_time is not None:
+            check_number("max_time", self.max_time, strict=True)
 
     def _seed(self) -> int:
         return int(check_random_state(self.random_state).randint(2**31 - 1))

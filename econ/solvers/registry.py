@@ -32,7 +32,11 @@ def choose_solver(name: str, problem: Problem) -> type[Solver]:
     refusals = {known: kind.refusal(problem) for known, kind in solvers().items()}
     able = [known for known, refusal in refusals.items() if refusal is None]
     if not able:
-        reasons = "; ".join(f"{known!r} cannot take {why}" for known, why in refusals.items())
+        reasons = "; ".join(
+            ", ".join(repr(known) for known in refusals if refusals[known] == why)
+            + f" cannot take {why}"
+            for why in dict.fromkeys(refusals.values())
+        )
         raise ValueError(f"No solver takes {problem.loss} with {problem.penalty} here: {reasons}.")
     raise ValueError(
         f"solver={name!r} cannot take {refusals[name]}. "

@@ -146,3 +146,15 @@ def test_what_travels_does_not_grow_with_the_rows(local, monkeypatch):
         traffic.append((len(sizes), sum(sizes)))
         sizes.clear()
     assert traffic[0] == traffic[1]
+
+
+def test_shares_of_several_classes_are_fitted_and_checked():
+    shares = X[:200, :3] / X[:200, :3].sum(axis=1, keepdims=True)
+    lazy = da.from_array(X[:200, :3], chunks=(100, 3))
+    model = ECONRegressor(Linear(), loss="multinomial", alpha=0.02, scaling="none")
+    expected = model.fit(X[:200, :3], shares).predict(X[:9, :3])
+    assert model.n_terms_
+    with dask.config.set(scheduler="synchronous"):
+        assert model.fit(lazy, shares).predict(X[:9, :3]) == pytest.approx(expected, abs=1e-6)
+        with pytest.raises(ValueError, match="sum to 1"):
+            model.fit(lazy, 2 * shares)
