@@ -51,6 +51,8 @@ class AMNR(QuadraticSolver):
             objective, gap, pressures = data.measure(alpha, self.coef)
             if (pressures <= alpha * data.l1)[~tried].all():
                 break
+        if not (done or alpha):  # without a penalty, only 0 is known to lie below the minimum
+            gap = objective
         return data.solution(alpha, self.coef, objective, gap, done, max(n_iter, 1))
 
     def knots(self, last: float) -> Iterator[float]:

@@ -43,6 +43,9 @@ def newton(working: WorkingSet, charge: Charge, tol: float) -> bool:
         if coef.shape[1] > 1:  # the Gram matrix only bounds the curvature
             size = max(size, conjugate_step(working, charge))
         rounding = fresh and last / 2 < size <= _UNSEEN**1.25 * scale
+        # Near an exact fit, no share of the objective is within reach.
+        rounding |= size <= ROUNDING**2 * _square_of_terms(working)
+        rounding |= last / 2 < size and fits_exactly(working, max(size, scale))
         if (size <= tol * scale and share == 1) or rounding or (fresh and not share):
             return True
         fresh = share < 1 or size > _STALE * last
@@ -77,6 +80,16 @@ def _square(working: WorkingSet, charge: Charge, step: Array, rise: Array) -> fl
     shift = rise + working.means @ step
     bent = working.gram @ step + charge.ridge[:, None] * step
     return float(np.vdot(step, bent) + working.mass * (shift @ shift))
+
+
+def fits_exactly(working: WorkingSet, objective: float) -> bool:
+    """Say whether `objective` is no more than the rounding of the outputs leaves."""
+    return objective <= _UNSEEN**2 * _square_of_terms(working)
+
+
+def _square_of_terms(working: WorkingSet) -> float:
+    terms = np.diag(working.gram) @ (working.coef**2).sum(axis=1)
+    return float(terms + working.mass * (working.level @ working.level))
 
 
 def _search_line(working: WorkingSet, charge: Charge, coef: Array, level: Array) -> float:

@@ -27,6 +27,7 @@ from econ.problems.problem import Problem
 from econ.problems.solution import Solution
 
 from .asd import ActiveSetDescent
+from .newton import fits_exactly
 from .restricted import settle
 from .solver import Solver
 
@@ -116,7 +117,7 @@ class Rescaling(Solver):
                 self.sweep(alpha)
             for change in itertools.islice(self.changes(alpha), limit - n_iter):
                 n_iter += 1
-                if change <= goal * before:
+                if change <= goal * before or fits_exactly(working, before):
                     break
             self.sweep(alpha)
             working.prune()
@@ -131,7 +132,7 @@ class Rescaling(Solver):
                 gap = np.nan
                 done = same and goal <= _STATIONARY * self.tol
             goal = max(goal * _REFINE, ROUNDING**2) if same else goal
-            done = done or goal == ROUNDING**2
+            done = done or goal == ROUNDING**2 or fits_exactly(working, objective)
         return working.solution(alpha, gap, "converged" if done else "max_iter", n_iter)
 
     def changes(self, alpha: float) -> Iterator[float]:
