@@ -45,7 +45,7 @@ def newton(working: WorkingSet, charge: Charge, tol: float) -> bool:
         rounding = fresh and last / 2 < size <= _UNSEEN**1.25 * scale
         # Near an exact fit, no share of the objective is within reach.
         rounding |= size <= ROUNDING**2 * _square_of_terms(working)
-        rounding |= last / 2 < size and fits_exactly(working, max(size, scale))
+        rounding |= last / 2 < size and fits_exactly(working, scale)
         if (size <= tol * scale and share == 1) or rounding or (fresh and not share):
             return True
         fresh = share < 1 or size > _STALE * last
@@ -84,7 +84,7 @@ def _square(working: WorkingSet, charge: Charge, step: Array, rise: Array) -> fl
 
 def fits_exactly(working: WorkingSet, objective: float) -> bool:
     """Say whether `objective` is no more than the rounding of the outputs leaves."""
-    return objective <= _UNSEEN**2 * _square_of_terms(working)
+    return abs(objective) <= _UNSEEN**2 * _square_of_terms(working)
 
 
 def _square_of_terms(working: WorkingSet) -> float:
