@@ -32,6 +32,7 @@ from .cluster import is_dask
 from .inputs import TableInputsMixin, learn_inputs, read_inputs
 from .settings import make_recipe
 from .splits import check_weights, make_splits
+from .targets import target_name
 
 # Above this many rows, atoms' values are not stored, and searches run on a sample.
 _MANY_ROWS = 30_000
@@ -202,7 +203,7 @@ class BaseECON(TableInputsMixin, BaseEstimator, ABC):
                 )
             return recipe, remote
         X = learn_inputs(self, X, sample_weight)
-        if isinstance(name := getattr(y, "name", None), str):
+        if (name := target_name(y)) is not None:
             self.target_name_ = name
         y = y if hasattr(y, "__len__") else np.asarray(y)
         check_consistent_length(X, y)

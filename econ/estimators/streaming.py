@@ -7,7 +7,7 @@ from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils import assert_all_finite, check_array, check_consistent_length, column_or_1d
+from sklearn.utils import check_consistent_length
 from sklearn.utils.multiclass import check_classification_targets
 
 from econ.dictionaries.arguments import check_count
@@ -27,10 +27,12 @@ from econ.streams.tracking import Stream
 
 from .atomic import all_or_nothing, scratch_copy
 from .base import BaseECON
+from .classes import read_labels
 from .cluster import is_dask
 from .inputs import learn_inputs, read_inputs
 from .settings import make_recipe
 from .splits import check_weights
+from .targets import read_numbers, target_name
 
 # Errors on this many new rows replace what the folds said of the model.
 _ENOUGH_ERRORS = 100
@@ -92,7 +94,7 @@ class StreamingECON(BaseECON):
             X = read_inputs(self, X)
         else:
             X = learn_inputs(self, X, sample_weight)
-            if isinstance(name := getattr(y, "name", None), str):
+            if (name := target_name(y)) is not None:
                 self.target_name_ = name
             if unused := [c for c in self.encoder_.columns if c.kind == "unused"]:
                 reasons = "; ".join(f"{column.name!r} ({column.note})" for column in unused)
@@ -227,7 +229,7 @@ class StreamingRegressor(StreamingECON):
         return self
 
     def _as_numbers(self, y: Any) -> Array:
-        y = check_array(y, ensure_2d=False, dtype=float, input_name="y")
+        y = read_numbers(y)
         if not hasattr(self, "y_ndim_"):
             self.y_ndim_ = y.ndim
         return y.reshape(len(y), -1)
@@ -261,7 +263,7 @@ class StreamingClassifier(StreamingECON):
         with all_or_nothing(self, fitted=True) as trial, one_blas_thread():
             trial._learn_classes(classes)
             if y is not None:
-                check_classification_targets(y := _labels(y))
+                check_classification_targets(y := read_labels(y))
             trial._partial_fit(X, y, sample_weight)
         return self
 
@@ -275,7 +277,7 @@ class StreamingClassifier(StreamingECON):
             if not hasattr(self, "classes_"):
                 raise ValueError("classes must be passed on the first call to partial_fit.")
             return
-        classes = np.unique(_labels(classes))
+        classes = np.unique(read_labels(classes))
         if len(classes) < 2:
             raise ValueError(f"classes must hold at least two classes, got {classes.tolist()}.")
         if not hasattr(self, "classes_"):
@@ -298,9 +300,3 @@ class StreamingClassifier(StreamingECON):
         phantoms = np.full(len(absent), _PHANTOM * weights[weights > 0].min())
         X = np.vstack([X, X[np.zeros(len(absent), dtype=int)]])
         return X, self.classes_[np.r_[codes, absent]], np.r_[weights, phantoms]
-
-
-def _labels(y: Any) -> Array:
-    y = column_or_1d(y, warn=True)
-    assert_all_finite(y, input_name="y")
-    return y

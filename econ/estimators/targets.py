@@ -12,9 +12,35 @@ from econ.losses.loss import Loss, as_loss
 from .splits import check_weights
 
 
+def target_name(y: Any) -> str | None:
+    """Return the name of a series, or of a frame's only column, if it is text."""
+    names = list(y.columns) if hasattr(y, "columns") else [getattr(y, "name", None)]
+    return names[0] if len(names) == 1 and isinstance(names[0], str) else None
+
+
+def read_numbers(y: Any) -> Array:
+    """Return `y` as floats. Dates and durations would turn into counts of an unseen unit."""
+    dtypes = y.dtypes if hasattr(y, "columns") else [getattr(y, "dtype", None)]
+    if isinstance(y, list | tuple):
+        dtypes = [np.asarray(y[:1]).dtype]
+    if any(getattr(dtype, "kind", None) in ("M", "m") for dtype in dtypes):
+        raise ValueError(
+            "y holds dates or durations. Convert them to numbers in a unit of your choice, as "
+            "with (y - y.min()) / np.timedelta64(1, 'D')."
+        )
+    try:
+        return check_array(y, ensure_2d=False, dtype=float, input_name="y")
+    except ValueError as error:
+        if "could not convert string" not in str(error):
+            raise
+        raise ValueError(
+            f"y holds text ({error}). For classes, use ECONClassifier or SparseClassifier."
+        ) from None
+
+
 def read_targets(y: Any, loss: Any) -> tuple[Array, int, Loss]:
     """Return `y` as (n_rows, n_outputs) floats, the dimensions that it had, and the loss."""
-    y = check_array(y, ensure_2d=False, dtype=float, input_name="y")
+    y = read_numbers(y)
     targets, loss = y.reshape(len(y), -1), as_loss(loss)
     loss.check(targets)
     return targets, y.ndim, loss
