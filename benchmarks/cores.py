@@ -1,0 +1,15 @@
+"""The default fit on two cores against one, on the open tables."""
+
+from benchmarks.data import OPEN_TABLES, open_split, regression_table
+from benchmarks.report import print_header, print_row, timed
+from econ import ECONRegressor
+
+if __name__ == "__main__":
+    tables = [open_split(*regression_table(name), 0)[:2] for name in OPEN_TABLES]
+    ECONRegressor(alpha=0.1).fit(*tables[0])  # loads the compiled loops
+    one = two = 0.0
+    for X, y in tables:
+        one += timed(ECONRegressor(random_state=0, n_jobs=1).fit, X, y)[1]
+        two += timed(ECONRegressor(random_state=0, n_jobs=2).fit, X, y)[1]
+    print_header("one core, s", "two cores, s", "speed-up")
+    print_row(f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}")
