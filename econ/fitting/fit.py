@@ -36,7 +36,10 @@ def fit(
         ]
         validation = cross_validate(folds, alphas, alpha is None, n_jobs, watch)
         del folds
-    price = _price(recipe, rows, validation) if validation and alpha is None else 0.0
+    price = 0.0
+    if validation and alpha is None:
+        loss = min(validation.losses[validation.best], validation.solutions[0].objective)
+        price = recipe.term_price(loss, rows.sample(), rows.row_share)
     if validation is None:
         solution = _follow(path, alphas.tolist(), watch, price)
     elif watch.late():
@@ -55,21 +58,6 @@ def fit(
     if watch.rang:
         solution = dataclasses.replace(solution, stop_reason="max_time")
     return solution, validation
-
-
-def _price(recipe: Recipe, rows: Rows, validation: Validation) -> float:
-    """Return what a term must gain to stay: one row's loss, which noise alone would give it."""
-    loss = min(validation.losses[validation.best], validation.solutions[0].objective)
-    if recipe.loss.link != "identity":
-        loss = max(loss - rows.sample().total(partial(_least_loss, recipe))[0], 0.0)
-    return recipe.loss.yardstick(loss) * rows.row_share
-
-
-def _least_loss(recipe: Recipe, block: Sample) -> Sums:
-    """Sum the loss of a perfect fit. For shares that is their entropy, which is not noise."""
-    y = recipe.standardize(block).y
-    f = np.zeros_like(y)
-    return (float(block.weight @ (recipe.loss.value(y, f) - recipe.loss.slack(y, f, 0.0))),)
 
 
 def _follow(path: Path, alphas: list[float], watch: Watch, price: float) -> Solution:

@@ -109,6 +109,18 @@ class Recipe:
             spreads[order],
         )
 
+    def term_price(self, loss: float, sample: Sample | Blocks, row_share: float) -> float:
+        """Return what a term must gain to stay: one row's `loss`, as noise alone would give it."""
+        if self.loss.link != "identity":
+            loss = max(loss - sample.total(self._least_loss)[0], 0.0)
+        return self.loss.yardstick(loss) * row_share
+
+    def _least_loss(self, block: Sample) -> Sums:
+        """Sum the loss of a perfect fit. For shares that is their entropy, which is not noise."""
+        y = self.standardize(block).y
+        f = np.zeros_like(y)
+        return (float(block.weight @ (self.loss.value(y, f) - self.loss.slack(y, f, 0.0))),)
+
     def _moments(self, atoms: Array, origin: Array, block: Sample) -> Sums:
         first, second = np.zeros((2, len(atoms)))
         for tile in block.tiles():

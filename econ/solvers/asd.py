@@ -33,15 +33,8 @@ class ActiveSetDescent(Solver):
     name = "asd"
     rank = 10
 
-    def __init__(
-        self,
-        problem: Problem,
-        tol: float | None = None,
-        max_iter: int | None = None,
-        searches: int = 20,
-    ) -> None:
-        super().__init__(problem, tol, max_iter, searches)
-        self._route = _fast_route(problem, self.tol, max_iter or _MAX_SCANS)
+    def begin(self) -> None:
+        self._route = _fast_route(self.problem, self.tol, self.max_iter or _MAX_SCANS)
 
     @functools.cached_property
     def working(self) -> WorkingSet:

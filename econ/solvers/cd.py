@@ -37,15 +37,8 @@ class CoordinateDescent(Solver):
     rank = 50
     active_only: ClassVar[bool] = False
 
-    def __init__(
-        self,
-        problem: Problem,
-        tol: float | None = None,
-        max_iter: int | None = None,
-        searches: int = 20,
-    ) -> None:
-        super().__init__(problem, tol, max_iter, searches)
-        self.working = problem.working_set()
+    def begin(self) -> None:
+        self.working = self.problem.working_set()
 
     @classmethod
     def refusal(cls, problem: Problem) -> str | None:

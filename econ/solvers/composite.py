@@ -12,15 +12,8 @@ from .solver import Solver
 class QuadraticSolver(Solver):
     """A solver of least squares with ``alpha * sum w |b| + b' Q b / 2``, and any signs."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        tol: float | None = None,
-        max_iter: int | None = None,
-        searches: int = 20,
-    ) -> None:
-        super().__init__(problem, tol, max_iter, searches)
-        self.data = Penalized(problem)
+    def begin(self) -> None:
+        self.data = Penalized(self.problem)
         self.coef = np.zeros(len(self.data.kept))
         self.prepare()
 

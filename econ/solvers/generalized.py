@@ -39,15 +39,8 @@ class OperatorSolver(Solver):
     first_trial: ClassVar[float]
     corrections: ClassVar[int]
 
-    def __init__(
-        self,
-        problem: Problem,
-        tol: float | None = None,
-        max_iter: int | None = None,
-        searches: int = 20,
-    ) -> None:
-        super().__init__(problem, tol, max_iter, searches)
-        self.data = Faces(problem)
+    def begin(self) -> None:
+        self.data = Faces(self.problem)
         self.coef, self.dual = np.zeros(len(self.data.kept)), np.zeros(len(self.data.costs))
         self.alpha = 0.0
 

@@ -47,15 +47,8 @@ class Homotopy(Solver):
     rank = 40
     adapts: ClassVar[bool] = True
 
-    def __init__(
-        self,
-        problem: Problem,
-        tol: float | None = None,
-        max_iter: int | None = None,
-        searches: int = 20,
-    ) -> None:
-        super().__init__(problem, tol, max_iter, searches)
-        self.working = problem.working_set()
+    def begin(self) -> None:
+        self.working = self.problem.working_set()
         self.alpha: float = -np.inf
         self._floor = 0.0
         self._bound = 0.0  # the last search's lower bound on the objective

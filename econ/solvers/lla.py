@@ -31,16 +31,9 @@ class LocalLinear(Solver):
     name = "lla"
     rank = 40
 
-    def __init__(
-        self,
-        problem: Problem,
-        tol: float | None = None,
-        max_iter: int | None = None,
-        searches: int = 20,
-    ) -> None:
-        super().__init__(problem, tol, max_iter, searches)
-        self._lasso = ActiveSetDescent(dataclasses.replace(problem, penalty=L1()), tol)
-        self.working, self._trial = problem.working_set(), problem.working_set()
+    def begin(self) -> None:
+        self._lasso = ActiveSetDescent(dataclasses.replace(self.problem, penalty=L1()), self.tol)
+        self.working, self._trial = self.problem.working_set(), self.problem.working_set()
         self._top, self._stiffness = self._strongest()
 
     @classmethod

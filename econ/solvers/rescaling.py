@@ -59,15 +59,8 @@ class Rescaling(Solver):
 
     limit: ClassVar[int] = 20_000
 
-    def __init__(
-        self,
-        problem: Problem,
-        tol: float | None = None,
-        max_iter: int | None = None,
-        searches: int = 20,
-    ) -> None:
-        super().__init__(problem, tol, max_iter, searches)
-        self.working, self.q = ColumnSet(problem), power(problem)
+    def begin(self) -> None:
+        self.working, self.q = ColumnSet(self.problem), power(self.problem)
         settle(self.working, 0.0, self.working.weights)
 
     @classmethod

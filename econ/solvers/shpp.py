@@ -38,20 +38,13 @@ class StructuredHadamard(Solver):
     name = "shpp"
     rank = 60
 
-    def __init__(
-        self,
-        problem: Problem,
-        tol: float | None = None,
-        max_iter: int | None = None,
-        searches: int = 20,
-    ) -> None:
-        super().__init__(problem, tol, max_iter, searches)
-        self.data = data = Design(problem)
-        n_columns = cast(MatrixDictionary, problem.dictionary).X.shape[1]
+    def begin(self) -> None:
+        self.data = data = Design(self.problem)
+        n_columns = cast(MatrixDictionary, self.problem.dictionary).X.shape[1]
         root = sparse.diags_array(np.sqrt(data.weights))
         self.precisions = [
             root @ matrix[data.kept][:, data.kept] @ root
-            for matrix in cast(Structured, problem.penalty).precisions(n_columns)
+            for matrix in cast(Structured, self.problem.penalty).precisions(n_columns)
         ]
         self._curvatures = data.curvatures()
         self._start: Array | None = None

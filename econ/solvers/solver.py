@@ -55,6 +55,11 @@ class Solver(ABC):
         self.tol = GAP_TOLERANCE if tol is None else tol
         self.max_iter = max_iter
         self.searches = searches
+        self.begin()
+
+    @abstractmethod
+    def begin(self) -> None:
+        """Set up the state that lasts from one alpha to the next."""
 
     @classmethod
     @abstractmethod

@@ -23,15 +23,8 @@ class Stepwise(Solver):
     rank = 1000
     shrinks = False
 
-    def __init__(
-        self,
-        problem: Problem,
-        tol: float | None = None,
-        max_iter: int | None = None,
-        searches: int = 20,
-    ) -> None:
-        super().__init__(problem, tol, max_iter, searches)
-        self.working = problem.working_set()
+    def begin(self) -> None:
+        self.working = self.problem.working_set()
         self._alpha = np.inf
         settle(self.working, 0.0)
 

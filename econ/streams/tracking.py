@@ -124,7 +124,7 @@ def term_price(recipe: Recipe, model: Model, sample: Sample) -> float:
     """Return what a term must gain to stay, as in a fit: one effective row's loss."""
     loss = sample.weight @ row_losses(recipe, model, sample.X, sample.y)
     share = float(sample.weight @ sample.weight)
-    return recipe.loss.yardstick(loss / (recipe.alpha_unit * recipe.scale)) * share
+    return recipe.term_price(loss / (recipe.alpha_unit * recipe.scale), sample, share)
 
 
 def update(
