@@ -6,7 +6,6 @@ results, traffic between workers and heartbeats. Run nothing else that uses it m
 
 import itertools
 import time
-from pathlib import Path
 
 import dask
 import dask.array as da
@@ -15,12 +14,13 @@ from distributed import Client, LocalCluster
 
 from benchmarks.report import print_header, print_row
 from econ import ECONRegressor
+from econ.fitting.path import Path
 
-SKIPPED, MEASURED = 15, 8
+SKIPPED, MEASURED = 12, 5
 
 
 def loopback_bytes():
-    return int(Path("/sys/class/net/lo/statistics/tx_bytes").read_text())
+    return int(np.loadtxt("/sys/class/net/lo/statistics/tx_bytes"))
 
 
 def friedman(n_rows, n_partitions):
@@ -42,13 +42,17 @@ class CountingClient(Client):
 def main():
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     print_header("rows", "partitions", "terms", "round trips", "kB", "seconds")
+    # Otherwise an idle worker may fetch a partition, to balance the load.
+    dask.config.set({"distributed.scheduler.work-stealing": False})
     with LocalCluster(n_workers=2, **options) as cluster, CountingClient(cluster) as client:
         for n_rows, n_partitions in [(10**4, 4), (10**5, 4), (10**6, 4), (10**6, 32)]:
             with dask.config.set(scheduler=client.get):
-                steps = ECONRegressor(random_state=0).iter_path(*friedman(n_rows, n_partitions))
+                recipe, rows = ECONRegressor()._prepare(*friedman(n_rows, n_partitions), None)
+                path = Path(recipe, rows.sample(), np.random.default_rng(0))
+                steps = map(path.advance, path.alphas())
                 list(itertools.islice(steps, SKIPPED))
                 start = np.array([client.trips, loopback_bytes(), time.perf_counter()])
-                terms = [step.n_terms for step in itertools.islice(steps, MEASURED)]
+                terms = [len(step.atoms) for step in itertools.islice(steps, MEASURED)]
                 end = np.array([client.trips, loopback_bytes(), time.perf_counter()])
             trips, sent, seconds = (end - start) / MEASURED
             cells = f"{np.mean(terms):.0f}", f"{trips:.1f}", f"{sent / 1e3:.0f}", f"{seconds:.2f}"

@@ -33,7 +33,8 @@ def main():
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
     theirs = run("CatBoost, 2 threads", catboost(0, thread_count=2), 10**6)
     small, large = (
-        run("ECON, 1 thread, 20 terms", econ(alpha=1e-3, max_terms=20), n) for n in (10**5, 10**6)
+        run("ECON, 1 thread, at most 20 terms", econ(alpha=1e-3, max_terms=20), n)
+        for n in (10**5, 10**6)
     )
     narrow, wide = (
         run("ECON, 1 thread", econ(), 2000),

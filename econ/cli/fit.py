@@ -58,7 +58,7 @@ def _columns(flag: str, help: str) -> Any:
     "--max-time", type=_POSITIVE, metavar="SECONDS", help="Stop at the best model so far."
 )
 @click.option("--folds", type=click.IntRange(2), metavar="N", default=5, help="Folds (5).")
-@click.option("-j", "--jobs", default=-1, metavar="N", help="Threads (-1: one for each core).")
+@click.option("-j", "--jobs", default=-1, metavar="N", help="Cores to use (-1: all).")
 @click.option("--seed", type=click.IntRange(0, 2**32 - 1), metavar="N", default=0, help="Seed (0).")
 @click.option("--dry-run", is_flag=True, help="Only say how the table would be used.")
 @click.option("-q", "--quiet", is_flag=True, help="Show no progress bar.")

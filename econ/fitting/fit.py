@@ -2,14 +2,12 @@
 
 import dataclasses
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from econ.problems.solution import Solution
 from econ.rows.rows import Rows
-from econ.rows.sample import Sample, Sums
 
 from .path import Path
 from .recipe import Recipe

@@ -29,6 +29,10 @@ class Sample:
     y: Array
     weight: Array
 
+    def __sizeof__(self) -> int:
+        # A scheduler that took a sample for small would move the rows to the work.
+        return self.X.nbytes + self.y.nbytes + self.weight.nbytes
+
     def total(self, function: Callable[["Sample"], Sums]) -> Sums:
         """Return ``function(self)``: a sample is its own only block."""
         return function(self)

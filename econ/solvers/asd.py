@@ -33,7 +33,7 @@ class ActiveSetDescent(Solver):
     name = "asd"
     rank = 10
 
-    def begin(self) -> None:
+    def set_up(self) -> None:
         self._route = _fast_route(self.problem, self.tol, self.max_iter or _MAX_SCANS)
 
     @functools.cached_property

@@ -37,7 +37,7 @@ class CoordinateDescent(Solver):
     rank = 50
     active_only: ClassVar[bool] = False
 
-    def begin(self) -> None:
+    def set_up(self) -> None:
         self.working = self.problem.working_set()
 
     @classmethod

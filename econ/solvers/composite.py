@@ -12,7 +12,7 @@ from .solver import Solver
 class QuadraticSolver(Solver):
     """A solver of least squares with ``alpha * sum w |b| + b' Q b / 2``, and any signs."""
 
-    def begin(self) -> None:
+    def set_up(self) -> None:
         self.data = Penalized(self.problem)
         self.coef = np.zeros(len(self.data.kept))
         self.prepare()

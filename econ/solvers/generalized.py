@@ -39,7 +39,7 @@ class OperatorSolver(Solver):
     first_trial: ClassVar[float]
     corrections: ClassVar[int]
 
-    def begin(self) -> None:
+    def set_up(self) -> None:
         self.data = Faces(self.problem)
         self.coef, self.dual = np.zeros(len(self.data.kept)), np.zeros(len(self.data.costs))
         self.alpha = 0.0

@@ -47,7 +47,7 @@ class Homotopy(Solver):
     rank = 40
     adapts: ClassVar[bool] = True
 
-    def begin(self) -> None:
+    def set_up(self) -> None:
         self.working = self.problem.working_set()
         self.alpha: float = -np.inf
         self._floor = 0.0

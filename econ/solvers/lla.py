@@ -31,7 +31,7 @@ class LocalLinear(Solver):
     name = "lla"
     rank = 40
 
-    def begin(self) -> None:
+    def set_up(self) -> None:
         self._lasso = ActiveSetDescent(dataclasses.replace(self.problem, penalty=L1()), self.tol)
         self.working, self._trial = self.problem.working_set(), self.problem.working_set()
         self._top, self._stiffness = self._strongest()

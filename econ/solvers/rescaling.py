@@ -59,7 +59,7 @@ class Rescaling(Solver):
 
     limit: ClassVar[int] = 20_000
 
-    def begin(self) -> None:
+    def set_up(self) -> None:
         self.working, self.q = ColumnSet(self.problem), power(self.problem)
         settle(self.working, 0.0, self.working.weights)
 

@@ -38,7 +38,7 @@ class StructuredHadamard(Solver):
     name = "shpp"
     rank = 60
 
-    def begin(self) -> None:
+    def set_up(self) -> None:
         self.data = data = Design(self.problem)
         n_columns = cast(MatrixDictionary, self.problem.dictionary).X.shape[1]
         root = sparse.diags_array(np.sqrt(data.weights))

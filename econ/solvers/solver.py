@@ -55,10 +55,10 @@ class Solver(ABC):
         self.tol = GAP_TOLERANCE if tol is None else tol
         self.max_iter = max_iter
         self.searches = searches
-        self.begin()
+        self.set_up()
 
     @abstractmethod
-    def begin(self) -> None:
+    def set_up(self) -> None:
         """Set up the state that lasts from one alpha to the next."""
 
     @classmethod

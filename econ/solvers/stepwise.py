@@ -23,7 +23,7 @@ class Stepwise(Solver):
     rank = 1000
     shrinks = False
 
-    def begin(self) -> None:
+    def set_up(self) -> None:
         self.working = self.problem.working_set()
         self._alpha = np.inf
         settle(self.working, 0.0)

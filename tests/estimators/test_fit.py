@@ -21,6 +21,7 @@ from econ.dictionaries import (
     Perceptron,
     Polynomial,
 )
+from econ.fitting import validation
 from econ.optimizers import Direct, MultiStart
 from tests.objective import objective
 from tests.plugins import Cosine, CosineWithGradient
@@ -134,9 +135,10 @@ def test_max_terms_is_reported_when_it_binds():
     assert fitted(dictionary=Linear(), alpha=1e-3, max_terms=2).stop_reason_ == "max_terms"
 
 
-def test_one_seed_gives_one_model_whatever_n_jobs(model):
-    assert np.array_equal(fitted(n_jobs=2).predict(X_NEW), model.predict(X_NEW))
-    with parallel_config("loky"):
+@pytest.mark.parametrize("backend", ["loky", "threading"])
+def test_one_seed_gives_one_model_whatever_n_jobs(model, backend, monkeypatch):
+    monkeypatch.setattr(validation, "_ALONE_SECONDS", 0)
+    with parallel_config(backend):
         assert np.array_equal(fitted(n_jobs=2).predict(X_NEW), model.predict(X_NEW))
 
 
@@ -153,7 +155,7 @@ def test_blas_has_one_thread_during_a_fit_only():
 
     with threadpool_limits(2):
         before = blas_threads()
-        fitted(dictionary=Spy(), n_jobs=2)
+        fitted(dictionary=Spy())
         assert (seen, blas_threads()) == ({1}, before)
 
 

@@ -8,6 +8,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+from dask.sizeof import sizeof
 from distributed import Client, LocalCluster
 from joblib import parallel_config
 from sklearn.datasets import make_friedman1
@@ -15,6 +16,8 @@ from sklearn.datasets import make_friedman1
 from econ import ECONClassifier, ECONRegressor
 from econ.cluster import rows as cluster_rows
 from econ.dictionaries import GaussianCST, Linear, OnRows
+from econ.fitting import validation
+from econ.rows.sample import Sample
 from tests.objective import objective
 
 # One cluster serves the whole file.
@@ -61,7 +64,12 @@ def test_uneven_and_empty_partitions_and_a_killed_worker(client, in_memory, monk
     np.testing.assert_allclose(model.predict(lazy(X)).compute(), model.predict(X), atol=1e-10)
 
 
-def test_folds_run_on_joblibs_dask_backend(client):
+def test_the_scheduler_knows_how_large_the_rows_are():
+    assert sizeof(Sample(X, Y[:, None], np.ones(len(X)))) > X.nbytes
+
+
+def test_folds_run_on_joblibs_dask_backend(client, monkeypatch):
+    monkeypatch.setattr(validation, "_ALONE_SECONDS", 0)
     estimator = ECONRegressor(alpha=0.3, cv=2, n_jobs=2, random_state=0)
     expected = estimator.fit(X[:200], Y[:200]).cv_path_["loss"]
     with parallel_config("dask"):
