@@ -5,7 +5,6 @@ results, traffic between workers and heartbeats. Run nothing else that uses it m
 """
 
 import itertools
-import time
 
 import dask
 import dask.array as da
@@ -41,7 +40,7 @@ class CountingClient(Client):
 
 def main():
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    print_header("rows", "partitions", "terms", "round trips", "kB", "seconds")
+    print_header("rows", "partitions", "terms", "round trips", "kB")
     # Otherwise an idle worker may fetch a partition, to balance the load.
     dask.config.set({"distributed.scheduler.work-stealing": False})
     with LocalCluster(n_workers=2, **options) as cluster, CountingClient(cluster) as client:
@@ -51,11 +50,11 @@ def main():
                 path = Path(recipe, rows.sample(), np.random.default_rng(0))
                 steps = map(path.advance, path.alphas())
                 list(itertools.islice(steps, SKIPPED))
-                start = np.array([client.trips, loopback_bytes(), time.perf_counter()])
+                start = np.array([client.trips, loopback_bytes()])
                 terms = [len(step.atoms) for step in itertools.islice(steps, MEASURED)]
-                end = np.array([client.trips, loopback_bytes(), time.perf_counter()])
-            trips, sent, seconds = (end - start) / MEASURED
-            cells = f"{np.mean(terms):.0f}", f"{trips:.1f}", f"{sent / 1e3:.0f}", f"{seconds:.2f}"
+                end = np.array([client.trips, loopback_bytes()])
+            trips, sent = (end - start) / MEASURED
+            cells = f"{np.mean(terms):.0f}", f"{trips:.1f}", f"{sent / 1e3:.0f}"
             print_row(f"{n_rows:,}", n_partitions, *cells)
 
 

@@ -17,5 +17,6 @@ if __name__ == "__main__":
     print_row(f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}")
     # What the machine allows: two whole fits at once, with nothing shared between them.
     fits = [delayed(ECONRegressor(random_state=0).fit)(*tables[-1])] * 4
+    Parallel(2)(fits[:2])  # the workers import scikit-learn
     alone, together = (timed(Parallel(n_jobs), fits)[1] for n_jobs in (1, 2))
     print(f"\nSeparate fits in two processes: {alone / together:.2f} times the speed of one.")

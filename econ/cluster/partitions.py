@@ -66,9 +66,10 @@ def _aligned(X: Any, other: Any, name: str) -> list[Any]:
 
 
 def apply(function: Callable[..., Any], *columns: Sequence[Any]) -> list[Any]:
-    """Return `function` of each partition, delayed. The graph holds the function once."""
-    shared = dask.delayed([function], traverse=False)
-    return [dask.delayed(_call)(shared, *row) for row in zip(*columns, strict=True)]
+    """Return `function` of each partition, delayed."""
+    # Each task holds the function. As a second dependency it would draw the rows to itself.
+    task = dask.delayed(function, traverse=False)
+    return [task(*row) for row in zip(*columns, strict=True)]
 
 
 def reduce(join: Callable[..., Any], parts: list[Any]) -> Any:
@@ -82,10 +83,6 @@ def keep(parts: list[Any]) -> list[Any]:
     """Hold partitions in the workers' memory, if there is a cluster; else read them anew."""
     client = getattr(dask.base.get_scheduler(), "__self__", None)
     return parts if client is None else list(client.persist(parts))
-
-
-def _call(shared: list[Callable[..., Any]], *arguments: Any) -> Any:
-    return shared[0](*arguments)
 
 
 def _lengths(X: Any) -> tuple[int, ...]:
