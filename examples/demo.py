@@ -22,7 +22,8 @@ def compare(title, table, model, baseline, measure, error):
     print(f"  {'random forest':14} {error(y_test, baseline.predict(X_test)):.3g}")
     print(f"  {model.n_terms_} terms, fitted in {seconds:.1f} s. The leading ones:")
     for term in model.terms_[:5]:
-        inputs = ", ".join(table.feature_names[j] for j in term.inputs)
+        names = [table.feature_names[j] for j in term.inputs]
+        inputs = ", ".join(names) if len(names) <= 4 else f"{len(names)} inputs"
         print(f"    {term.coef:+9.3g} * {type(term.family).__name__}({inputs})")
 
 
