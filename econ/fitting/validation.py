@@ -31,7 +31,7 @@ _LEAST_ALPHAS = 9
 # Folds go to other processes, since their many small steps would queue for one interpreter.
 # The journey pays only for several alphas at a time, and not in a fit as short as this.
 _BATCH = 4
-_ALONE_SECONDS = 0.2
+_ALONE_SECONDS = 5.0
 # A block's held-out errors travel as the means of this many equal shares of them.
 _ERROR_BINS = 1000
 

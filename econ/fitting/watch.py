@@ -15,14 +15,15 @@ class Watch:
     """
 
     def __init__(self, max_time: float | None = None, bar: Any = None) -> None:
-        self._bar, self._last, self._lap = bar, monotonic(), 0.0
-        self._deadline = self._last + (float("inf") if max_time is None else max_time)
+        self._bar, self._lap = bar, 0.0
+        self._last: float | None = None  # the time before the first alpha is set-up, and no lap
+        self._deadline = monotonic() + (float("inf") if max_time is None else max_time)
         self.rang = False
 
     def note(self, n_terms: float, loss: float) -> None:
         """Record that one more alpha is done."""
         now = monotonic()
-        self._lap, self._last = now - self._last, now
+        self._lap, self._last = 0.0 if self._last is None else now - self._last, now
         if self._bar is not None:
             self._bar.set_postfix(terms=round(n_terms), loss=f"{loss:.4g}", refresh=False)
             self._bar.update()

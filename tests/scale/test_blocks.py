@@ -92,6 +92,16 @@ def test_max_time_returns_the_best_model_so_far(monkeypatch, arguments):
     assert model.alpha_ > 0.003
 
 
+def test_a_slow_start_does_not_use_up_max_time(monkeypatch):
+    clock = iter([0, 4, 4, 5, 5, 8, 8])
+    monkeypatch.setattr(watch, "monotonic", lambda: next(clock))
+    timer, late = watch.Watch(10), []
+    for _ in range(3):
+        timer.note(0, 0.0)
+        late.append(timer.late())
+    assert late == [False, False, True]
+
+
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_an_interrupt_stops_the_pass_and_keeps_the_old_model(monkeypatch, n_jobs):
     monkeypatch.setattr(base, "_MANY_ROWS", 100)
