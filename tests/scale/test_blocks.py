@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 import tracemalloc
 
@@ -103,7 +104,10 @@ def test_a_slow_start_does_not_use_up_max_time(monkeypatch):
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
-def test_an_interrupt_stops_the_pass_and_keeps_the_old_model(monkeypatch, n_jobs):
+def test_an_interrupt_stops_the_pass_and_keeps_the_old_model(monkeypatch, request, n_jobs):
+    # A process that was started in the background ignores Ctrl-C.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
     monkeypatch.setattr(base, "_MANY_ROWS", 100)
     monkeypatch.setattr(large, "_BLOCK_ROWS", 10)
     calls, heard = [], threading.Event()
