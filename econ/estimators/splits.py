@@ -15,7 +15,7 @@ from econ.rows.rows import ArrayRows, Rows
 if TYPE_CHECKING:
     from econ.cluster.rows import ClusterRows
 
-_FOLDS = 5
+FOLDS = 5
 # More held-out rows than this hardly change the choice of alpha, so further folds are skipped.
 _ENOUGH_HELD_OUT = 1200
 
@@ -74,7 +74,7 @@ def _plan(cv: Any, n_rows: int) -> tuple[int, int]:
     """Return into how many folds the rows are cut, and how many of those are held out in turn."""
     if cv is not None:
         return int(cv), int(cv)
-    n_folds = _FOLDS if n_rows < _ENOUGH_HELD_OUT * 50 else 2 * _FOLDS
+    n_folds = FOLDS if n_rows < _ENOUGH_HELD_OUT * 50 else 2 * FOLDS
     return n_folds, min(math.ceil(_ENOUGH_HELD_OUT * n_folds / n_rows), n_folds)
 
 

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from econ.dictionaries.arguments import check_choice, check_number
 from econ.dictionaries.arrays import Array
 from econ.estimators.atomic import all_or_nothing
-from econ.estimators.splits import check_weights, make_splits
+from econ.estimators.splits import FOLDS, check_weights, make_splits
 from econ.losses import Loss
 from econ.penalties import L1, Penalty
 from econ.problems.matrix import MatrixDictionary
@@ -25,8 +25,6 @@ from .criteria import CRITERIA, check_criterion, row_count
 from .path import shares, starting_point
 from .selection import Selection
 from .task import Task
-
-_FOLDS = 5
 
 
 class BaseSparse(BaseEstimator, ABC):
@@ -148,7 +146,7 @@ class BaseSparse(BaseEstimator, ABC):
 
         def splits(wanted: bool = True) -> list[tuple[Array, Array]]:
             seed = int(check_random_state(self.random_state).randint(2**31 - 1)) if wanted else 0
-            cv = _FOLDS if self.cv is None else self.cv
+            cv = FOLDS if self.cv is None else self.cv
             rows = LargeRows(given.matrix.given, given.problem.y, counts, None)
             return make_splits(cv, given.matrix.given, y, groups, rows, seed, wanted)
 

@@ -15,7 +15,7 @@ from econ.dictionaries.arguments import check_count
 from econ.dictionaries.arrays import Array
 from econ.estimators.atomic import all_or_nothing, scratch_copy
 from econ.estimators.cluster import is_dask
-from econ.estimators.splits import check_weights
+from econ.estimators.splits import FOLDS, check_weights
 from econ.losses import Squared
 from econ.problems.gram import GramProblem, gram_problem
 from econ.problems.matrix import MatrixDictionary
@@ -34,7 +34,6 @@ from .path import starting_point
 from .selection import Selection
 from .task import Task
 
-_FOLDS = 5
 _MOST_FOLDS = 20  # each holds a Gram matrix
 # Alpha is chosen again once this share of the weight has come since the last choice.
 _RETUNE = 0.2
@@ -121,7 +120,7 @@ class StreamingSparse(BaseSparse):
 
     def _n_folds(self) -> int:
         if not isinstance(self.cv, Integral):
-            return _FOLDS
+            return FOLDS
         check_count("cv", self.cv, 2)
         return min(int(self.cv), _MOST_FOLDS)
 
