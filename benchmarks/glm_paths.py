@@ -11,7 +11,7 @@ from benchmarks.data import data_path
 from benchmarks.report import print_header, print_row, timed
 from econ.losses import Logistic, Squared
 from econ.penalties import L1, GroupL1
-from econ.problems.matrix import MatrixDictionary
+from econ.problems.matrix.dictionary import MatrixDictionary
 from econ.problems.problem import Problem
 from econ.solvers.registry import choose_solver
 

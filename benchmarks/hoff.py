@@ -9,12 +9,12 @@ import sys
 import numpy as np
 
 from econ.penalties import L1, Lq
-from econ.problems.matrix import MatrixDictionary
+from econ.problems.matrix.dictionary import MatrixDictionary
 from econ.problems.problem import Problem
-from econ.solvers.hadamard import Hadamard
-from econ.solvers.hpcd import HPCD
-from econ.solvers.lqa import LQA
-from econ.solvers.restricted import settle
+from econ.solvers.rescaling.hadamard import Hadamard
+from econ.solvers.rescaling.hpcd import HPCD
+from econ.solvers.rescaling.lqa import LQA
+from econ.solvers.steps.restricted import settle
 
 N_ROWS, N_COLUMNS, DELTA = 150, 100, 1e-6
 

@@ -27,7 +27,7 @@ from econ.problems.problem import Problem
 from econ.refine.eliminate import eliminate
 from econ.refine.gauss_newton import gauss_newton
 from econ.refine.slide import slide
-from econ.solvers.asd import ActiveSetDescent
+from econ.solvers.active_set.asd import ActiveSetDescent
 
 NOT_MEASURED = ("uplight_stripes.ies", "tilt_include.ies")
 LOOKUP = """

@@ -7,7 +7,7 @@ import numpy as np
 from econ.dictionaries.arrays import Array
 from econ.problems.problem import Problem
 from econ.problems.working_set import WorkingSet
-from econ.solvers.restricted import settle
+from econ.solvers.steps.restricted import settle
 
 # Each search brings at most one new atom, so that near-duplicates do not enter together.
 _SEARCHES = 6

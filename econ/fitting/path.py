@@ -13,7 +13,7 @@ from econ.refine.refit import refit
 from econ.refine.slide import never, slide
 from econ.rows.sample import Blocks, Sample
 from econ.solvers.registry import choose_solver
-from econ.solvers.restricted import settle
+from econ.solvers.steps.restricted import settle
 
 from .recipe import Recipe
 

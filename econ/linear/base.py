@@ -14,7 +14,7 @@ from econ.estimators.atomic import all_or_nothing
 from econ.estimators.splits import FOLDS, check_weights, make_splits
 from econ.losses import Loss
 from econ.penalties import L1, Penalty
-from econ.problems.matrix import MatrixDictionary
+from econ.problems.matrix.dictionary import MatrixDictionary
 from econ.problems.problem import Problem
 from econ.problems.solution import Solution
 from econ.rows.large import LargeRows

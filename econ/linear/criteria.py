@@ -7,7 +7,7 @@ import numpy as np
 from econ.dictionaries.arrays import Array
 from econ.losses import Loss
 from econ.penalties import L1
-from econ.problems.matrix import MatrixDictionary
+from econ.problems.matrix.dictionary import MatrixDictionary
 from econ.problems.solution import Solution
 
 from .task import Task

@@ -11,7 +11,7 @@ from econ.dictionaries.arrays import Array
 from econ.estimators.atomic import scratch_copy
 from econ.losses import Loss
 from econ.penalties import L1, Penalty
-from econ.problems.matrix import MatrixDictionary
+from econ.problems.matrix.dictionary import MatrixDictionary
 from econ.problems.problem import Problem
 from econ.solvers.registry import choose_solver
 from econ.solvers.solver import Solver

@@ -12,10 +12,10 @@ from sklearn.utils import check_array, check_consistent_length
 from econ.dictionaries.arguments import check_choice, check_count, check_number
 from econ.dictionaries.arrays import Array
 from econ.estimators.splits import check_weights
-from econ.problems.matrix import MatrixDictionary
+from econ.problems.matrix.dictionary import MatrixDictionary
 from econ.problems.problem import Problem
 from econ.problems.solution import Solution
-from econ.solvers.homotopy import Homotopy
+from econ.solvers.active_set.homotopy import Homotopy
 
 from .arguments import FLOATS, column_signs, penalty_weights, refuse_dask
 from .path import shares

@@ -13,9 +13,9 @@ from econ.dictionaries.arrays import Array
 from econ.estimators.atomic import all_or_nothing
 from econ.estimators.cluster import by_partition
 from econ.estimators.splits import check_weights
-from econ.problems.matrix import MatrixDictionary
+from econ.problems.matrix.dictionary import MatrixDictionary
 from econ.problems.problem import Problem
-from econ.solvers.asd import ActiveSetDescent
+from econ.solvers.active_set.asd import ActiveSetDescent
 from econ.solvers.solver import GAP_TOLERANCE
 
 from .arguments import FLOATS, column_signs, refuse_dask

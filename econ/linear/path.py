@@ -7,7 +7,7 @@ from sklearn.utils import check_array, check_consistent_length
 
 from econ.dictionaries.arrays import Array
 from econ.estimators.splits import check_weights
-from econ.problems.matrix import MatrixDictionary
+from econ.problems.matrix.dictionary import MatrixDictionary
 from econ.problems.problem import Problem
 from econ.problems.solution import Solution
 from econ.solvers.registry import choose_solver

@@ -18,11 +18,11 @@ from econ.estimators.cluster import is_dask
 from econ.estimators.splits import FOLDS, check_weights
 from econ.losses import Squared
 from econ.problems.gram import GramProblem, gram_problem
-from econ.problems.matrix import MatrixDictionary
+from econ.problems.matrix.dictionary import MatrixDictionary
 from econ.problems.moments import Moments
 from econ.problems.problem import Problem
 from econ.problems.solution import Solution
-from econ.solvers.asd import ActiveSetDescent
+from econ.solvers.active_set.asd import ActiveSetDescent
 from econ.streams.forgetting import check_half_life
 from econ.streams.handover import hand_over, take_over
 from econ.streams.sums import Sums

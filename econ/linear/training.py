@@ -13,8 +13,8 @@ from econ.dictionaries.arrays import Array
 from econ.kernels.descent import ROUNDING
 from econ.penalties import difference
 from econ.penalties.matrices import Matrix, with_columns
-from econ.problems.design import Design, dense
-from econ.problems.matrix import MatrixDictionary
+from econ.problems.matrix.design import Design, dense
+from econ.problems.matrix.dictionary import MatrixDictionary
 from econ.problems.problem import Problem
 
 from .criteria import row_count

@@ -11,8 +11,8 @@ from econ.dictionaries.mix import Mix
 from econ.problems.columns import ColumnSet
 from econ.refine.eliminate import eliminate
 from econ.refine.gauss_newton import gauss_newton
-from econ.solvers.asd import ActiveSetDescent
-from econ.solvers.restricted import settle
+from econ.solvers.active_set.asd import ActiveSetDescent
+from econ.solvers.steps.restricted import settle
 
 from .lobe_sum import LobeSum
 from .lobes import AnisotropicLobes, RoundLobes

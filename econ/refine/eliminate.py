@@ -5,7 +5,7 @@ import numpy as np
 from econ.dictionaries.arrays import Array
 from econ.kernels.descent import ROUNDING
 from econ.problems.working_set import WorkingSet
-from econ.solvers.restricted import settle
+from econ.solvers.steps.restricted import settle
 
 
 def eliminate(working: WorkingSet, alpha: float, max_terms: int | None, price: float = 0.0) -> bool:

@@ -11,7 +11,7 @@ from econ.dictionaries.guards import box, require
 from econ.losses import Squared
 from econ.problems.columns import ColumnSet
 from econ.problems.families import FamilyDictionary
-from econ.solvers.restricted import settle
+from econ.solvers.steps.restricted import settle
 
 # Levenberg-Marquardt damping, relative to each parameter's own curvature.
 _FIRST_DAMPING = 1e-2

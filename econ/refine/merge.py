@@ -8,7 +8,7 @@ import numpy as np
 from econ.dictionaries.arrays import Array
 from econ.problems.families import FamilyDictionary
 from econ.problems.working_set import WorkingSet
-from econ.solvers.restricted import settle
+from econ.solvers.steps.restricted import settle
 
 from .slide import never, slide
 

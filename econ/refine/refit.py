@@ -4,7 +4,7 @@ import dataclasses
 
 from econ.problems.problem import Problem
 from econ.problems.solution import Solution
-from econ.solvers.restricted import settle
+from econ.solvers.steps.restricted import settle
 
 
 def refit(problem: Problem, solution: Solution) -> Solution:

@@ -8,7 +8,7 @@ import numpy as np
 from econ.optimizers.rprop import Rprop
 from econ.problems.families import FamilyDictionary
 from econ.problems.working_set import WorkingSet
-from econ.solvers.restricted import settle
+from econ.solvers.steps.restricted import settle
 
 # The atoms are near their places already, so they start with short steps.
 _STRIDE = 0.1

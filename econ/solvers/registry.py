@@ -16,7 +16,7 @@ def solvers() -> dict[str, type[Solver]]:
     """Return this package's solvers by name, in the order of their ranks."""
     found: set[type[Solver]] = {
         member
-        for module in pkgutil.iter_modules(econ.solvers.__path__, "econ.solvers.")
+        for module in pkgutil.walk_packages(econ.solvers.__path__, "econ.solvers.")
         for member in vars(import_module(module.name)).values()
         if isinstance(member, type) and Solver in member.__mro__ and "name" in vars(member)
     }

@@ -10,7 +10,7 @@ from econ.dictionaries.arrays import Array
 from econ.problems.problem import Problem
 from econ.problems.solution import Solution
 
-from .restricted import largest_alpha
+from .steps.restricted import largest_alpha
 
 # The relative gap at which a finite problem counts as solved, unless told otherwise.
 GAP_TOLERANCE = 1e-10

@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from econ.linear import Lasso, SparseRegressor, lasso_path
 from econ.penalties import ElasticNet
-from econ.solvers.asd import ActiveSetDescent
+from econ.solvers.active_set.asd import ActiveSetDescent
 from tests.linear.reference import Case
 from tests.solvers.designs import dense, pose
 

@@ -7,7 +7,7 @@ from scipy.special import xlogy
 
 from econ.losses import Absolute, Huber, Logistic, Multinomial, Poisson, Quantile, Squared
 from econ.penalties import L1, ElasticNet, GroupL1
-from econ.problems.matrix import MatrixDictionary
+from econ.problems.matrix.dictionary import MatrixDictionary
 from econ.problems.problem import Problem
 from econ.solvers.registry import choose_solver
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import hadamard
 
-from econ.problems.matrix import MatrixDictionary
+from econ.problems.matrix.dictionary import MatrixDictionary
 from econ.problems.problem import Problem
 
 

@@ -1,0 +1,1 @@
+"""Problems on the columns of a matrix, dense or sparse."""

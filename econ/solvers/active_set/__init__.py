@@ -1,0 +1,1 @@
+"""Solvers that keep a set of active atoms, and solve exactly on it."""

@@ -1,0 +1,78 @@
+"""Active set descent on groups of columns (thesis 3.4.1.2)."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import cast
+
+import numpy as np
+
+from econ.dictionaries.arrays import Array
+from econ.penalties import GroupL1
+from econ.penalties.group import joined
+from econ.problems.matrix.dictionary import MatrixDictionary
+from econ.problems.matrix.groups import GroupDictionary, GroupProblem
+from econ.problems.problem import Problem
+from econ.problems.solution import Solution
+
+from .asd import ActiveSetDescent
+
+
+class GroupDescent(ActiveSetDescent):
+    """The LASSO's solver, on a dictionary whose searches return whole groups."""
+
+    name = "group"
+    rank = 20
+
+    def __init__(
+        self,
+        problem: Problem,
+        tol: float | None = None,
+        max_iter: int | None = None,
+        searches: int = 20,
+    ) -> None:
+        super().__init__(GroupProblem.of(problem), tol, max_iter, searches)
+        self._groups = cast(GroupDictionary, self.problem.dictionary)
+        self.working.tol = self.tol
+
+    def path(self, alphas: Array) -> Iterator[Solution]:
+        last = None
+        for alpha in map(float, alphas):
+            if last is not None and alpha < last:
+                # Admitting what is likely to enter (the strong rule) spares a second solve.
+                self.working.admit(self.working.search(max(2 * alpha - last, alpha / 2))[0])
+            yield self.solve(alpha)
+            last = alpha
+
+    @classmethod
+    def refusal(cls, problem: Problem) -> str | None:
+        if not isinstance(problem.penalty, GroupL1):
+            return f"the penalty {problem.penalty}"
+        if not isinstance(problem.dictionary, MatrixDictionary):
+            return "a dictionary of families, whose atoms are no columns to group"
+        groups = GroupDictionary(problem.dictionary, problem.penalty)
+        return (
+            "a sign on an unpenalised column" if groups.signs(groups.unpenalized()).any() else None
+        )
+
+    def restart(self, solution: Solution) -> None:
+        kept = np.isfinite(self._groups.weights(solution.atoms))
+        atoms, coef = solution.atoms[kept], solution.coef[kept]
+        others = np.setdiff1d(self._groups.members(self._groups.labels[atoms]), atoms)
+        coef = np.vstack([coef, np.zeros((len(others), coef.shape[1]))])
+        super().restart(dataclasses.replace(solution, atoms=np.r_[atoms, others], coef=coef))
+
+    def degrees_of_freedom(self, solution: Solution) -> float:
+        """Return the trace of the fit's derivative in the targets, as for least squares."""
+        working = self.problem.working_set()
+        working.reset(solution.atoms, solution.coef, solution.intercept)
+        working.recurve()
+        labels = cast(Array, working.labels)
+        squares, coef = working.weights**2, working.coef
+        norms = joined(working.weights * np.linalg.norm(coef, axis=1), labels)[labels]
+        norms[norms == 0] = 1.0
+        outputs = np.eye(coef.shape[1])
+        radial = ((squares / norms**1.5)[:, None] * coef).ravel()
+        same = np.kron(labels[:, None] == labels, np.ones_like(outputs))
+        bend = np.kron(np.diag(squares / norms), outputs) - same * np.outer(radial, radial)
+        gram = np.kron(working.gram, outputs)
+        return float(np.vdot(np.linalg.pinv(gram + solution.alpha * bend, hermitian=True), gram))

@@ -1,0 +1,150 @@
+"""The homotopy: exact on a finite dictionary (thesis algorithms 7, 10), else algorithm 12."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from econ.problems.problem import Problem
+from econ.problems.solution import Solution
+from econ.solvers.solver import Solver
+from econ.solvers.steps.least_squares import go_to, quadratic_refusal, rounding
+from econ.solvers.steps.restricted import settle
+from econ.solvers.steps.segment import SPAN_ROUNDING, follow_segment
+
+_MAX_KNOTS = 100_000
+# A continuous path may bend everywhere (3.2.1.5), so it is searched whenever alpha has
+# fallen to this share, and not at its knots.
+_STRIDE = 0.92
+# Searches in float32 resolve nothing below this share of the first alpha.
+_DEPTH = 1e-6
+# Near-duplicate atoms can trade places for long: past this many knots each, descent takes over.
+_KNOTS_PER_ATOM = 10
+# A finite working set is pruned once it holds this many idle atoms, and more than active ones.
+_IDLE = 64
+# Rounds of active set descent that may clear the rounding gathered along a finite path.
+_POLISHES = 4
+
+
+class Homotopy(Solver):
+    """Follow the path of solutions down from the alpha at which the first atom enters.
+
+    The next activation is never computed over the whole dictionary, where it is 0/0 at
+    active atoms. The path of the working set is followed instead, and the dictionary is
+    asked for over-correlated atoms at its end. If there are any, they are admitted and the
+    stretch is done again, which is Dinkelbach's iteration for that ratio.
+
+    Attributes
+    ----------
+    alpha : float
+        Where the working set is on the path.
+    adapts : bool
+        Whether a continuous atom that was found too late has its weight raised. If not,
+        active set descent corrects the answer.
+    """
+
+    name = "homotopy"
+    rank = 40
+    adapts: ClassVar[bool] = True
+
+    def set_up(self) -> None:
+        self.working = self.problem.working_set()
+        self.alpha: float = -np.inf
+        self._floor = 0.0
+        self._bound = 0.0  # the last search's lower bound on the objective
+
+    @classmethod
+    def refusal(cls, problem: Problem) -> str | None:
+        return quadratic_refusal(problem)
+
+    def restart(self, solution: Solution) -> None:
+        if np.isinf(solution.alpha):  # a guess that lies on no path
+            self.alpha = -np.inf
+            return
+        self.working.reset(solution.atoms, solution.coef, solution.intercept)
+        self.alpha = solution.alpha
+        self._floor = self._floor or _DEPTH * solution.alpha
+        settle(self.working, self.alpha)
+
+    def solve(self, alpha: float) -> Solution:
+        finite = self.problem.dictionary.finite
+        if alpha > self.alpha:
+            self.begin(alpha)
+        n_iter, limit = 0, self.max_iter or _MAX_KNOTS
+        while not n_iter or (self.alpha > alpha and n_iter < limit):
+            complete = self.advance(alpha)
+            n_iter += 1
+        if self.alpha > alpha:
+            gap = self.working.gap(alpha, self.working.search(np.inf)[1])
+            return self.working.solution(alpha, gap, "max_iter", n_iter)
+        if finite:
+            self._polish()
+        reason = "converged" if complete else "search_budget"
+        return self.working.solution(alpha, self.gap, reason, n_iter)
+
+    @property
+    def gap(self) -> float:
+        """The duality gap at `alpha`."""
+        return max(self.working.objective(self.alpha) - self._bound, 0.0)
+
+    def begin(self, alpha: float = 0.0) -> None:
+        """Go to the path's first knot, or to `alpha` if that is higher."""
+        working = self.working
+        go_to(working, np.zeros(len(working.atoms)))
+        working.prune()
+        settle(working, 0.0)
+        working.admit(working.search(0.0)[0])
+        top = float(working.scores(0.0).max(initial=0.0))
+        self.alpha, self._floor = max(top, alpha), _DEPTH * top
+        self._bound = working.objective(self.alpha) - working.gap(self.alpha, top)
+
+    def advance(self, last: float) -> bool:
+        """Go to the next knot, or one stride if continuous, but not below `last`.
+
+        Return whether the last search found nothing over-correlated.
+        """
+        working, finite = self.working, self.problem.dictionary.finite
+        n_active = int(np.count_nonzero(working.coef))
+        if not finite or len(working.atoms) - n_active > max(_IDLE, n_active):
+            working.prune()
+        if not finite and self.alpha > self._floor:
+            last = max(last, _STRIDE * self.alpha)
+        start, n_searches = self.alpha, 0
+        while True:
+            coef = working.coef[:, 0]
+            self.alpha = self._follow(start, last)
+            if not finite and n_searches >= self.searches:
+                return False
+            if not self._admit_missed():
+                return True
+            n_searches += 1
+            go_to(working, np.concatenate([coef, np.zeros(len(working.atoms) - len(coef))]))
+            if finite or not self.adapts:
+                settle(working, start)
+
+    def _follow(self, alpha: float, last: float) -> float:
+        """Follow the working set's own path: for one piece if finite, and else to `last`."""
+        for _ in range(_KNOTS_PER_ATOM * (len(self.working.atoms) + 1)):
+            if alpha > last:
+                alpha = follow_segment(self.working, alpha, last)
+            if alpha <= last or self.problem.dictionary.finite:
+                return alpha
+        settle(self.working, last)
+        return last
+
+    def _admit_missed(self) -> bool:
+        """Admit what is over-correlated here, and say whether that is more than rounding."""
+        working, known = self.working, len(self.working.atoms)
+        atoms, largest = working.search(self.alpha)
+        self._bound = working.objective(self.alpha) - working.gap(self.alpha, largest)
+        if not len(atoms):
+            return False
+        working.admit(atoms)
+        excess = (working.scores(self.alpha) - self.alpha) * working.weights
+        return bool((excess > SPAN_ROUNDING * rounding(working, working.coef[:, 0]))[known:].any())
+
+    def _polish(self) -> None:
+        for _ in range(_POLISHES if self.alpha else 1):
+            if self.gap <= self.tol * self.working.objective(self.alpha):
+                return
+            settle(self.working, self.alpha)
+            self._admit_missed()

@@ -1,0 +1,1 @@
+"""Solvers that move one coefficient at a time."""

@@ -1,0 +1,61 @@
+"""Active set descent for weighted l1 plus a quadratic, which only changes the Gram matrix."""
+
+import numpy as np
+
+from econ.dictionaries.arrays import Array
+from econ.kernels.cholesky import Factor
+from econ.kernels.descent import descend
+from econ.problems.dictionary import leaders
+from econ.problems.matrix.design import dense
+from econ.problems.solution import Solution
+
+from .composite import QuadraticSolver
+
+_MAX_SCANS = 1000
+
+
+class QuadraticDescent(QuadraticSolver):
+    """Solve exactly on a working set, admit what is over-correlated, and repeat."""
+
+    name = "asd_quadratic"
+    rank = 40
+
+    def prepare(self) -> None:
+        self.held = np.flatnonzero(self.coef)
+        self.gram, self.factor = self.data.gram(self.held, self.held), Factor()
+
+    def solve(self, alpha: float) -> Solution:
+        data = self.data
+        self._prune()
+        if data.bent:
+            self.factor.size = 0
+        self._admit(np.setdiff1d(np.flatnonzero(alpha * data.l1 == 0), self.held))
+        norms = np.sqrt(data.curvatures())
+        for n_iter in range(1, (self.max_iter or _MAX_SCANS) + 1):
+            self._settle(alpha)
+            objective, gap, pressures = data.measure(alpha, self.coef)
+            excess = (pressures - alpha * data.l1) / norms
+            excess[self.held] = 0.0
+            entering = leaders(excess, 0.0, len(self.held))
+            if not len(entering) or gap <= self.tol * objective:
+                return data.solution(alpha, self.coef, objective, gap, True, n_iter)
+            self._admit(entering)
+        return data.solution(alpha, self.coef, objective, gap, False, n_iter)
+
+    def _settle(self, alpha: float) -> None:
+        data, held = self.data, self.held
+        hessian = self.gram + dense(data.quadratic(alpha)[held][:, held])
+        terms = data.linear[held], alpha * data.l1[held], data.signs[held]
+        self.coef[held] = descend(hessian, *terms, self.coef[held], self.factor)
+
+    def _admit(self, columns: Array) -> None:
+        if len(columns):
+            k, self.held = len(self.held), np.concatenate([self.held, columns])
+            block = self.data.gram(columns, self.held)
+            self.gram = np.block([[self.gram, block[:, :k].T], [block]])
+
+    def _prune(self) -> None:
+        alive = self.coef[self.held] != 0
+        if not alive.all():
+            self.factor.renumber(np.where(alive, np.cumsum(alive) - 1, -1))
+            self.held, self.gram = self.held[alive], self.gram[np.ix_(alive, alive)]

@@ -1,0 +1,42 @@
+"""MNR (Vega-Hernandez et al., algorithm 1): l1 terms as reweighted quadratic ones."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from econ.dictionaries.arrays import Array
+from econ.problems.matrix.design import sign_refusal
+from econ.problems.problem import Problem
+
+from .generalized import OperatorSolver
+
+# Hunter and Li's perturbation, as a share of each row's natural size. It bounds the weights.
+_PERTURBATION = 1e-10
+
+
+class MNR(OperatorSolver):
+    """Replace each ``|t|`` by the parabola that touches it from above, and take a Newton step."""
+
+    name = "mnr"
+    rank = 80
+    limit = 2000
+    first_trial = 1e-4
+    corrections = 40
+
+    @classmethod
+    def refusal(cls, problem: Problem) -> str | None:
+        return super().refusal(problem) or sign_refusal(problem)
+
+    def steps(self, alpha: float) -> Iterator[tuple[Array, Array, float]]:
+        """Yield each iterate with the relative fall of the objective. It starts from ridge."""
+        data, last = self.data, np.inf
+        bound, coef = alpha * data.costs, np.zeros(len(self.coef))
+        unit = np.sqrt(data.null_loss / data.stiffness(alpha))
+        springs, correlations, values = bound / unit, data.linear, np.zeros(len(bound))
+        while True:
+            gradient = correlations - data.adjoint @ (springs * values)
+            coef = coef + data.weighted_system(alpha, springs)(gradient)
+            (smooth, correlations), values = data.smooth(alpha, coef), data.operator @ coef
+            objective = smooth + float(bound @ np.abs(values))
+            yield coef, springs * values, abs(last - objective) / (objective or 1.0)
+            springs, last = bound / (np.abs(values) + _PERTURBATION * unit), objective

@@ -1,0 +1,1 @@
+"""Solvers that multiply the coefficients, through ridge regressions or in closed form."""

@@ -1,0 +1,236 @@
+"""What the solvers that only rescale coefficients have in common.
+
+Their steps can neither reach zero nor leave it. So each run of steps lies between two
+sweeps of coordinate descent, which seed the columns that should enter and clear those that
+should leave. No step and no sweep raises the objective.
+"""
+
+import functools
+import itertools
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import ClassVar, cast
+
+import numpy as np
+
+from econ.dictionaries.arrays import Array
+from econ.kernels.descent import ROUNDING
+from econ.kernels.sweep import entry_thresholds, sweep
+from econ.kernels.systems import factorize
+from econ.penalties import L1, Lq
+from econ.problems.columns import ColumnSet
+from econ.problems.dictionary import leaders
+from econ.problems.matrix.design import Design, matrix_refusal
+from econ.problems.matrix.dictionary import MatrixDictionary
+from econ.problems.problem import Problem
+from econ.problems.solution import Solution
+from econ.solvers.active_set.asd import ActiveSetDescent
+from econ.solvers.solver import Solver
+from econ.solvers.steps.newton import fits_exactly
+from econ.solvers.steps.restricted import settle
+
+# A run ends when no coefficient's step changes the loss's quadratic model by more than this
+# share of the objective (the rule of glmnet). A run that changes no sign is followed by a
+# finer one.
+_CHANGE = 1e-6
+_REFINE = 1e-2
+# Without a duality gap to check, the last run must reach this share of the tolerance.
+_STATIONARY = 1e-4
+_MAX_DAMPINGS = 40
+# The LASSO that lq also starts from has this share of the threshold at which lq admits a column.
+_DENSER = 0.2
+# Keeps a ridge system definite when unpenalised columns are dependent.
+_SHIFT = 1e-12
+
+
+class Rescaling(Solver):
+    """A solver of any smooth loss with l1, the elastic net or lq, on a matrix.
+
+    Under a convex penalty the surviving columns are solved for exactly, and the gap is a
+    duality gap. Under lq a minimum is local, and the gap is NaN.
+
+    Attributes
+    ----------
+    limit : int
+        The default of `max_iter`.
+    """
+
+    limit: ClassVar[int] = 20_000
+
+    def set_up(self) -> None:
+        self.working, self.q = ColumnSet(self.problem), power(self.problem)
+        settle(self.working, 0.0, self.working.weights)
+
+    @classmethod
+    def refusal(cls, problem: Problem) -> str | None:
+        if not isinstance(problem.penalty, L1 | Lq):
+            return f"the penalty {problem.penalty}"
+        if not problem.loss.smooth:
+            return f"the loss {problem.loss}"
+        return matrix_refusal(problem)
+
+    @abstractmethod
+    def steps(self, alpha: float) -> Iterator[None]:
+        """Move the working set by one iteration of the method at each yield."""
+
+    def restart(self, solution: Solution) -> None:
+        self.working.reset(solution.atoms, solution.coef, solution.intercept)
+
+    def largest_alpha(self) -> float:
+        if self.q == 1:
+            return super().largest_alpha()
+        working = ColumnSet(self.problem)
+        settle(working, 0.0, working.weights)
+        return float(self._entry_alphas(working).max(initial=0.0))
+
+    def solve(self, alpha: float) -> Solution:
+        best = self._descend(alpha)
+        if self.q == 1:
+            return best
+        # Columns enter one at a time, which misses those that help only together. So a denser
+        # start is tried too.
+        lasso, lasso_top, top = self._lasso
+        if alpha < top:
+            self.restart(lasso.solve(_DENSER * lasso_top * (alpha / top) ** (1 / (2 - self.q))))
+            other = self._descend(alpha, sweep_first=False)
+            best = other if other.objective < best.objective * (1 - self.tol) else best
+            self.restart(best)
+        return best
+
+    def _descend(self, alpha: float, sweep_first: bool = True) -> Solution:
+        working, limit = self.working, self.max_iter or self.limit
+        goal, n_iter, done = _CHANGE, 0, False
+        entering = self._search(alpha)[0]
+        while not done and n_iter < limit:
+            before, support = working.objective(alpha), self._support()
+            if sweep_first or n_iter:
+                working.admit(entering)
+                self.sweep(alpha)
+            for change in itertools.islice(self.changes(alpha), limit - n_iter):
+                n_iter += 1
+                if change <= goal * before or fits_exactly(working, before):
+                    break
+            self.sweep(alpha)
+            working.prune()
+            if self.q == 1:
+                self._finish(alpha)
+            entering, largest = self._search(alpha)
+            objective, same = working.objective(alpha), support == self._support()
+            if self.q == 1:
+                gap = working.gap(alpha, largest)
+                done = not len(entering) or gap <= self.tol * objective
+            else:
+                gap = np.nan
+                done = same and goal <= _STATIONARY * self.tol
+            goal = max(goal * _REFINE, ROUNDING**2) if same else goal
+            done = done or goal == ROUNDING**2 or fits_exactly(working, objective)
+        return working.solution(alpha, gap, "converged" if done else "max_iter", n_iter)
+
+    def changes(self, alpha: float) -> Iterator[float]:
+        """Take `steps`, yielding for each the largest ``(change of b_j)^2 |x_j|^2``."""
+        working, last = self.working, self.working.coef[:, 0]
+        for _ in self.steps(alpha):
+            coef = working.coef[:, 0]
+            yield float(((coef - last) ** 2 * np.diagonal(working.gram)).max(initial=0.0))
+            last = coef
+
+    def sweep(self, alpha: float) -> None:
+        """Minimise over each coefficient of the working set in turn."""
+        working, (thresholds, _) = self.working, self.factors(alpha)
+        start = working.coef[:, 0]
+
+        def propose(gram: Array, correlations: Array) -> tuple[Array, float]:
+            coef = start.copy()
+            sweep(gram, correlations, thresholds, working.signs, self.q, coef)
+            return coef, float(thresholds @ np.abs(coef) ** self.q)
+
+        self._move(alpha, propose, float(thresholds @ np.abs(start) ** self.q))
+
+    def ridge_step(self, alpha: float, scale: Array, factor: Array, stiffness: Array) -> Array:
+        """Lower ``loss(scale * factor) + stiffness . factor^2 / 2`` in `factor`; return it."""
+        alive, new = np.flatnonzero(scale), np.zeros(len(factor))
+        v, u, k = scale[alive], factor[alive], stiffness[alive]
+
+        def propose(gram: Array, correlations: Array) -> tuple[Array, float]:
+            matrix = gram[np.ix_(alive, alive)] * np.outer(v, v)
+            diagonal = (1 + _SHIFT) * np.diagonal(matrix) + k
+            np.fill_diagonal(matrix, np.where(diagonal > 0, diagonal, 1.0))
+            new[alive] = u + factorize(matrix)(v * correlations[alive] - k * u)
+            return scale * new, float(stiffness @ new**2) / 2
+
+        return new if self._move(alpha, propose, stiffness @ factor**2 / 2) else factor
+
+    def factors(self, alpha: float) -> tuple[Array, Array]:
+        """Return the factors of ``|b|^q`` and of ``b^2 / 2`` on the working set."""
+        penalty, weights = self.problem.penalty, alpha * self.working.weights
+        return penalty.l1 * weights, penalty.l2 * weights
+
+    def _move(
+        self, alpha: float, propose: Callable[[Array, Array], tuple[Array, float]], charge: float
+    ) -> bool:
+        """Move to what is proposed on the loss's quadratic model, stiffened until that pays.
+
+        A proposal comes with the charge on it, which replaces the present `charge`.
+        """
+        working, ridge = self.working, self.factors(alpha)[1]
+        if not self.problem.loss.quadratic:
+            working.recurve()
+        start, level = working.coef[:, 0], working.level
+        drift = working.drift[0] * self.problem.fit_intercept
+        correlations = working.correlations[:, 0] - working.means * drift - ridge * start
+        before = working.loss + charge + ridge @ start**2 / 2
+        for damping in 2.0 ** np.arange(_MAX_DAMPINGS):
+            coef, charge = propose(damping * working.gram + np.diag(ridge), correlations.copy())
+            shift = drift / (damping * working.mass) - working.means @ (coef - start)
+            working.move(coef[:, None], level + shift)
+            if working.loss + charge + ridge @ coef**2 / 2 <= before + ROUNDING * abs(before):
+                return True
+        working.move(start[:, None], level)
+        return False
+
+    def _finish(self, alpha: float) -> None:
+        """Solve exactly on the columns that have survived."""
+        working, thresholds = self.working, self.factors(alpha)[0]
+        settle(working, alpha, thresholds)
+        if not self.problem.loss.quadratic:  # the gap needs twice the digits of the objective
+            working.recurve()
+            settle(working, alpha, thresholds)
+
+    def _search(self, alpha: float) -> tuple[Array, float]:
+        if self.q == 1:
+            return self.working.search(alpha * self.problem.penalty.l1)
+        scores = self._entry_alphas(self.working)
+        return leaders(scores, alpha, len(self.working.atoms)), 0.0
+
+    def _entry_alphas(self, working: ColumnSet) -> Array:
+        """Return, for each column outside `working`, the alpha below which it lowers lq."""
+        matrix, residual = cast(MatrixDictionary, self.problem.dictionary), working.residual[:, 0]
+        if self.problem.fit_intercept:
+            residual = residual - self.problem.sample_weight * working.drift[0]
+        scores = entry_thresholds(matrix.X.T @ residual, working.mass * self._variances, self.q)
+        scores /= np.where(matrix.column_weights > 0, matrix.column_weights, np.inf)
+        scores[working.atoms] = 0.0
+        return scores
+
+    @functools.cached_property
+    def _lasso(self) -> tuple[Solver, float, float]:
+        """A solver of the LASSO, with the largest alphas of l1 and of lq."""
+        lasso = ActiveSetDescent(replace(self.problem, penalty=L1()))
+        return lasso, lasso.largest_alpha(), self.largest_alpha()
+
+    @functools.cached_property
+    def _variances(self) -> Array:
+        """Each column's mean square about the intercept; infinite if it cannot enter."""
+        design = Design(self.problem)
+        variances = np.full(cast(MatrixDictionary, self.problem.dictionary).X.shape[1], np.inf)
+        variances[design.kept] = np.where(design.diagonal > 0, design.diagonal, np.inf)
+        return variances
+
+    def _support(self) -> set[int]:
+        return set(self.working.atoms[self.working.coef[:, 0] != 0].tolist())
+
+
+def power(problem: Problem) -> float:
+    """Return the exponent of the coefficients' sizes in the penalty."""
+    return float(problem.penalty.q) if isinstance(problem.penalty, Lq) else 1.0

@@ -1,0 +1,56 @@
+"""HPP (Hoff, 2.2 and 3): lq with ``q = 2 / K`` as ridge on the K factors of a product."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from econ.dictionaries.arrays import Array
+from econ.problems.matrix.design import sign_refusal
+from econ.problems.problem import Problem
+
+from .base import Rescaling, power
+
+
+class Hadamard(Rescaling):
+    """Write ``beta = u_1 * ... * u_K``, and take a ridge step in each factor in turn."""
+
+    name = "hadamard"
+    rank = 76
+
+    @classmethod
+    def refusal(cls, problem: Problem) -> str | None:
+        if why := super().refusal(problem) or sign_refusal(problem):
+            return why
+        if not math.isclose(q := power(problem), 2 / round(2 / q)):
+            return f"q={q}, which is not 2/K for a whole K"
+        return None
+
+    def steps(self, alpha: float) -> Iterator[None]:
+        working, factors = self.working, self.balanced()
+        while True:
+            before, start = working.objective(alpha), (working.coef, working.level)
+            self.cycle(alpha, factors)
+            # The factors' penalty only bounds that of their product, unless they are balanced.
+            if working.objective(alpha) > before:
+                working.move(*start)
+                factors = self.balanced()
+                self.cycle(alpha, factors)
+            yield
+
+    def balanced(self) -> Array:
+        """Return factors of equal sizes, of shape (K, n_atoms)."""
+        coef = self.working.coef[:, 0]
+        factors = np.tile(np.abs(coef) ** (self.q / 2), (round(2 / self.q), 1))
+        factors[0] *= np.sign(coef)
+        return factors
+
+    def cycle(self, alpha: float, factors: Array) -> None:
+        """Update each of the `factors` once, in place."""
+        stiffness = 2 / len(factors) * self.factors(alpha)[0]
+        free = stiffness == 0
+        for k in range(len(factors)):
+            factors[:, free] = 1.0
+            factors[k, free] = self.working.coef[free, 0]
+            others = np.delete(factors, k, axis=0).prod(axis=0)
+            factors[k] = self.ridge_step(alpha, others, factors[k], stiffness)

@@ -1,0 +1,58 @@
+"""The multiplicative iterative algorithm for non-negative generalised linear models."""
+
+from collections.abc import Iterator
+from typing import cast
+
+import numpy as np
+
+from econ.kernels.descent import ROUNDING
+from econ.problems.matrix.dictionary import MatrixDictionary
+from econ.problems.problem import Problem
+
+from .base import Rescaling
+
+# The share of the promised fall that a step must deliver (Armijo).
+_SUFFICIENT = 1e-2
+_MAX_HALVINGS = 40
+
+
+class Multiplicative(Rescaling):
+    """Multiply each coefficient by what pushes it up over what pushes it down.
+
+    Both are padded by the coefficient times its curvature, in place of a fixed epsilon.
+    That has the right units, and keeps a step within the coordinate's own Newton step.
+    """
+
+    name = "multiplicative"
+    rank = 90
+    limit = 100_000
+
+    @classmethod
+    def refusal(cls, problem: Problem) -> str | None:
+        if why := super().refusal(problem):
+            return why
+        if not problem.penalty.convex:
+            return f"the penalty {problem.penalty}"
+        if not cast(MatrixDictionary, problem.dictionary).column_signs.all():
+            return "coefficients of free sign (set positive=True)"
+        return None
+
+    def steps(self, alpha: float) -> Iterator[None]:
+        working, (thresholds, ridge) = self.working, self.factors(alpha)
+        signs, curvatures = working.signs, np.diagonal(working.gram)
+        while True:
+            sizes, level = np.abs(working.coef[:, 0]), working.level
+            drift = working.drift[0] * self.problem.fit_intercept
+            pull = signs * (working.correlations[:, 0] - working.means * drift)
+            up = np.maximum(pull, 0.0) + curvatures * sizes
+            down = np.maximum(-pull, 0.0) + thresholds + (ridge + curvatures) * sizes
+            direction = sizes * (np.divide(up, down, out=np.ones(len(up)), where=down > 0) - 1)
+            shift = drift / working.mass - working.means @ (signs * direction)
+            promise = (up - down) @ direction + drift**2 / working.mass
+            before = working.objective(alpha)
+            for step in [*0.5 ** np.arange(_MAX_HALVINGS), 0.0]:
+                working.move((signs * (sizes + step * direction))[:, None], level + step * shift)
+                fall = before - working.objective(alpha)
+                if fall >= _SUFFICIENT * step * promise - ROUNDING * abs(before):
+                    break
+            yield

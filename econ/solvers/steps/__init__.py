@@ -1,0 +1,1 @@
+"""Steps on a working set that several solvers share."""
