@@ -8,9 +8,11 @@ import numpy as np
 
 from .arguments import check_number
 from .arrays import Array
-from .jit import compiled
 from .lifted import LiftedFamily
 from .proposals import draw_inputs, draw_rows, draw_sizes
+from .sums import Sums
+from .sweep import BUMP
+from .swept import SweptSums
 from .text import affine, shifted
 from .weighting import THESIS_WIDTH, WeightedFamily
 
@@ -30,29 +32,6 @@ class Gaussian(WeightedFamily, LiftedFamily):
 
     def derive(self, block: Array) -> Array:
         return block
-
-    def weigh(self, block: Array, factors: Array) -> Array:
-        return _weigh_exponentials(block, factors)
-
-
-@compiled
-def _weigh_exponentials(block: Array, factors: Array) -> Array:
-    """One sweep in place of four. ``exp(u)`` is a Taylor series of ``exp(u / 64)``, squared
-    six times: good to 1e-5 of the peak, and unlike a call of `exp` it vectorises."""
-    totals = np.empty(len(block), dtype=np.float32)
-    one, half, sixth = np.float32(1), np.float32(1 / 2), np.float32(1 / 6)
-    shrink, lowest, last = np.float32(1 / 64), np.float32(_LOWEST_EXPONENT), np.float32(1 / 24)
-    for j in range(len(block)):
-        row, total = block[j], np.float32(0)
-        for i in range(len(row)):
-            u = shrink * (row[i] if row[i] > lowest else lowest)
-            value = one + u * (one + u * (half + u * (sixth + u * last)))
-            for _ in range(6):
-                value *= value
-            row[i] = value * factors[i]
-            total += row[i]
-        totals[j] = total
-    return totals
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +64,12 @@ class AxisGaussian(Gaussian):
         moment = first - centers * zeroth
         in_sharpness = sharpness * (centers * (first + moment) - second)
         return np.concatenate([sharpness * sharpness * moment, self.tie(in_sharpness)], axis=-1)
+
+    def sums(self, X: Array) -> Sums:
+        # A user's subclass may redefine anything, and a sweep knows no empirical norm.
+        if type(self).__module__ != __name__ or self.normalized:
+            return super().sums(X)
+        return SweptSums(self, X, BUMP, self.split(self.bounds(X.shape[1])[0][None])[1][0, 0])
 
     def width(self, params: Array) -> Array:
         sharpness = np.maximum(self.split(params)[1], 1 / THESIS_WIDTH)

@@ -35,10 +35,6 @@ class LiftedFamily(Family):
     def derive(self, block: Array) -> Array:
         """Turn values of ``g`` into its derivatives in place, and return `block`."""
 
-    @abstractmethod
-    def weigh(self, block: Array, factors: Array) -> Array:
-        """Return ``g(block) @ factors``, and leave ``g'(block) * factors`` in `block`."""
-
     def evaluate(self, params: Array, X: Array) -> Array:
         return self.activate(self.coefficients(params) @ self.lift(X).T).T
 
@@ -81,17 +77,15 @@ class LiftedSums(Sums):
     def slopes(self, params: Array, residual: Array, mix: Array | None) -> tuple[Array, Array]:
         theta = self.family.coefficients(params).astype(np.float32)
         residual = residual.astype(np.float32, copy=False)
+        mix = (np.ones((len(params), 1)) if mix is None else mix).astype(np.float32)
         total, slopes = np.zeros(len(params)), np.zeros(theta.shape)
         for atoms, rows in self.blocks(len(params)):
             lifted = self._lifted[rows.start]
             block = _product(theta[atoms], lifted)
-            if mix is None:
-                total[atoms] += self.family.weigh(block, np.ascontiguousarray(residual[rows, 0]))
-            else:
-                factors = mix[atoms].astype(np.float32) @ residual[rows].T
-                total[atoms] += np.einsum("ji,ji->j", self.family.activate(block), factors)
-                self.family.derive(block)
-                block *= factors
+            factors = mix[atoms] @ residual[rows].T
+            total[atoms] += np.einsum("ji,ji->j", self.family.activate(block), factors)
+            self.family.derive(block)
+            block *= factors
             slopes[atoms] += block @ lifted.T
         return total, self.family.chain(params, slopes)
 

@@ -7,9 +7,11 @@ import numpy as np
 
 from .arguments import check_number
 from .arrays import Array
-from .jit import compiled
 from .lifted import LiftedFamily
 from .proposals import draw_inputs, draw_rows, draw_sizes
+from .sums import Sums
+from .sweep import STEP
+from .swept import SweptSums
 from .text import affine
 from .weighting import WeightedFamily
 
@@ -72,8 +74,11 @@ class Perceptron(WeightedFamily, LiftedFamily):
         block += height
         return block
 
-    def weigh(self, block: Array, factors: Array) -> Array:
-        return _weigh_steps(np.tanh(block, out=block), factors if self.thesis else factors / 2)
+    def sums(self, X: Array) -> Sums:
+        # A user's subclass may redefine anything, and a sweep knows no empirical norm.
+        if type(self) is not Perceptron or self.normalized:
+            return super().sums(X)
+        return SweptSums(self, X, STEP, 1.0 if self.thesis else 0.5)
 
     def starts(
         self, X: Array, residual: Array, active: Array, n: int, rng: np.random.Generator
@@ -105,20 +110,6 @@ class Perceptron(WeightedFamily, LiftedFamily):
         theta = self.coefficients(params[None])[0]
         step = f"tanh({affine(theta[:-1], names, theta[-1] - theta[:-1].sum() / 2)})"
         return step if self.thesis else f"0.5*{step}"
-
-
-@compiled
-def _weigh_steps(block: Array, factors: Array) -> Array:
-    """Sum values of tanh, and turn them into derivatives, in one sweep."""
-    totals = np.empty(len(block), dtype=np.float32)
-    for j in range(len(block)):
-        row, total = block[j], np.float32(0)
-        for i in range(len(row)):
-            weighted = row[i] * factors[i]
-            total += weighted
-            row[i] = factors[i] - weighted * row[i]
-        totals[j] = total
-    return totals
 
 
 def _length(slopes: Array) -> Array:

@@ -8,14 +8,11 @@ import numpy as np
 from .arguments import check_choice, check_number
 from .arrays import Array
 from .family import Family
+from .sweep import GROWTH, ONSET
 
 WEIGHTINGS = ("sharpness", "none", "norm", "1/sigma", "1/log(1+sigma)")
 # The thesis's widest Gaussian. A flatter atom counts as this wide, so that no weight is zero.
 THESIS_WIDTH = 4.26
-# An input of slope or inverse width s is charged (1 + 10 |s|)^0.6 - 1. The steep start keeps
-# the inputs of an atom few, and the slow growth leaves sharp features within reach.
-_ONSET = 10.0
-_GROWTH = 0.6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +66,7 @@ class WeightedFamily(Family):
         match self._weighting:
             case "sharpness":
                 sizes = np.abs(params[:, self.sharp(params.shape[1])])
-                charge = ((1 + _ONSET * sizes) ** _GROWTH - 1).sum(axis=1)
+                charge = ((1 + ONSET * sizes) ** GROWTH - 1).sum(axis=1)
                 return self.factor + self.factor * self.cost * charge
             case "1/sigma":
                 return self.factor / self.width(params)
@@ -80,7 +77,7 @@ class WeightedFamily(Family):
     def weight_gradient(self, params: Array, n_features: int) -> Array:
         if self.normalized or type(self).weight is not WeightedFamily.weight:
             return super().weight_gradient(params, n_features)
-        easing = (1 + _ONSET * np.abs(params)) ** (_GROWTH - 1)
+        easing = (1 + ONSET * np.abs(params)) ** (GROWTH - 1)
         return np.sign(params) * self._kinks(params.shape[1]) * easing
 
     def kinks(self, n_features: int) -> Array:
@@ -89,5 +86,5 @@ class WeightedFamily(Family):
     def _kinks(self, n_params: int) -> Array:
         kinks = np.zeros(n_params)
         if self._weighting == "sharpness":
-            kinks[self.sharp(n_params)] = self.factor * self.cost * _ONSET * _GROWTH
+            kinks[self.sharp(n_params)] = self.factor * self.cost * ONSET * GROWTH
         return kinks

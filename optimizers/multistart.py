@@ -9,7 +9,6 @@ from econ.dictionaries.arrays import Array
 from econ.dictionaries.guards import require
 
 from .maximizer import Maximizer
-from .rprop import Rprop
 from .score import Score
 
 
@@ -44,15 +43,7 @@ class MultiStart(Maximizer):
         resumed = last[: self.n_warm // 3]
         moved = rng.permutation(active)[: self.n_warm - len(resumed)]
         starts = np.vstack([self._fresh(score, active, rng), resumed, moved])
-        climbs = Rprop(score.family, starts, score.X.shape[1])
-        best, highest = climbs.params.copy(), np.full(len(starts), -np.inf)
-        for _ in range(self.n_steps + 1):
-            value, gradient, weights = score.slopes(climbs.params)
-            better = value > highest
-            np.copyto(best, climbs.params, where=better[:, None])
-            np.maximum(highest, value, out=highest)
-            climbs.climb(gradient, value / weights)
-        return best
+        return score.climb(starts, self.n_steps)
 
     def _fresh(self, score: Score, active: Array, rng: np.random.Generator) -> Array:
         count = self.n_starts * self.n_probes

@@ -27,33 +27,28 @@ class Rprop:
     """
 
     def __init__(self, family: Family, params: Array, n_features: int, stride: float = 1.0) -> None:
-        self._low, self._high = (np.array(side) for side in box(family, n_features))
-        self._kinks = np.array(family.kinks(n_features), dtype=float)
-        self.params = np.ascontiguousarray(np.clip(params, self._low, self._high))
+        self.low, self.high = (np.array(side) for side in box(family, n_features))
+        self.kinks = np.array(family.kinks(n_features), dtype=float)
+        self.params = np.ascontiguousarray(np.clip(params, self.low, self.high))
         self.steps = np.ascontiguousarray(stride * family.first_steps(self.params, n_features))
         self.headings = np.zeros(self.params.shape)
 
     def climb(self, gradient: Array, price: Array) -> None:
         """Step uphill. `price` is what one unit of penalty weight costs each atom."""
-        _step(
+        take_step(
             self.params,
             self.steps,
             self.headings,
             np.ascontiguousarray(gradient),
             np.ascontiguousarray(price),
-            self._kinks,
-            self._low,
-            self._high,
+            self.kinks,
+            self.low,
+            self.high,
         )
-
-    def keep(self, chosen: Array) -> None:
-        """Go on with the `chosen` climbs only."""
-        self.params, self.steps = self.params[chosen], self.steps[chosen]
-        self.headings = self.headings[chosen]
 
 
 @compiled
-def _step(
+def take_step(
     params: Array,
     steps: Array,
     headings: Array,
@@ -63,6 +58,7 @@ def _step(
     low: Array,
     high: Array,
 ) -> None:
+    """Do the work of `Rprop.climb`, in place."""
     for j in range(params.shape[0]):
         for p in range(params.shape[1]):
             here, slope = params[j, p], gradient[j, p]

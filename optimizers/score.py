@@ -6,6 +6,8 @@ from econ.dictionaries.arrays import Array
 from econ.dictionaries.guards import box
 from econ.dictionaries.sums import Sums
 
+from .rprop import Rprop
+
 
 class Score:
     """``|phi . r| / w`` as a function of an atom's parameters.
@@ -56,6 +58,17 @@ class Score:
         gradient *= factor[:, None]
         gradient -= (score / weights)[:, None] * weight_gradient
         return score, gradient, weights
+
+    def climb(self, starts: Array, n_steps: int) -> Array:
+        """Take `n_steps` Rprop steps from each start, and return the best point of each climb."""
+        climbs = Rprop(self.family, starts, self.X.shape[1])
+        best, highest = climbs.params.copy(), np.full(len(starts), -np.inf)
+        for _ in range(n_steps + 1):
+            value, gradient, weights = self.slopes(climbs.params)
+            np.copyto(best, climbs.params, where=(value > highest)[:, None])
+            np.maximum(highest, value, out=highest)
+            climbs.climb(gradient, value / weights)
+        return best
 
 
 def sizes(correlations: Array, sign: int | Array) -> Array:

@@ -5,8 +5,9 @@ import numpy as np
 from econ.dictionaries.arrays import Array
 from econ.dictionaries.guards import require
 from econ.dictionaries.mix import Mix
-from econ.optimizers import Maximizer, Score
+from econ.optimizers import Maximizer
 from econ.optimizers.scan import Scan
+from econ.optimizers.swept import score_of
 
 from .dictionary import Dictionary, leaders
 
@@ -87,7 +88,7 @@ class FamilyDictionary(Dictionary):
     def _climb(
         self, position: int, residual: Array, threshold: float, known: Array
     ) -> tuple[Array, float]:
-        score = Score(self.sums[position], residual, self.sample_weight, self.sign)
+        score = score_of(self.sums[position], residual, self.sample_weight, self.sign)
         active = self.mix.params(position, known)
         params = self.maximizer.search(score, active, self._last[position], self.rng)
         scores = score(params)
