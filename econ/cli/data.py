@@ -12,11 +12,11 @@ from econ.dictionaries.arrays import Array
 from econ.estimators.inputs import column_names
 from econ.files import load
 from econ.tables.encoder import Column
-from econ.tables.reading.layout import rows_text
-from econ.tables.reading.options import Options, TableError, listed
-from econ.tables.reading.sources import read_table
-from econ.tables.reading.table import Table
-from econ.tables.reading.words import known_spelling
+from econ.tables.parsing.layout import rows_text
+from econ.tables.parsing.options import Options, TableError, listed
+from econ.tables.parsing.sources import read_table
+from econ.tables.parsing.table import Table
+from econ.tables.parsing.words import known_spelling
 from econ.tables.values import level_text
 
 from .messages import say

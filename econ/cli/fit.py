@@ -171,7 +171,7 @@ def _outcome(model: Any, data: Training) -> dict[str, Any]:
 
 
 def _lines(report: dict[str, Any]) -> list[str]:
-    from econ.tables.reading.layout import rows_text
+    from econ.tables.parsing.layout import rows_text
 
     lines = [
         f"Task: {report['task']} of {report['target']!r} ({report['task_reason']}; see --task)",

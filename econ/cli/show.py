@@ -165,7 +165,7 @@ def _load_formula(path: Path) -> Any:
 def _column(model: Any, name: str) -> str:
     """Return the model's own spelling of a column's name."""
     from econ.estimators.inputs import column_names
-    from econ.tables.reading.options import key
+    from econ.tables.parsing.options import key
 
     names = column_names(model)
     return name if name in names else next((own for own in names if key(own) == key(name)), name)

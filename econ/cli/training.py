@@ -10,8 +10,8 @@ import pandas as pd
 
 from econ.dictionaries.arrays import Array
 from econ.tables.encoder import Column
-from econ.tables.reading.options import TableError, listed
-from econ.tables.reading.table import Table
+from econ.tables.parsing.options import TableError, listed
+from econ.tables.parsing.table import Table
 from econ.tables.values import level_text
 
 # Whole numbers that count up from 0 or 1, this many at most, are taken for the codes of classes.

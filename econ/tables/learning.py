@@ -14,7 +14,7 @@ import numpy as np
 from econ.dictionaries.arrays import Array
 
 from .encoder import Column, Encoder
-from .reading.dates import read_date
+from .parsing.dates import read_date
 from .values import as_levels, as_numbers, is_number, kind_of
 
 # The search slows with every input, so a column gets at most this many indicators.

@@ -7,9 +7,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from econ.tables.reading import options
-from econ.tables.reading.options import Options, TableError
-from econ.tables.reading.sources import read_table
+from econ.tables.parsing import options
+from econ.tables.parsing.options import Options, TableError
+from econ.tables.parsing.sources import read_table
 
 CLEAN = (
     "city,area,sold,price\n"
