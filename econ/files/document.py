@@ -2,24 +2,21 @@
 
 import hashlib
 import json
-from collections.abc import Callable
 from typing import Any
 
 from econ import __version__
 
 from .errors import ModelFileError
+from .migrations import current_version, migrate
 
 FORMAT = "econ-model"
-# MIGRATIONS[i] turns the "model" of format i + 1 into that of format i + 2. One is needed when
-# a field is renamed or changes its meaning, or an estimator comes to need a new fitted attribute.
-MIGRATIONS: list[Callable[[Any], Any]] = []
 _LINE_WIDTH = 140
 _RESTORE = "Restore it from a copy, or save the model again."
 
 
 def wrap(model: Any) -> bytes:
     """Return the file that holds an encoded model."""
-    head = {"format": FORMAT, "version": _version(), "written_by": f"econ {__version__}"}
+    head = {"format": FORMAT, "version": current_version(), "written_by": f"econ {__version__}"}
     document = {**head, "checksum": checksum({**head, "model": model}), "model": model}
     # In ASCII, so that no code page or Unicode normalization on the way can alter a name.
     return (_layout(document, "") + "\n").encode("ascii")
@@ -33,19 +30,17 @@ def unwrap(content: bytes) -> Any:
     version = document.get("version")
     if type(version) is not int or version < 1:
         raise ModelFileError(f"its version, {version!r}, is none that ECON writes. {_RESTORE}")
-    if version > _version():
+    if version > current_version():
         raise ModelFileError(
-            f"it is in format {version}, which is newer than the format {_version()} of "
-            f"ECON {__version__}. Upgrade ECON to load it."
+            f"it is in format {version}, which is newer than the format {current_version()} "
+            f"of ECON {__version__}. Upgrade ECON to load it."
         )
     if document.get("checksum") != checksum(document):
         raise ModelFileError(
             f"it was edited or damaged after it was saved: its checksum does not match. {_RESTORE}"
         )
-    model = document["model"]
-    for migrate in MIGRATIONS[version - 1 :]:
-        model = migrate(model)
-    return model
+    migrate(document["model"], version)
+    return document["model"]
 
 
 def checksum(document: dict[str, Any]) -> str:
@@ -64,10 +59,6 @@ def check_start(start: bytes) -> None:
         raise ModelFileError("it looks like a pickle. ECON loads only the JSON that `save` writes.")
     if not text.startswith("{"):
         raise ModelFileError(f"it is no ECON model, which is JSON: it starts with {text[:20]!r}.")
-
-
-def _version() -> int:
-    return len(MIGRATIONS) + 1
 
 
 def _parse(content: bytes) -> Any:

@@ -24,6 +24,11 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
         Any of ECON's own.
     path : str or path-like
 
+    Raises
+    ------
+    TypeError
+        If `model` is not one of ECON's, or has a fitted attribute that is not data.
+
     Warns
     -----
     UserWarning
@@ -63,7 +68,7 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
         file.write(content)
 
 
-def load(path: str | os.PathLike[str], families: Any = (), *, losses: Any = ()) -> Any:
+def load(path: str | os.PathLike[str], *, families: Any = (), losses: Any = ()) -> Any:
     """Read a model that `save` wrote. Nothing that the file names is imported or run.
 
     Parameters

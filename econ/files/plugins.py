@@ -6,12 +6,7 @@ from collections.abc import Iterable, Mapping
 from importlib.metadata import entry_points
 from typing import Any, TypeVar
 
-import numpy as np
-
 from econ.dictionaries import Family
-from econ.dictionaries.arrays import Array
-from econ.dictionaries.guards import box, values
-from econ.dictionaries.mix import Mix
 from econ.losses import Loss
 
 from .errors import ModelFileError
@@ -20,9 +15,6 @@ F = TypeVar("F", bound=type[Family])
 
 # For each kind of plug-in, its base class and the argument of `load` that supplies it.
 KINDS: dict[str, tuple[type, str]] = {"family": (Family, "families"), "loss": (Loss, "losses")}
-# Far above what another processor's rounding does to a family's values, relative to the largest.
-_SAME_VALUES = 1e-6
-_PROBES = 4
 
 _registry: dict[str, type[Family]] = {}
 
@@ -33,6 +25,7 @@ def register_family(family: F) -> F:
     Parameters
     ----------
     family : subclass of Family
+        It replaces any family that was registered under the same name.
 
     Returns
     -------
@@ -110,34 +103,6 @@ class Plugins:
                     return [found]
             advice += ", call econ.files.register_family, or install the package that has it"
         raise ModelFileError(f"it uses the {kind} {name!r}, which is not part of ECON. {advice}.")
-
-
-def probe(mix: Mix) -> list[Array]:
-    """Return each family's values at a few fixed points, by which it is known again."""
-    found = []
-    for family in mix.families:
-        low, high = box(family, mix.n_features)
-        X = _scattered(mix.n_features)
-        params = family.candidates(X)
-        params = low + _scattered(len(low))[::-1] * (high - low) if params is None else params
-        params = np.asarray(params, dtype=float)
-        found.append(values(family, params[:: max(1, len(params) // _PROBES)], X))
-    return found
-
-
-def check_probe(mix: Mix, saved: list[Array]) -> None:
-    """Refuse a family that has the right name, but gives other values than the saved one."""
-    for family, now, then in zip(mix.families, probe(mix), saved, strict=True):
-        if now.shape != then.shape or np.abs(now - then).max() > _SAME_VALUES * np.abs(then).max():
-            raise ModelFileError(
-                f"{family!r} gives other values than the family that the model was fitted "
-                "with. Its code has changed, or it is another class of the same name."
-            )
-
-
-def _scattered(n_columns: int) -> Array:
-    """Return points in the unit box by the golden ratio, which no library's version alters."""
-    return (np.arange(1, _PROBES * n_columns + 1) * 0.6180339887498949 % 1).reshape(_PROBES, -1)
 
 
 def _class(item: Any) -> type:

@@ -8,7 +8,8 @@ import numpy as np
 
 from .arrays import read_array, read_sparse
 from .errors import ModelFileError
-from .plugins import Plugins, check_probe
+from .plugins import Plugins
+from .probe import check_probe
 from .types import TYPES, class_of
 from .writer import is_fitted_name
 
@@ -47,7 +48,8 @@ class Reader:
             case "PCG64":
                 return _generator(*map(int, fields["state"]))
             case "plugin":
-                return self._plugins.build(saved=self._fields(fields.pop("saved")), **fields)
+                saved = self._fields(fields["saved"])
+                return self._plugins.build(fields["kind"], fields["name"], saved, fields["unsaved"])
         if tag not in TYPES:
             raise ModelFileError(f"it holds the unknown type {tag!r}. {_NEWER}")
         if hasattr(class_of(tag), "get_params"):
@@ -55,17 +57,20 @@ class Reader:
         probed = fields.pop("@probe", None)
         built = self._build(tag, fields)
         if probed is not None:
-            check_probe(built, self.read(probed))
+            check_probe(built, **self.read(probed))
         return built
 
     def _fields(self, fields: dict[str, Any]) -> dict[str, Any]:
         return {name: self.read(node) for name, node in fields.items()}
 
     def _build(self, tag: str, fields: dict[str, Any]) -> Any:
-        """Call the constructor, so an argument that is newer than the file has its default."""
+        """Call the constructor, with every argument from the file: a default may have changed."""
         kind = class_of(tag)
-        if unknown := sorted(fields.keys() - inspect.signature(kind).parameters.keys()):
+        names = inspect.signature(kind).parameters.keys()
+        if unknown := sorted(fields.keys() - names):
             raise ModelFileError(f"its {tag} has the unknown field {unknown[0]!r}. {_NEWER}")
+        if missing := sorted(names - fields.keys()):
+            raise ModelFileError(f"its {tag} lacks the field {missing[0]!r}.")
         return kind(**self._fields(fields))
 
     def _estimator(self, tag: str, arguments: dict[str, Any], fitted: dict[str, Any]) -> Any:

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from econ.dictionaries.mix import Mix
+from econ.model.model import Model
 
 from .arrays import write_array, write_sparse
 from .errors import UnsavableError
-from .plugins import KINDS, attributes, nickname, probe
+from .plugins import KINDS, attributes, nickname
+from .probe import probe
 from .types import tag_of
 from .unsaved import Unsaved
 
@@ -30,7 +31,6 @@ class Writer:
 
     def __init__(self) -> None:
         self.notes: list[str] = []
-        self._n_plugins = 0
 
     def write(self, value: Any) -> Any:
         """Encode one value, or raise `UnsavableError`."""
@@ -62,10 +62,9 @@ class Writer:
         names = inspect.signature(type(value)).parameters
         if hasattr(value, "get_params"):
             return {"@type": tag, **self._estimator(value, list(names))}
-        n_plugins = self._n_plugins
         fields = {name: self._field(value, name) for name in names}
-        if isinstance(value, Mix) and self._n_plugins > n_plugins:
-            fields["@probe"] = self.write(probe(value))
+        if isinstance(value, Model) and (probed := probe(value)):
+            fields["@probe"] = self.write(probed)
         return {"@type": tag, **fields}
 
     def _field(self, owner: object, name: str) -> Any:
@@ -95,7 +94,6 @@ class Writer:
         kind = next((kind for kind, (base, _) in KINDS.items() if isinstance(plugin, base)), None)
         if kind is None:
             raise UnsavableError(f"a value of type {name}")
-        self._n_plugins += 1
         saved, unsaved = {}, {}
         for key, value in attributes(plugin).items():
             try:
@@ -106,7 +104,10 @@ class Writer:
                     f"{name}.{key} is not saved. To load the model, pass an instance that has "
                     f"it: load(path, {KINDS[kind][1]}=[instance])."
                 )
-        return {"@type": "plugin", "kind": kind, "name": name, "saved": saved, "unsaved": unsaved}
+        # A migration of a built-in class must also find the subclasses that inherit its fields.
+        extends = next(filter(None, map(tag_of, type(plugin).__mro__)), None)
+        head = {"@type": "plugin", "kind": kind, "name": name, "extends": extends}
+        return head | {"saved": saved, "unsaved": unsaved}
 
 
 def is_fitted_name(name: str) -> bool:

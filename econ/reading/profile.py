@@ -28,12 +28,15 @@ class Profile:
         that acts alone, that is the standard deviation of its effect.
     low, typical, high : ndarray of shape (n_features,)
         For each encoded input, a value near the mean, and the range of 99% of the rows.
+    binary : ndarray of bool, shape (n_features,)
+        The inputs that were 0 in some rows and 1 in all others.
     """
 
     importances: Array
     low: Array
     typical: Array
     high: Array
+    binary: Array
 
 
 def learn_profile(model: Model, groups: Sequence[list[int]], sample: Sample | Blocks) -> Profile:
@@ -58,7 +61,18 @@ def learn_profile(model: Model, groups: Sequence[list[int]], sample: Sample | Bl
     low, high = np.quantile(X, [_TAIL, 1 - _TAIL], axis=0, method="nearest").astype(float)
     rare = low == high  # such an input acts only through its few other values
     low, high = np.where(rare, X.min(axis=0), low), np.where(rare, X.max(axis=0), high)
-    return Profile(importances, low, typical, high)
+    binary = (low == 0) & (high == 1) & _is_bit(X).all(axis=0)
+    if binary.any():  # a third value may be too rare for the draw
+        binary &= sample.total(_count_non_bits)[0] == 0
+    return Profile(importances, low, typical, high, binary)
+
+
+def _is_bit(X: Array) -> Array:
+    return (X == 0) | (X == 1)
+
+
+def _count_non_bits(sample: Sample) -> tuple[Array]:
+    return (((sample.weight > 0)[:, None] & ~_is_bit(sample.X)).sum(axis=0),)
 
 
 def _draw(sample: Sample | Blocks, n_rows: int) -> Array:

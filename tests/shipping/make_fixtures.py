@@ -1,43 +1,49 @@
-"""Add the missing files of format 1: python -m tests.shipping.make_fixtures
-
-A released fixture is never made again, since it stands for the files that users have.
-`--replace` is for before the first release.
-"""
+"""Add the missing files of today's format: python -m tests.shipping.make_fixtures"""
 
 import argparse
 import json
+import shutil
 from pathlib import Path
 
 from econ import save
+from econ.files.migrations import current_version
 from tests.shipping import zoo
 
-FOLDER = Path(__file__).parent / "format1"
-EXPECTED = FOLDER / "expected.jsonl"
+# The newest format that a release has written. Its files, and older ones, are never made again:
+# they stand for the files that users have.
+RELEASED = 0
 
 
-def expectations():
+def folder_of(version):
+    return Path(__file__).parent / f"format{version}"
+
+
+def expectations(version):
     """Return each fixture's answers, as the model gave them before it was saved."""
-    lines = EXPECTED.read_text(encoding="utf-8").splitlines() if EXPECTED.exists() else []
+    path = folder_of(version) / "expected.jsonl"
+    lines = path.read_text(encoding="utf-8").splitlines() if path.exists() else []
     return dict(map(json.loads, lines))
 
 
 def main(replace):
-    FOLDER.mkdir(exist_ok=True)
-    expected = {} if replace else expectations()
+    version = current_version()
+    if replace and version <= RELEASED:
+        raise SystemExit(f"Format {version} is released. Add a migration: docs/model-format.md.")
+    folder, expected = folder_of(version), {} if replace else expectations(version)
     # All are fitted first, so that a failure leaves the files in step with their answers.
     models = {name: build() for name, build in zoo.cases().items() if name not in expected}
+    if replace and folder.exists():
+        shutil.rmtree(folder)
+    folder.mkdir(exist_ok=True)
     for name, model in models.items():
-        save(model, FOLDER / f"{name}.json")
+        save(model, folder / f"{name}.json")
         expected[name] = {key: array.tolist() for key, array in zoo.answers(model).items()}
-        print(f"wrote {name}.json")
-    for path in FOLDER.glob("*.json") if replace else ():
-        if path.stem not in expected:
-            path.unlink()
     lines = [json.dumps(entry) + "\n" for entry in sorted(expected.items())]
-    EXPECTED.write_text("".join(lines), encoding="utf-8")
+    (folder / "expected.jsonl").write_text("".join(lines), encoding="utf-8")
+    print(f"Wrote {len(models)} files in {folder.name}.")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replace", action="store_true", help="make every file again")
+    parser.add_argument("--replace", action="store_true", help="remake an unreleased format")
     main(parser.parse_args().replace)

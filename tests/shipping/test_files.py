@@ -13,7 +13,7 @@ from sklearn.model_selection import KFold
 from sklearn.pipeline import make_pipeline
 
 from econ import ECONClassifier, ECONRegressor
-from econ.dictionaries import Family, Linear, OnGrid
+from econ.dictionaries import Family, GaussianDIAG, Linear, OnGrid
 from econ.files import ModelFileError, document, load, plugins, register_family, save
 from econ.files.reader import Reader
 from econ.files.writer import Writer
@@ -173,6 +173,7 @@ def test_a_wrong_file_gets_its_own_message(path, change, message):
             "not part",
         ),
         ({"@type": "loss.Squared", "novel": 1}, "unknown field 'novel'.*newer"),
+        ({"@type": "loss.Huber"}, "lacks the field 'threshold'"),
         ({"@type": "array", "dtype": "V99999999", "shape": [1], "values": [0]}, "dtype"),
         ({"@type": "array", "dtype": "float64", "shape": [10**12], "values": [0]}, "shape"),
         ({"no": "type"}, "makes no model"),
@@ -189,19 +190,6 @@ def test_a_file_cannot_replace_a_method(path):
     resign(path, lambda content: content["model"]["fitted"].update(predict=1))
     with pytest.raises(ModelFileError, match="'predict' cannot"):
         load(path)
-
-
-def test_an_argument_newer_than_the_file_takes_its_default(model, path):
-    resign(path, lambda content: content["model"]["arguments"].pop("slide"))
-    assert load(path).get_params() == model.get_params()
-
-
-def test_an_older_format_is_migrated(path, monkeypatch):
-    def add_attribute(model):
-        return model | {"fitted": model["fitted"] | {"added_": 7}}
-
-    monkeypatch.setattr(document, "MIGRATIONS", [*document.MIGRATIONS, add_attribute])
-    assert load(path).added_ == 7
 
 
 @pytest.mark.parametrize("argument", [{"cv": KFold(2)}, {"random_state": np.random.RandomState(0)}])
@@ -245,7 +233,7 @@ def test_a_plug_in_comes_from_an_argument_the_registry_or_an_entry_point(path, m
     save(model, path)
     with pytest.raises(ModelFileError, match=r"family 'Wave'.*families="):
         load(path)
-    loaded = [load(path, given) for given in (Wave, [Cosine, Wave(2.0)], {"Wave": Wave})]
+    loaded = [load(path, families=given) for given in (Wave, [Cosine, Wave(2.0)], {"Wave": Wave})]
     with monkeypatch.context() as patch:
         patch.setattr(plugins, "_registry", {})
         assert register_family(Wave) is Wave
@@ -269,7 +257,16 @@ def test_another_class_under_the_same_name_is_refused(path):
 
     save(ECONRegressor(OnGrid(Wave(9.0)), alpha=0.05).fit(X, y), path)
     with pytest.raises(ModelFileError, match="other values"):
-        load(path, {"Wave": Changed})
+        load(path, families={"Wave": Changed})
+
+
+def test_a_plug_in_is_known_again_when_the_search_has_changed(path, monkeypatch):
+    model = ECONRegressor([OnGrid(Wave(9.0)), GaussianDIAG()], alpha=0.05).fit(X, y)
+    save(model, path)
+    low, high = GaussianDIAG().bounds(3)
+    monkeypatch.setattr(GaussianDIAG, "bounds", lambda self, n_features: (low - 1, 2 * high))
+    monkeypatch.setattr(Wave, "bounds", lambda self, n_features: ([0.5], [30.0]))
+    assert np.array_equal(load(path, families=[Wave]).predict(X), model.predict(X))
 
 
 def test_a_plug_in_that_holds_a_function_needs_an_instance(path):
@@ -277,8 +274,8 @@ def test_a_plug_in_that_holds_a_function_needs_an_instance(path):
     with pytest.warns(UserWarning, match=r"Wave\.shape is not saved"):
         save(model, path)
     with pytest.raises(ModelFileError, match="Pass an instance"):
-        load(path, [Wave])
-    loaded = load(path, [Wave(1.0, np.tanh), Wave(1.0, np.cos)])
+        load(path, families=[Wave])
+    loaded = load(path, families=[Wave(1.0, np.tanh), Wave(1.0, np.cos)])
     assert np.array_equal(loaded.predict(X), model.predict(X))
 
 
@@ -295,4 +292,5 @@ def test_a_subclass_of_a_built_in_loss_is_a_plug_in(path):
     save(model, path)
     with pytest.raises(ModelFileError, match=r"loss 'Doubled'.*losses="):
         load(path)
+    assert json.loads(path.read_bytes())["model"]["fitted"]["loss_"]["extends"] == "loss.Squared"
     assert np.array_equal(load(path, losses=[Doubled]).predict(X), model.predict(X))

@@ -3,22 +3,27 @@
 The classes are found in the packages, so a new one is tried without an edit here.
 """
 
+import dataclasses
+import datetime
 import inspect
 import pkgutil
+import tempfile
 from functools import partial
 from importlib import import_module
 
 import numpy as np
 import pandas as pd
+from click.testing import CliRunner
 from sklearn.base import BaseEstimator, is_classifier
 
 import econ
 from econ import ECONClassifier, ECONRegressor
+from econ.cli import main
 from econ.control import Trajectory, ValueFunction
-from econ.dictionaries import Family, GaussianCST, GaussianISO, Linear
+from econ.dictionaries import Family, GaussianCST, GaussianISO, Linear, OnGrid
 from econ.files.unsaved import Unsaved
-from econ.linear import SparseRegressor
-from econ.losses import Loss
+from econ.linear import SparseClassifier, SparseRegressor
+from econ.losses import Loss, Squared
 from econ.optimizers import Maximizer
 from econ.penalties import L1, OperatorL1, Penalty, difference
 from econ.photometry import Solid, Table, fit_solid
@@ -36,7 +41,8 @@ FRAME = pd.DataFrame(
         "same": "x",
     }
 )
-TRAIN, LATER, NEW = slice(0, 50), slice(50, 70), slice(70, 80)
+NAMED = pd.Series(y, name="price")
+TRAIN, LATER, NEW = slice(0, 50), slice(55, 70), slice(70, 80)
 ARGUMENTS = {
     "OnGrid": {"family": GaussianCST(), "points": (3, 2, 2)},
     "OnRows": {"family": GaussianISO()},
@@ -48,6 +54,30 @@ ARGUMENTS = {
     "Sum": {"terms": (L1(), OperatorL1(difference(3)))},
     "Structured": {"precision": np.eye(3)},
 }
+
+
+class Ramp(Family):
+    """A user's family, with an attribute of each kind that no built-in class holds."""
+
+    def __init__(self):
+        self.limit, self.rng = np.inf, np.random.default_rng(0)
+        self.times = [datetime.date(2020, 1, 2), datetime.datetime(2020, 1, 2, 3)]
+
+    def bounds(self, n_features):
+        return [0.0], [0.9]
+
+    def evaluate(self, params, X):
+        return np.clip(X[:, :1] - params[:, 0], 0, self.limit)
+
+
+@dataclasses.dataclass(frozen=True)
+class Tagged(Squared):
+    """A user's loss."""
+
+    note: str = "mine"
+
+
+PLUGINS = {"families": [Ramp], "losses": [Tagged]}
 
 
 def public(base):
@@ -95,6 +125,17 @@ def solid():
     return fit_solid(Table(c, gamma, 900 * np.exp(lean + 3 * np.cos(np.radians(gamma)) - 3)))
 
 
+def from_the_command_line():
+    """`econ fit` also notes how its file was written."""
+    with tempfile.TemporaryDirectory() as folder:
+        table, model = f"{folder}/table.csv", f"{folder}/model.json"
+        FRAME.assign(price=y)[TRAIN].to_csv(table, index=False, sep=";", decimal=",")
+        arguments = ["fit", table, "--target", "price", "--alpha", "0.05", "-o", model]
+        result = CliRunner().invoke(main, arguments)
+        assert result.exit_code == 0, result.output
+        return econ.load(model)
+
+
 def unsaved():
     """A model as `load` returns it when its splitter could not be saved."""
     return fitted(ECONRegressor(Linear())).set_params(cv=Unsaved("KFold()"))
@@ -103,11 +144,16 @@ def unsaved():
 def cases():
     """Return a function that fits each model, by name."""
     found = {
-        "table-regressor": lambda: fitted(ECONRegressor(cv=2), inputs=FRAME),
-        "table-classifier": lambda: fitted(ECONClassifier(), inputs=FRAME),
+        "table-regressor": lambda: fitted(ECONRegressor(cv=2), inputs=FRAME, target=NAMED),
+        "table-classifier": lambda: fitted(ECONClassifier(cv=2), inputs=FRAME),
         "two-outputs": lambda: fitted(ECONRegressor(), target=np.c_[y, 1 / y]),
         "linear-cv": lambda: fitted(SparseRegressor(alphas=5), alpha="cv"),
         "linear-bic": lambda: fitted(SparseRegressor(alphas=5), alpha="bic"),
+        "linear-classifier-cv": lambda: fitted(SparseClassifier(alphas=3, cv=2), alpha="cv"),
+        "stream-cv": lambda: tuned_stream(ECONRegressor(Linear(), cv=2)),
+        "stream-linear-cv": lambda: tuned_stream(SparseRegressor(alphas=5)),
+        "plug-ins": lambda: fitted(ECONRegressor(OnGrid(Ramp(), 4), loss=Tagged())),
+        "command-line": from_the_command_line,
         "solid": solid,
         "unsaved-argument": unsaved,
     }
@@ -131,6 +177,11 @@ def stream(kind):
     return fitted(make(kind), "partial_fit")
 
 
+def tuned_stream(estimator):
+    """Its second batch adds rivals and errors to what a stream holds."""
+    return learn(fitted(estimator, "partial_fit", alpha="cv"), "partial_fit", slice(50, 55))
+
+
 def answers(model):
     """Return what the model says of new rows."""
     if isinstance(model, Solid):
@@ -139,6 +190,7 @@ def answers(model):
     methods = ["predict", "decision_function", "predict_proba"]
     if hasattr(model, "cv_residual_quantiles_"):
         methods.append("predict_interval")
-    return {
-        name: np.asarray(getattr(model, name)(rows)) for name in methods if hasattr(model, name)
-    }
+    found = {name: getattr(model, name)(rows) for name in methods if hasattr(model, name)}
+    if hasattr(model, "baseline_"):
+        found |= {"baseline": model.baseline_, "importances": model.feature_importances_}
+    return {name: np.asarray(value) for name, value in found.items()}

@@ -1,0 +1,34 @@
+"""How a file of an older format becomes one of today's.
+
+Whatever changes what is saved appends a function to `MIGRATIONS`, and that raises the format's
+version. docs/model-format.md has the steps.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+# MIGRATIONS[i] takes format i + 1 to format i + 2. It is called on each JSON object that has a
+# "@type", inner ones first, and edits it in place. It writes plain JSON and imports nothing, so
+# that no later change of a class or a default can reach it.
+MIGRATIONS: list[Callable[[dict[str, Any]], None]] = []
+
+
+def current_version() -> int:
+    """Return the version of the format that `save` writes."""
+    return len(MIGRATIONS) + 1
+
+
+def migrate(model: Any, version: int) -> None:
+    """Bring an encoded `model` from format `version` to today's, in place."""
+    for migration in MIGRATIONS[version - 1 :]:
+        for node in tagged_objects(model):
+            migration(node)
+
+
+def tagged_objects(node: Any) -> list[dict[str, Any]]:
+    """Return every object in `node` that has a ``"@type"``, inner ones first."""
+    if not isinstance(node, list | dict):
+        return []
+    parts = node.values() if isinstance(node, dict) else node
+    inner = [found for part in parts for found in tagged_objects(part)]
+    return [*inner, node] if isinstance(node, dict) and "@type" in node else inner
