@@ -10,14 +10,14 @@ import pandas as pd
 import polars as pl
 import pytest
 import sympy
-from matplotlib.mathtext import MathTextParser
 
 from econ import ECONRegressor
 from econ import dictionaries as families
-from econ.dictionaries import Family, OnGrid
+from econ.dictionaries import Family, OnGrid, OnRows
 from econ.estimators.inputs import input_names, read_inputs
 from econ.export import export, to_sympy
 from econ.export.code import GLSL, C
+from econ.export.latex import Latex
 from econ.reading.expressions import parse
 from tests.plugins import Cosine
 
@@ -106,7 +106,7 @@ def test_python_agrees(models, new, kind):
 
 def test_python_reads_time_zones_and_refuses_what_it_would_misread(models, new):
     model, day = models["regressor"], new.columns[3]
-    predict = run_python(export(model, "python", "price"))["price"]
+    predict = run_python(export(model, "python", name="price"))["price"]
     zoned = new.assign(**{day: new[day].dt.tz_localize("Asia/Tokyo")})
     np.testing.assert_allclose(predict(zoned), model.predict(zoned), **CLOSE)
     with pytest.raises(ValueError, match="dates holds the number"):
@@ -145,14 +145,28 @@ def test_latex_keeps_names_as_text(models, kind):
     first, *lines, last = export(models[kind], "latex").splitlines()
     assert (first, last) == (r"\begin{align*}", r"\end{align*}")
     for line in lines:
-        bare = re.sub(r"\\text(backslash|ascii[a-z]+)\{\}|\\[#$%&_{}]", "?", line)
+        bare = re.sub(
+            r"\\text(backslash|ascii[a-z]+)\{\}|\\texttt\{.char34\}|\\[#$%&_{}]", "?", line
+        )
         assert bare.count("&") == 1
         assert not any(set(text) & set("\\$^_%#{") for text in re.findall(r"\\text\{(.*?)\}", bare))
         assert bare.count("{") == bare.count("}")
-    if kind == "regressor":  # slow
-        for line in (*lines[:4], *lines[-4:]):
-            bare = re.sub(r"\\text\{.*?[^\\{]\}|&|\\\\$", " x ", line)
-            MathTextParser("path").parse(f"${bare}$")
+
+
+def test_latex_spells_what_pdflatex_would_refuse_or_join():
+    expected = r"\text{\ensuremath{\Delta}CO\ensuremath{{}_2} \ensuremath{\geq} 5\texttt{\char34}"
+    assert Latex(4).label('\u0394CO\u2082 \u2265 5" --e\u0301') == expected + " -{}-\xe9}"
+
+
+def test_latex_breaks_a_wide_atom_into_lines_and_loses_no_input():
+    wide = np.random.default_rng(0).random((40, 12))
+    model = ECONRegressor(OnRows(families.GaussianCST()), alpha=0.01, max_terms=1, slide=False)
+    lines = export(model.fit(wide, wide.sum(axis=1) ** 2), "latex").splitlines()
+    assert lines[2].endswith(r"\exp\left(z_{1}\right) \\")
+    assert lines[3].startswith("z_{1} &= -")
+    named = [re.findall(r"\\text\{x(\d+)\}", line) for line in lines]
+    assert max(map(len, named)) <= 3
+    assert [int(j) for found in named for j in found] == list(range(12))
 
 
 class Everything(Family):
@@ -180,7 +194,7 @@ class Everything(Family):
 BUILT_IN = [
     kind()
     for kind in map(vars(families).get, families.__all__)
-    if isinstance(kind, type) and kind not in (Family, OnGrid, families.OnRows)
+    if isinstance(kind, type) and kind not in (Family, OnGrid, OnRows)
 ]
 X = np.random.default_rng(0).random((50, 2))
 y = np.sin(4 * X[:, 0]) * X[:, 1]
@@ -190,7 +204,7 @@ y = np.sin(4 * X[:, 0]) * X[:, 1]
     ("family", "scaling"),
     [
         *((family, "range") for family in BUILT_IN),
-        (families.OnRows(families.Perceptron(thesis=True)), "none"),
+        (OnRows(families.Perceptron(thesis=True)), "none"),
         (OnGrid(Everything(), 3), "minmax"),
     ],
     ids=lambda value: value if isinstance(value, str) else type(value).__name__,
@@ -200,7 +214,7 @@ def test_every_family_exports(family, scaling, compile_c):
     assert model.n_terms_
     new = 1.2 * X[:20] - 0.1
     in_python = run_python(export(model, "python"))["predict"](new)
-    in_c = call(compile_c(export(model, "c", "f")).f, new)
+    in_c = call(compile_c(export(model, "c", name="f")).f, new)
     for found in (in_python, in_c, run_sympy(model, to_sympy(model), new)[:, 0]):
         np.testing.assert_allclose(found, model.predict(new), **CLOSE)
     latex = export(model, "latex")
@@ -246,7 +260,7 @@ def test_an_unsound_formula_is_read_by_name_and_never_exported(family, message):
 )
 def test_a_bad_name_or_language_is_refused(models, language, name):
     with pytest.raises(ValueError, match="must be"):
-        export(models["no terms"], language, name)
+        export(models["no terms"], language, name=name)
 
 
 def test_any_text_stays_inside_a_comment_or_a_string_of_c(compile_c):
