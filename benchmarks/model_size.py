@@ -10,7 +10,7 @@ from benchmarks.data import OPEN_TABLES
 from benchmarks.peers import rvm
 from benchmarks.report import geometric_mean, print_header, print_row
 from econ import ECONRegressor
-from econ.dictionaries import GaussianDIAG, Perceptron
+from econ.dictionaries import GaussianDIAG, GaussianISO, Perceptron
 
 LIMITS = (5, 10, 20, 40)
 
@@ -19,7 +19,9 @@ def stored_numbers(model):
     """Count coefficients, parameters, input numbers and the knots of the input maps."""
     per_input = {GaussianDIAG: 3, Perceptron: 2}
     terms = sum(
-        1 + isinstance(t.family, Perceptron) + per_input.get(type(t.family), 1) * len(t.inputs)
+        1
+        + isinstance(t.family, Perceptron | GaussianISO)
+        + per_input.get(type(t.family), 1) * len(t.inputs)
         for t in model.terms_
     )
     used = {j for term in model.terms_ for j in term.inputs}
@@ -64,14 +66,21 @@ def main():
         curve.append([geometric_mean(column) for column in rows.T])
         wins = (f"{np.sum(rows[:, 1] < peer)} of 10" for peer in (rows[:, 2], machines[:, 1]))
         print_row(limit, f"{curve[-1][0]:.0f}", *(f"{e:.3f}" for e in curve[-1][1:]), *wins)
+    draw(curve, size, error).savefig("docs/pictures/model_size.png", dpi=110)
+
+
+def draw(curve, rvm_size, rvm_error):
+    """Each row of `curve` holds a size, ECON's error and the trees'."""
     sizes, ours, theirs = np.transpose(curve)
-    _, axes = plt.subplots(figsize=(5.5, 3.4), layout="constrained")
+    figure, axes = plt.subplots(figsize=(5.5, 3.9), layout="constrained")
     axes.semilogx(sizes, ours, "o-", label=f"ECON, max_terms = {', '.join(map(str, LIMITS))}")
     axes.semilogx(sizes, theirs, "s-", label="boosted trees of the same size")
-    axes.semilogx(size, error, "^", label="relevance vector machine")
+    axes.semilogx(rvm_size, rvm_error, "^", label="relevance vector machine")
     axes.set(xlabel="numbers stored", ylabel="test RMSE / sd of the target")
-    axes.legend(frameon=False)
-    plt.savefig("docs/pictures/model_size.png", dpi=110)
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter("{x:g}")
+    figure.legend(loc="outside upper center", ncols=2, frameon=False, fontsize="small")
+    return figure
 
 
 if __name__ == "__main__":

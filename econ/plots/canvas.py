@@ -30,7 +30,7 @@ def plain(value: object) -> str:
     return text.replace("$", r"\$")
 
 
-def save_figure(drawing: Any, path: str | os.PathLike[str], dpi: float = 120) -> None:
+def save_figure(drawing: Any, path: str | os.PathLike[str], *, dpi: float = 120) -> None:
     """Write a picture. If that fails, a file already at `path` stays whole.
 
     Parameters
@@ -39,6 +39,7 @@ def save_figure(drawing: Any, path: str | os.PathLike[str], dpi: float = 120) ->
     path : str or path-like
         Its ending gives the format, such as ``.png``, ``.svg`` or ``.pdf``.
     dpi : float
+        Dots per inch.
     """
     figure, ending = drawing.figure.canvas.figure, Path(path).suffix[1:].lower()
     if ending not in figure.canvas.get_supported_filetypes():

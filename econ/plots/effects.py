@@ -15,7 +15,8 @@ from .sweeps import Sweep, label_axis, sweep
 # Points along a curve and along a surface's side, and the rows that each is averaged over.
 _CURVE, _CURVE_ROWS = 120, 200
 _SIDE, _SURFACE_ROWS = 48, 50
-_SINGLE_CURVES = 30
+# The rows that are drawn one by one, as curves and as marks on a surface.
+_SINGLE_CURVES, _MARKS = 30, 400
 
 
 def plot_effect(model: Any, column: str | int, X: Any = None, *, ax: Any = None) -> Any:
@@ -101,7 +102,7 @@ def plot_surface(
     if output not in (None, *range(len(names))):
         raise ValueError(f"output must be from 0 to {len(names) - 1}, got {output!r}.")
     i, j = np.indices((len(up.inputs), len(across.inputs))).reshape(2, -1)
-    inputs, rows = np.hstack([across.inputs[j], up.inputs[i]]), _rows(model, view, X, 400)
+    inputs, rows = np.hstack([across.inputs[j], up.inputs[i]]), _rows(model, view, X, _MARKS)
     few = rows[:: -(-len(rows) // _SURFACE_ROWS)]
     heights = _responses(model, view, few, across.features + up.features, inputs).mean(axis=0)
     heights, ax = heights.reshape(len(up.inputs), len(across.inputs), -1), axes(ax)
@@ -130,8 +131,11 @@ def _heights(ax: Any, across: Sweep, up: Sweep, heights: Array, name: str, signe
 
 
 def _regions(ax: Any, across: Sweep, up: Sweep, codes: Array, classes: list[Any]) -> None:
-    colormaps, n = require("matplotlib", "plot").colormaps, len(classes)
-    colors = colormaps["Set3"].resampled(n) if n <= 12 else colormaps["turbo"].resampled(n)
+    matplotlib, n = require("matplotlib", "plot"), len(classes)
+    pale = matplotlib.colormaps["tab20"].colors[1::2]  # each class's colour in `plot_effect`
+    colors = matplotlib.colormaps["turbo"].resampled(n)
+    if n <= len(pale):
+        colors = matplotlib.colors.ListedColormap(pale[:n])
     drawn = ax.pcolormesh(across.positions, up.positions, codes, cmap=colors, clim=(-0.5, n - 0.5))
     ax.figure.colorbar(drawn, ax=ax).set_ticks(range(n), labels=list(map(plain, classes)))
 

@@ -44,8 +44,7 @@ def plot_overview(model: Any, X: Any = None, y: Any = None) -> Any:
     across, down = min(len(panels), _ACROSS), -(-len(panels) // _ACROSS)
     figure = new_figure(4.0 * across, 3.1 * down)
     # Subfigures, so that one panel's long labels do not narrow the panel below it.
-    for panel, place in zip(
-        panels, figure.subfigures(down, across, squeeze=False).flat, strict=False
-    ):
+    places = figure.subfigures(down, across, squeeze=False, wspace=0.06, hspace=0.04)
+    for panel, place in zip(panels, places.flat, strict=False):
         panel(ax=place.add_subplot())
     return figure
