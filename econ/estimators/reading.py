@@ -57,8 +57,9 @@ class ReadingMixin(TransformerMixin):
         Parameters
         ----------
         max_terms : int or None
-            How many terms to list.
+            How many terms to list; None lists all.
         digits : int
+            Significant digits.
 
         Returns
         -------

@@ -111,10 +111,8 @@ def _output(program: Program, name: str) -> Iterator[str]:
 def _input(program: Program, name: str, j: int, feature: int) -> str:
     column, entry = program.view.encoder.columns[j], program.view.encoder.inputs[feature]
     if entry.role == "value":
-        known, (knots, levels) = (
-            f"isnan(x[{j}]) ? {column.fill!r} : x[{j}]",
-            program.scaling(feature),
-        )
+        known = f"isnan(x[{j}]) ? {column.fill!r} : x[{j}]"
+        knots, levels = program.scaling(feature)
         tables = ",".join(f"\n        (const double[]){{{str(t)[1:-1]}}}" for t in (knots, levels))
         return f"{name}_scale({known}, {len(knots)},{tables})" if knots else known
     test = f"isnan(x[{j}])"
@@ -122,7 +120,7 @@ def _input(program: Program, name: str, j: int, feature: int) -> str:
         code = column.levels.index(entry.level)
         stands_in = entry.level == column.fallback and not column.flags_missing
         test = f"x[{j}] == {code}" + (f" || {test}" if stands_in else "")
-    off, on = program.flag_values(feature)
+    off, on = program.view.flag_values(feature)
     return f"{test} ? {on!r} : {off!r}"
 
 

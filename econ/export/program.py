@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from econ import __version__
 from econ.reading.atoms import atom_expressions, features_of
 from econ.reading.expressions import Expression
@@ -49,11 +47,6 @@ class Program:
         """Return the knots and levels of a feature's scaling; none if it is passed as it is."""
         scaling = self.view.model.scaling
         return scaling.knots[feature].tolist(), scaling.levels[feature].tolist()
-
-    def flag_values(self, feature: int) -> list[float]:
-        """Return what 0 and 1 are scaled to."""
-        knots, levels = self.scaling(feature)
-        return np.interp([0.0, 1.0], knots, levels).tolist() if knots else [0.0, 1.0]
 
 
 def program_of(view: View) -> Program:

@@ -104,7 +104,7 @@ def _inputs(program: Program, j: int) -> Iterator[str]:
         if entry.role == "value":
             value = f"np.interp({known}, {knots}, {levels})" if knots else known
         else:
-            off, on = program.flag_values(feature)
+            off, on = program.view.flag_values(feature)
             test = "np.isnan(x)"
             if entry.level is not None:
                 test = f"{known} == {column.levels.index(entry.level)}"

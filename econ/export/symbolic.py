@@ -61,7 +61,7 @@ def _sums(program: Program, scaled: dict[str, Any]) -> list[list[Any]]:
 def _scaled(program: Program, feature: int, x: Any) -> Any:
     scaling, (knots, levels) = program.view.model.scaling, program.scaling(feature)
     if program.view.is_flag(feature):
-        off, on = program.flag_values(feature)
+        off, on = program.view.flag_values(feature)
         return _number(off) + _number(on - off) * x
     if not knots:
         return x

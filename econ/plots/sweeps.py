@@ -51,7 +51,7 @@ def sweep(view: View, key: str | int, n_points: int) -> Sweep:
     column, features = view.encoder.columns[position], features_by_column(view.encoder)[position]
     if column.kind == "unused":
         raise ValueError(f"The model does not use column {column.name!r}: {column.note}.")
-    if column.kind not in ("category", "boolean"):
+    if column.kind != "category" and not view.is_binary(features[0]):
         low, high = view.profile.low[features[0]], view.profile.high[features[0]]
         room = 0.0 if low < high else 0.05 * (abs(low) or 1.0)
         positions = np.linspace(low - room, high + room, n_points)
@@ -59,8 +59,9 @@ def sweep(view: View, key: str | int, n_points: int) -> Sweep:
         return Sweep(column.name, column.kind, features, positions, inputs, [])
     cases = [(level, np.eye(len(features))[i]) for i, level in enumerate(column.levels)]
     none = np.zeros(len(features))
-    if column.kind == "boolean":
-        cases = [("False", none), ("True", np.eye(len(features))[0])]
+    if column.kind != "category":
+        no, yes = ("False", "True") if column.kind == "boolean" else ("0", "1")
+        cases = [(no, none), (yes, np.eye(len(features))[0])]
     elif column.others and len(column.others) == 1:
         cases = sorted([*cases, (column.others[0], none)], key=lambda case: case[0])
     elif column.others != ():

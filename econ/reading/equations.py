@@ -12,9 +12,10 @@ from econ.dictionaries.arrays import Array
 
 from .atoms import atom_expressions, features_of, scaled_name
 from .expressions import Call, Expression, Name, Number, multiply
+from .flags import Flags, negation, with_flags
 from .printer import Printer
 from .units import Curve, Unit, straight_unit, without_constant
-from .view import View, free_name
+from .view import View, features_by_column, free_name
 
 # With this many digits, a float64 is exact.
 _ALL_DIGITS = 17
@@ -73,28 +74,35 @@ class Equations:
 
     def __init__(self, view: View, notation: Notation) -> None:
         self.view, self.notation = view, notation
-        model, scaling = view.model, view.model.scaling
+        model = view.model
         atoms = atom_expressions(model, strict=False)
-        self.used, units = features_of(atoms), {}
+        self.used = features_of(atoms)
         self.bent: dict[int, str] = {}
-        for j in self.used:
-            name = self.name(j)
-            unit = straight_unit(name, scaling.knots[j], scaling.levels[j])
-            if unit is None and view.is_flag(j):  # two values always lie on a line
-                off, on = np.interp([0, 1], scaling.knots[j], scaling.levels[j]).tolist()
-                unit = Unit(name, on - off, 0.0, off) if on > off else None
-            if unit is None:
-                self.bent[j] = function = f"g{len(self.bent) + 1}"
-                curve = Curve(function, scaling.knots[j], scaling.levels[j])
-                unit = Unit(notation.call(function, [name]), curve=curve)
-            units[scaled_name(j)] = unit
-        split = [without_constant(atom, units) for atom in atoms]
+        flags, units = _flags(view), self._units()
+        split = [without_constant(with_flags(atom, flags), units) for atom in atoms]
         factored = [_without_factor(atom) for atom, _ in split]
         self.atoms = [atom for atom, _ in factored]
         self.coef = np.array([factor for _, factor in factored])[:, None] * model.coef
         self.intercept = (
             model.intercept + np.array([constant for _, constant in split]) @ model.coef
         )
+
+    def _units(self) -> dict[str, Unit]:
+        """Return how each placeholder is written, and name the scalings that bend."""
+        scaling, units = self.view.model.scaling, {}
+        for j in self.used:
+            name, key = self.name(j), scaled_name(j)
+            if self.view.is_binary(j):
+                units[key] = Unit(name, is_flag=True)
+                opposite = self.notation.brackets.format(f"1 - {name}")
+                units[negation(key)] = Unit(opposite, is_flag=True)
+            elif unit := straight_unit(name, scaling.knots[j], scaling.levels[j]):
+                units[key] = unit
+            else:
+                self.bent[j] = function = f"g{len(self.bent) + 1}"
+                curve = Curve(function, scaling.knots[j], scaling.levels[j])
+                units[key] = Unit(self.notation.call(function, [name]), curve=curve)
+        return units
 
     def sums(self) -> list[tuple[str, list[str]]]:
         """Return each equation's left side and its terms. Several outputs share named atoms."""
@@ -139,7 +147,10 @@ class Equations:
         view, notes = self.view, []
         column, entry = view.column(feature), view.encoder.inputs[feature]
         if entry.role == "level" and entry.level == column.fallback:
-            notes.append("also 1 for an unseen category")
+            missing = "" if column.flags_missing else " or missing"
+            notes.append(f"also 1 for an unseen{missing} category")
+        if view.is_binary(feature) and not view.is_flag(feature):
+            notes.append("only for 0 or 1, as in training")
         if entry.role == "value" and column.kind == "date":
             notes.append(f"days since 1970-01-01{_landmark(column.fill)}")
         if entry.role == "value" and column.kind == "duration":
@@ -157,7 +168,7 @@ class Equations:
     def limits(self, feature: int) -> list[str]:
         """Return the two values beyond which an input has no more effect, if they matter."""
         levels = self.view.model.scaling.levels[feature]
-        if not len(levels) or levels[-1] > WITHIN_REACH or self.view.is_flag(feature):
+        if not len(levels) or levels[-1] > WITHIN_REACH or self.view.is_binary(feature):
             return []
         knots = self.mapping(feature)[0]
         return [knots[0], knots[-1]]
@@ -167,6 +178,21 @@ class Equations:
         spans = 10 * np.minimum(gaps[:-1], gaps[1:])  # so that neighbours stay apart
         pairs = zip(points.tolist(), spans.tolist(), strict=True)
         return [self.notation.number(Number(point, span or math.inf)) for point, span in pairs]
+
+
+def _flags(view: View) -> dict[str, Flags]:
+    """Return the group of each input that is 0 or 1. A category's inputs exclude one another."""
+    flags = {}
+    for column, features in zip(
+        view.encoder.columns, features_by_column(view.encoder), strict=True
+    ):
+        scaled = {scaled_name(j): view.flag_values(j) for j in features if view.is_binary(j)}
+        if column.kind == "category":
+            complete = column.others == () and column.fallback in column.levels
+            flags |= dict.fromkeys(scaled, Flags(scaled, complete))
+        else:
+            flags |= {name: Flags({name: values}) for name, values in scaled.items()}
+    return flags
 
 
 def _without_factor(atom: Expression) -> tuple[Expression, float]:

@@ -104,6 +104,27 @@ def variables(tree: Expression) -> set[str]:
     return {tree.text} if isinstance(tree, Name) else set()
 
 
+def linear_form(tree: Expression) -> tuple[dict[str, float], float] | None:
+    """Return the slopes and the constant of `tree`, or None if it is not linear."""
+    match tree:
+        case Number(value):
+            return {}, value
+        case Name(text):
+            return {text: 1.0}, 0.0
+        case Call("*", (Number(factor), inner)) if form := linear_form(inner):
+            return {name: factor * slope for name, slope in form[0].items()}, factor * form[1]
+        case Call("+", terms):
+            slopes: dict[str, float] = {}
+            constant = 0.0
+            for form in map(linear_form, terms):
+                if form is None:
+                    return None
+                slopes |= {name: slopes.get(name, 0.0) + slope for name, slope in form[0].items()}
+                constant += form[1]
+            return slopes, constant
+    return None
+
+
 def _gather(function: str, parts: tuple[Expression, ...]) -> tuple[list[Number], list[Expression]]:
     flat: list[Expression] = []
     for part in parts:

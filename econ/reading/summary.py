@@ -16,21 +16,25 @@ from .view import View, view_of
 _BAR = 20
 
 
-def describe(estimator: Any, digits: int = 4) -> dict[str, Any]:
+def describe(model: Any, *, digits: int = 4) -> dict[str, Any]:
     """Return what `summary` shows, as plain data that JSON can hold.
 
     Parameters
     ----------
-    estimator : ECONRegressor or ECONClassifier
+    model : ECONRegressor or ECONClassifier
     digits : int
         The significant digits in each term's ``"atom"``. Numbers elsewhere are not rounded.
 
     Returns
     -------
     dict
-        The output is ``intercept + sum(coef * atom)`` over the ``"terms"``.
+        The output is ``intercept + sum(coef * atom)`` over the ``terms``, each of which also
+        has ``family``, ``inputs`` and ``importance``. The lines of ``where`` explain the
+        atoms' inputs. The other keys are ``estimator``, ``task``, ``targets``, ``classes``,
+        ``loss``, ``quantile``, ``link``, ``alpha``, ``cv_error``, ``n_terms`` and
+        ``importances``; one that does not apply is None.
     """
-    return _describe(estimator, Equations(view_of(estimator), Text(digits)))
+    return _describe(model, Equations(view_of(model), Text(digits)))
 
 
 def importances(view: View) -> dict[str, float]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from econ.dictionaries.arrays import Array
 
-from .expressions import Call, Expression, Name, Number, add, multiply
+from .expressions import Call, Expression, Name, Number, add, linear_form, multiply
 
 # Slopes that agree to this share make one straight line.
 _STRAIGHT = 1e-9
@@ -44,6 +44,7 @@ class Unit:
     number beside them, so that rounded coefficients do not have to cancel.
 
     An input whose scaling bends has the name ``g(x)``, and that function as its `curve`.
+    A flag has no position, so nothing is subtracted from it.
     """
 
     name: str
@@ -51,6 +52,7 @@ class Unit:
     origin: float = 0.0
     level: float = 0.0
     curve: Curve | None = None
+    is_flag: bool = False
 
 
 def straight_unit(name: str, knots: Array, levels: Array) -> Unit | None:
@@ -69,9 +71,13 @@ def straight_unit(name: str, knots: Array, levels: Array) -> Unit | None:
 
 def in_units(tree: Expression, units: Mapping[str, Unit]) -> Expression:
     """Substitute `units` for the scaled inputs, and gather the numbers that this brings."""
-    if (form := _linear(tree)) is not None:
+    if (form := linear_form(tree)) is not None:
         terms, constant = _substituted(*form, units)
-        return _centered(*terms[0], constant) if len(terms) == 1 else _sum(terms, constant)
+        quantities = [term for term in terms if not term[1].is_flag]
+        if len(quantities) != 1:
+            return _sum(terms, constant)
+        flags = [term for term in terms if term[1].is_flag]
+        return add(_centered(*quantities[0], constant), _sum(flags, 0.0))
     assert isinstance(tree, Call)
     parts = tuple(in_units(part, units) for part in tree.arguments)
     match tree.function, parts:
@@ -86,31 +92,10 @@ def in_units(tree: Expression, units: Mapping[str, Unit]) -> Expression:
 
 def without_constant(tree: Expression, units: Mapping[str, Unit]) -> tuple[Expression, float]:
     """Like `in_units`, but split off a linear atom's constant, for the intercept to take."""
-    if (form := _linear(tree)) is None:
+    if (form := linear_form(tree)) is None:
         return in_units(tree, units), 0.0
     terms, constant = _substituted(*form, units)
     return _sum(terms, 0.0), constant
-
-
-def _linear(tree: Expression) -> tuple[dict[str, float], float] | None:
-    """Return the slopes and the constant of `tree`, or None if it is not linear."""
-    match tree:
-        case Number(value):
-            return {}, value
-        case Name(text):
-            return {text: 1.0}, 0.0
-        case Call("*", (Number(factor), inner)) if form := _linear(inner):
-            return {name: factor * slope for name, slope in form[0].items()}, factor * form[1]
-        case Call("+", terms):
-            slopes: dict[str, float] = {}
-            constant = 0.0
-            for form in map(_linear, terms):
-                if form is None:
-                    return None
-                slopes |= {name: slopes.get(name, 0.0) + slope for name, slope in form[0].items()}
-                constant += form[1]
-            return slopes, constant
-    return None
 
 
 def _substituted(

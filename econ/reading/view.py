@@ -65,6 +65,17 @@ class View:
             self.encoder.inputs[feature].role != "value" or self.column(feature).kind == "boolean"
         )
 
+    def is_binary(self, feature: int) -> bool:
+        """Whether a feature is a flag, or a number that was 0 or 1 in every training row."""
+        seen = self.column(feature).kind == "number" and bool(self.profile.binary[feature])
+        return seen or self.is_flag(feature)
+
+    def flag_values(self, feature: int) -> tuple[float, float]:
+        """Return what a feature's 0 and 1 are scaled to."""
+        knots, levels = self.model.scaling.knots[feature], self.model.scaling.levels[feature]
+        off, on = np.interp([0, 1], knots, levels).tolist() if len(knots) else (0.0, 1.0)
+        return off, on
+
 
 def view_of(estimator: Any) -> View:
     """Return the view of a fitted ECON estimator."""

@@ -9,11 +9,19 @@ from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 
 from econ import ECONClassifier, ECONRegressor
-from econ.dictionaries import GaussianFULL, Linear, Polynomial
+from econ.dictionaries import (
+    GaussianDIAG,
+    GaussianFULL,
+    GaussianISO,
+    Linear,
+    Perceptron,
+    Polynomial,
+)
 from econ.estimators.inputs import input_names, read_inputs
 from econ.losses import Quantile
 from econ.reading import describe
 from econ.reading.expressions import evaluate, parse
+from econ.reading.flags import Flags, with_flags
 from econ.reading.formula import Text
 
 rng = np.random.default_rng(0)
@@ -22,7 +30,10 @@ U = rng.random((300, 4))
 
 def compute(model, X, digits):
     """Follow the printed formula as a reader would, with nothing but its text."""
-    text, names = model.formula(digits), {"exp": np.exp, "tanh": np.tanh, "interp": np.interp}
+    text, names = (
+        model.formula(digits=digits),
+        {"exp": np.exp, "tanh": np.tanh, "interp": np.interp},
+    )
     for j, name in sorted(enumerate(input_names(model)), key=lambda pair: -len(pair[1])):
         text = re.sub(rf"(?<![\w`]){re.escape(Text(4).label(name))}(?![\w`])", f"v{j}", text)
         names[f"v{j}"] = read_inputs(model, X)[:, j]
@@ -63,6 +74,55 @@ def test_a_bump_on_a_skewed_input_is_placed_in_its_own_units():
     assert float(re.search(r"\(g1\(x0\) - g1\((.*?)\)\)\*\*2", text)[1]) == pytest.approx(
         20, rel=0.2
     )
+
+
+FLAGS = pd.DataFrame(
+    {
+        "x": U[:, 0],
+        "zone": np.array([*"abc"])[(3 * U[:, 1]).astype(int)],
+        "lift": np.where(U[:, 3] % 0.1 < 0.01, None, U[:, 2] < 0.7),  # 1 where it is missing
+        "pool": (U[:, 3] < 0.5).astype(int),
+    }
+)
+
+
+@pytest.mark.parametrize(
+    "family", [GaussianDIAG, GaussianISO, GaussianFULL, Perceptron, Polynomial]
+)
+def test_flags_have_no_position_and_the_formula_stays_exact(family):
+    y = (FLAGS["zone"] == "b") * FLAGS["pool"] + np.sin(3 * U[:, 0]) * (U[:, 2] < 0.7)
+    y += FLAGS["lift"].isna()
+    model = ECONRegressor(family(), alpha=0.003, random_state=0).fit(FLAGS, y.to_numpy())
+    text = model.formula()
+    assert not re.search(r"\((`[^`]*`|lift|pool) [-+] [\d.]+\)", text)
+    assert "pool: only for 0 or 1" in text
+    rows = pd.concat([FLAGS, FLAGS[:9].assign(zone="new"), FLAGS[:9].assign(zone=None)])
+    with pytest.warns(UserWarning, match="Unseen"):
+        np.testing.assert_allclose(compute(model, rows, 17)["y"], model.predict(rows), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("atom", "complete", "expected"),
+    [
+        ("exp(-2*(a - 1.5)**2 - x**2)", False, "0.6065*exp(-x**2 - 4*not a)"),
+        ("exp(-2*(a + 0.5)**2 - x**2)", False, "0.6065*exp(-x**2 - 4*a)"),
+        ("exp(-(a - 1)**2 - b**2 - x**2)", True, "exp(-x**2 - 2*b)"),
+        ("exp(-(a - 1)**2 - b**2 - x**2)", False, "exp(-x**2 - b - not a)"),
+        ("(3*a + b + 1)**2", False, "15*a + 3*b + 1"),
+        ("(3*a + b + 1)**2", True, "12*a + 4"),
+        ("log(a)", False, "log(a)"),
+    ],
+)
+def test_a_function_of_categories_is_written_by_cases(atom, complete, expected):
+    flags = dict.fromkeys("ab", Flags({"a": (0.0, 1.0), "b": (0.0, 1.0)}, complete))
+    assert Text(4).write(with_flags(parse(atom, "abx"), flags)) == expected
+
+
+def test_a_number_with_a_rare_third_value_is_no_flag():
+    x = np.r_[np.arange(5000) % 2, 0.5]
+    X = np.c_[x, np.arange(5001) % 3 == 0, np.arange(5001)]
+    model = ECONRegressor(Linear(), alpha=1e-3).fit(X, x + X[:, 1])
+    assert re.findall(r"(\w+): only for 0 or 1", model.formula()) == ["x1"]
 
 
 @pytest.fixture(scope="module")
@@ -155,7 +215,7 @@ def test_misuse_is_named(models, table):
         with pytest.raises(ValueError, match="coverage must be"):
             models["regressor"].predict_interval(table[0], coverage)
     with pytest.raises(ValueError, match="digits must be"):
-        models["regressor"].formula(0)
+        models["regressor"].formula(digits=0)
     for method in ("formula", "summary", "importances"):
         with pytest.raises(NotFittedError):
             getattr(ECONRegressor(), method)()
