@@ -4,7 +4,7 @@ import click
 
 from econ import __version__
 
-from . import fit, photometry, predict, show
+from . import export, fit, photometry, plot, predict, score, show
 from .messages import Commands
 
 
@@ -13,10 +13,10 @@ from .messages import Commands
     commands=[
         fit.fit,
         predict.predict,
-        predict.score,
+        score.score,
         show.show,
-        show.export,
-        show.plot,
+        export.export,
+        plot.plot,
         photometry.photometry,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},

@@ -12,28 +12,27 @@ from econ.dictionaries.arrays import Array
 from econ.estimators.inputs import column_names
 from econ.files import load
 from econ.tables.encoder import Column
-from econ.tables.parsing.layout import rows_text
-from econ.tables.parsing.options import Options, TableError, listed
+from econ.tables.parsing.options import Options, TableError
 from econ.tables.parsing.sources import read_table
 from econ.tables.parsing.table import Table
+from econ.tables.parsing.text import listed, rows_text
 from econ.tables.parsing.words import known_spelling
 from econ.tables.values import level_text
 
-from .messages import say
+from .messages import DASH, say
 
 
 @contextlib.contextmanager
 def opened(
-    path: Path,
-    flags: dict[str, Any],
-    wanted: Collection[str],
-    levels: Collection[str] = (),
-    keep_empty: bool = False,
+    path: Path, flags: dict[str, Any], wanted: Collection[str], **hints: Any
 ) -> Iterator[Table]:
-    """Yield the file's table. Its errors name the file, and its notes are printed at the end."""
-    name, table = "standard input" if str(path) == "-" else path, None
+    """Yield the file's table. Its errors name the file, and its notes are printed at the end.
+
+    The `hints` are passed to `read_table`.
+    """
+    name, table = "standard input" if path == DASH else path, None
     try:
-        table = read_table(path, Options(**flags), wanted, levels, keep_empty)
+        table = read_table(path, Options(**flags), wanted, **hints)
         yield table
     except TableError as error:
         raise TableError(f"{name}: {error}") from None
@@ -50,41 +49,43 @@ def load_estimator(path: Path) -> Any:
     return model
 
 
-def model_columns(model: Any) -> tuple[Column, ...]:
-    """Return the columns that `model` was fitted to."""
-    if hasattr(model, "encoder_"):
-        return model.encoder_.columns
-    return tuple(Column(name) for name in column_names(model))
+def load_formula(path: Path) -> Any:
+    """Return the saved model, if it is a sum of terms."""
+    if not hasattr(model := load_estimator(path), "formula"):
+        raise ValueError(f"{path} holds a {type(model).__name__}, which only predicts and scores.")
+    return model
 
 
-@contextlib.contextmanager
 def opened_for(
-    model: Any, path: Path, flags: dict[str, Any], keep_empty: bool = False
-) -> Iterator[Table]:
+    model: Any, path: Path, flags: dict[str, Any], *, keep_empty: bool = False
+) -> contextlib.AbstractContextManager[Table]:
     """Like `opened`, helped by what `model` remembers of its training file."""
-    columns = model_columns(model)
+    columns = _columns(model)
     levels = [level for column in columns for level in _known(column)]
     levels += map(str, getattr(model, "classes_", ()))
-    with opened(path, flags, [column.name for column in columns], levels, keep_empty) as table:
-        table.habits = getattr(model, "source_", {})
-        yield table
+    names, training = [column.name for column in columns], getattr(model, "source_", None)
+    return opened(path, flags, names, levels=levels, keep_empty=keep_empty, training=training)
 
 
 def inputs_for(model: Any, table: Table) -> pd.DataFrame:
     """Return the model's columns, found by name and read as the kinds that they were at the fit."""
-    columns = model_columns(model)
+    columns = _columns(model)
     if absent := [c.name for c in columns if c.kind != "unused" and not table.has(c.name)]:
         raise TableError(
             f"The model needs {listed(absent)}, which it lacks. {table.describe_header()}"
         )
-    frame = {}
+    frame, taken = {}, dict[int, str]()
     for column in columns:
         if column.kind == "unused":
             frame[column.name] = pd.Series(np.full(len(table.rows), np.nan))
             continue
-        frame[column.name] = values = table.values(
-            table.find(column.name), column.kind, _known(column)
-        )
+        j = table.find(column.name)
+        if taken.setdefault(j, column.name) != column.name:
+            raise TableError(
+                f"The model needs both {taken[j]!r} and {column.name!r}, but it has only "
+                f"{table.names[j]!r}."
+            )
+        frame[column.name] = values = table.values(j, column.kind, levels=_known(column))
         if not column.flags_missing and (gaps := table.rows[values.isna()].tolist()):
             table.notes.append(
                 f"Column {column.name!r} is missing in {rows_text(gaps)}, as it never was at the "
@@ -95,7 +96,7 @@ def inputs_for(model: Any, table: Table) -> pd.DataFrame:
 
 
 def examples_for(model: Any, table: Table, target: str | None) -> tuple[pd.DataFrame, Array]:
-    """Return the inputs and the targets of the rows that have a target."""
+    """Return the inputs and the targets of the rows that have a target. Labels are text."""
     target = target or getattr(model, "target_name_", None)
     if target is None:
         raise ValueError("The model does not name its target. Give the column with --target.")
@@ -103,11 +104,11 @@ def examples_for(model: Any, table: Table, target: str | None) -> tuple[pd.DataF
         raise ValueError("The model has several outputs. Compare them with targets in Python.")
     X, j = inputs_for(model, table), table.find(target)
     if hasattr(model, "classes_"):
-        classes = [level_text(label) for label in model.classes_.tolist()]
+        classes = class_texts(model)
         numeric = model.classes_.dtype.kind in "iuf" and table.kind(j) == "number"
-        y = table.values(j, "number" if numeric else "category", classes)
+        y = table.values(j, "number" if numeric else "category", levels=classes)
     else:
-        y = table.values(j, "number", ())
+        y = table.values(j, "number")
     known = y.notna().to_numpy()
     if not known.any():
         raise TableError(f"No row has a value of {target!r}.")
@@ -123,6 +124,18 @@ def examples_for(model: Any, table: Table, target: str | None) -> tuple[pd.DataF
             f"The model never predicts {listed(unseen)}: those rows count as errors."
         )
     return X[known], np.array(texts)
+
+
+def class_texts(model: Any) -> list[str]:
+    """Return a classifier's labels as `examples_for` writes them."""
+    return [level_text(label) for label in model.classes_.tolist()]
+
+
+def _columns(model: Any) -> tuple[Column, ...]:
+    """Return the columns that `model` was fitted to."""
+    if hasattr(model, "encoder_"):
+        return model.encoder_.columns
+    return tuple(Column(name) for name in column_names(model))
 
 
 def _known(column: Column) -> tuple[str, ...]:

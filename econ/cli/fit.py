@@ -1,18 +1,14 @@
 """``econ fit``."""
 
-from __future__ import annotations
-
+import dataclasses
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from .messages import check_output, harmless, print_json, say
-from .options import OUTPUT, TABLE, TableCommand, json_option
-
-if TYPE_CHECKING:
-    from .training import Training
+from .options import OUTPUT, TABLE, TableCommand, check_jobs, json_option
 
 _FAMILIES = {
     "gaussian": "GaussianDIAG",
@@ -20,6 +16,7 @@ _FAMILIES = {
     "linear": "Linear",
     "polynomial": "Polynomial",
 }
+_REGRESSION_LOSSES = ("huber", "absolute", "poisson")
 _POSITIVE = click.FloatRange(0, min_open=True)
 
 
@@ -49,7 +46,12 @@ def _columns(flag: str, help: str) -> Any:
     multiple=True,
     help=f"Use only these atoms: {', '.join(_FAMILIES)}. Repeatable.",
 )
-@click.option("--loss", metavar="NAME", help="For regression: squared, huber, absolute or poisson.")
+@click.option(
+    "--loss",
+    type=click.Choice(["squared", "logistic", *_REGRESSION_LOSSES], case_sensitive=False),
+    metavar="NAME",
+    help="squared (the default for regression), logistic (for classes), huber, absolute, poisson.",
+)
 @click.option(
     "--alpha", type=_POSITIVE, metavar="X", help="The penalty, instead of the folds' choice."
 )
@@ -57,20 +59,20 @@ def _columns(flag: str, help: str) -> Any:
 @click.option(
     "--max-time", type=_POSITIVE, metavar="SECONDS", help="Stop at the best model so far."
 )
-@click.option("--folds", type=click.IntRange(2), metavar="N", default=5, help="Folds (5).")
-@click.option("-j", "--jobs", default=-1, metavar="N", help="Cores to use (-1: all).")
+@click.option(
+    "--folds",
+    type=click.IntRange(2),
+    metavar="N",
+    help="Folds to run. By default 5, or fewer on many rows.",
+)
+@click.option(
+    "-j", "--jobs", default=-1, metavar="N", callback=check_jobs, help="Cores to use (-1: all)."
+)
 @click.option("--seed", type=click.IntRange(0, 2**32 - 1), metavar="N", default=0, help="Seed (0).")
 @click.option("--dry-run", is_flag=True, help="Only say how the table would be used.")
 @click.option("-q", "--quiet", is_flag=True, help="Show no progress bar.")
 @json_option
-def fit(
-    path: Path,
-    output: Path | None,
-    task: str | None,
-    dry_run: bool,
-    as_json: bool,
-    **flags: Any,
-) -> None:
+def fit(path: Path, output: Path | None, dry_run: bool, as_json: bool, **flags: Any) -> None:
     """Fit a model to a table.
 
     It reports the task, the cross-validated error, the number of terms, how each column was used
@@ -81,116 +83,50 @@ def fit(
       econ fit survey.xlsx -t answer --ignore name,email --max-terms 10
     """
     check_output(output, path)
-    import numpy as np
-
-    from econ.files import save
+    from econ import ECONClassifier, ECONRegressor, save
     from econ.tables.learning import learn_encoder
 
     from .data import opened
+    from .report import report_lines, report_outcome, report_training
     from .training import Roles, choose_training
 
-    roles = Roles(**{name: flags.pop(name) for name in Roles.__annotations__})
-    settings = _settings(flags)
+    roles = Roles(**{field.name: flags.pop(field.name) for field in dataclasses.fields(Roles)})
+    if flags["loss"] in _REGRESSION_LOSSES and roles.task == "classification":
+        raise click.UsageError(f"--loss {flags['loss']} is for regression, not classification.")
+    settings = _take_settings(flags)
     with opened(path, flags, [roles.target]) as table:
-        data = choose_training(table, roles, task)
+        data = choose_training(table, roles, numbers=settings.get("loss") in _REGRESSION_LOSSES)
     if dry_run:
-        weights = np.ones(len(data.y)) if data.weights is None else data.weights
-        encoder = learn_encoder([data.X[name] for name in data.X], list(data.X), weights)
-        report = _report(data, encoder.columns)
+        encoder = learn_encoder([data.X[name] for name in data.X], list(data.X), data.weights)
+        report = report_training(data, encoder.columns)
     else:
-        model = _estimator(data.task)(**settings)
+        model = (ECONRegressor if data.task == "regression" else ECONClassifier)(**settings)
         model.fit(data.X, data.y, sample_weight=data.weights, groups=data.groups)
-        model.source_ = table.conventions
-        report = _report(data, model.encoder_.columns) | _outcome(model, data)
+        model.source_ = table.source
+        report = report_training(data, model.encoder_.columns) | report_outcome(model, data)
         if output is not None:
             save(model, output)
     if as_json:
-        print_json(report | {"notes": table.notes})
+        print_json(report | {"notes": list(dict.fromkeys(table.notes))})
     else:
-        click.echo(harmless("\n".join(_lines(report))))
+        click.echo(harmless("\n".join(report_lines(report))))
     if not dry_run:
         say(f"Saved {output}." if output else "The model was not saved: give -o FILE for that.")
 
 
-def _settings(flags: dict[str, Any]) -> dict[str, Any]:
+def _take_settings(flags: dict[str, Any]) -> dict[str, Any]:
     """Take the estimator's arguments out of `flags`. Those not given keep its own defaults."""
     from econ import dictionaries
+    from econ.estimators.splits import FOLDS
 
     families = [getattr(dictionaries, _FAMILIES[name])() for name in flags.pop("family")]
-    settings = {name: flags.pop(name) for name in ("loss", "alpha", "max_terms", "max_time")} | {
+    settings = {name: flags.pop(name) for name in ("loss", "alpha", "max_terms", "max_time")}
+    settings |= {
         "dictionary": families or None,
-        "cv": flags.pop("folds"),
+        # With a fixed alpha the estimator runs no folds unless asked, and the report needs them.
+        "cv": flags.pop("folds") or (FOLDS if settings["alpha"] else None),
         "n_jobs": flags.pop("jobs"),
         "random_state": flags.pop("seed"),
         "verbose": not flags.pop("quiet") and sys.stderr.isatty(),
     }
     return {name: value for name, value in settings.items() if value is not None}
-
-
-def _estimator(task: str) -> Any:
-    from econ import ECONClassifier, ECONRegressor
-
-    return ECONRegressor if task == "regression" else ECONClassifier
-
-
-def _report(data: Training, columns: Any) -> dict[str, Any]:
-    from .training import describe
-
-    unused = {column.name: column.note for column in columns if column.kind == "unused"}
-    used = [column for column in columns if column.kind != "unused"]
-    return {
-        "task": data.task,
-        "task_reason": data.reason,
-        "target": data.y.name,
-        "n_rows": len(data.y),
-        "rows_left_out": data.rows_left_out,
-        "columns": [{"name": c.name, "kind": c.kind, "use": describe(c)} for c in used],
-        "columns_left_out": data.columns_left_out | unused,
-    }
-
-
-def _outcome(model: Any, data: Training) -> dict[str, Any]:
-    import numpy as np
-
-    weights = np.ones(len(data.y)) if data.weights is None else data.weights
-    shares = weights / weights.sum()
-    if data.task == "regression":
-        y = data.y.to_numpy()
-        baseline = np.hypot.reduce(np.abs(y - shares @ y) * np.sqrt(shares))
-    else:
-        baseline = 1 - np.bincount(data.y.factorize()[0], shares).max()
-    return {
-        "classes": getattr(model, "classes_", None),
-        "cv_metric": "rmse" if data.task == "regression" else "error_rate",
-        "cv_error": getattr(model, "cv_error_", None),
-        "baseline_error": float(baseline),
-        "n_terms": model.n_terms_,
-        "alpha": model.alpha_,
-        "stop_reason": model.stop_reason_,
-    }
-
-
-def _lines(report: dict[str, Any]) -> list[str]:
-    from econ.tables.parsing.layout import rows_text
-
-    lines = [
-        f"Task: {report['task']} of {report['target']!r} ({report['task_reason']}; see --task)",
-        f"Rows: {report['n_rows']:,} used" + ", none left out" * (not report["rows_left_out"]),
-    ]
-    for reason, rows in report["rows_left_out"].items():
-        lines.append(f"  {len(rows):,} left out, with {reason}: {rows_text(rows)}")
-    uses = {column["name"]: column["use"] for column in report["columns"]}
-    uses |= {name: f"left out: {why}" for name, why in report["columns_left_out"].items()}
-    width = min(max(map(len, uses)), 30)
-    lines += ["Columns:", *(f"  {name:{width}}  {use}" for name, use in uses.items())]
-    if "n_terms" not in report:
-        return lines
-    error, baseline = report["cv_error"], report["baseline_error"]
-    if error is None:
-        text = "none, since no fold ran"
-    elif report["task"] == "regression":
-        text = f"RMSE {error:.6g} (always predicting the mean: {baseline:.6g})"
-    else:
-        text = f"{error:.1%} misclassified (always predicting the commonest class: {baseline:.1%})"
-    stopped = " (stopped by --max-time)" * (report["stop_reason"] == "max_time")
-    return [*lines, f"Cross-validated error: {text}", f"Terms: {report['n_terms']}{stopped}"]

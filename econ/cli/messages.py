@@ -2,12 +2,16 @@
 
 import io
 import json
+import os
 import sys
 import warnings
 from pathlib import Path
 from typing import Any
 
 import click
+
+# As a file's name, it is standard input or standard output.
+DASH = Path("-")
 
 
 class Commands(click.Group):
@@ -50,9 +54,24 @@ def print_json(result: Any) -> None:
     click.echo(json.dumps(result, indent=2, allow_nan=False, default=lambda array: array.tolist()))
 
 
-def deliver(text: str, output: Path | None) -> None:
-    """Write `text` as UTF-8 to the file, whole or not at all, or else to standard output."""
-    if output is None or str(output) == "-":
+def check_output(output: Path | None, *inputs: Path | None, allow_dash: bool = False) -> None:
+    """Refuse now what would fail after the work, or would replace an input.
+
+    With `allow_dash`, the output may be ``-`` for standard output.
+    """
+    if output == DASH and not allow_dash:
+        raise click.UsageError("This command writes a file. Give its name to --output, not -.")
+    if output is None or output == DASH:
+        return
+    if not output.parent.is_dir():
+        raise click.UsageError(f"Cannot write {output}: there is no folder {output.parent}.")
+    if output.is_file() and any(path and _is_same_file(path, output) for path in inputs):
+        raise click.UsageError(f"{output} is an input of this command, and would be overwritten.")
+
+
+def write_output(text: str, output: Path) -> None:
+    """Write `text` as UTF-8: to standard output, or to a file whole or not at all."""
+    if output == DASH:
         click.echo(text.encode(), nl=False)
         return
     from econ.files.atomic import atomic_write
@@ -61,13 +80,9 @@ def deliver(text: str, output: Path | None) -> None:
         file.write(text)
 
 
-def check_output(output: Path | None, *inputs: Path | None) -> None:
-    """Refuse now what would fail after the work, or would replace an input."""
-    if output is None:
-        return
-    if not output.parent.is_dir():
-        raise click.UsageError(f"Cannot write {output}: there is no folder {output.parent}.")
-    if output.is_file() and any(
-        path and path.is_file() and output.samefile(path) for path in inputs
-    ):
-        raise click.UsageError(f"{output} is an input of this command, and would be overwritten.")
+def _is_same_file(source: Path, output: Path) -> bool:
+    try:
+        status = os.fstat(sys.stdin.fileno()) if source == DASH else source.stat()
+    except OSError:
+        return False
+    return os.path.samestat(status, output.stat())

@@ -13,8 +13,24 @@ model_argument = click.argument(
     "model_path", metavar="MODEL", type=click.Path(exists=True, dir_okay=False, path_type=Path)
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for a script.")
+output_option = click.option(
+    "-o", "--output", type=OUTPUT, default="-", help="Write to this file, not to standard output."
+)
+target_option = click.option(
+    "-t", "--target", metavar="COLUMN", help="The true values, if named otherwise here."
+)
+digits_option = click.option(
+    "--digits", type=click.IntRange(1, 17), metavar="N", default=4, help="Digits of a formula (4)."
+)
 
 _MARKS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "point": "."}
+
+
+def check_jobs(_ctx: click.Context, _param: click.Parameter, jobs: int) -> int:
+    """Refuse ``--jobs 0``; a callback for click."""
+    if jobs == 0:
+        raise click.BadParameter("give a number of cores, or -1 for all of them.")
+    return jobs
 
 
 class _FileOption(click.Option):
@@ -76,7 +92,7 @@ def _file_options() -> list[click.Parameter]:
         _FileOption(["--sheet"], metavar="NAME", help="A workbook's sheet, by name or number."),
         _FileOption(
             ["--skip-row"],
-            type=int,
+            type=click.IntRange(1),
             metavar="ROW",
             multiple=True,
             help="Leave a row out. Repeatable.",
@@ -91,6 +107,6 @@ def _file_options() -> list[click.Parameter]:
             ["--not-missing"],
             metavar="TEXT",
             multiple=True,
-            help="Is a value, like NA for Namibia.",
+            help="Is a value, like NA for Namibia. Repeatable.",
         ),
     ]

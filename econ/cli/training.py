@@ -3,14 +3,12 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from econ.dictionaries.arrays import Array
-from econ.tables.encoder import Column
-from econ.tables.parsing.options import TableError, listed
+from econ.tables.parsing.options import TableError
 from econ.tables.parsing.table import Table
 from econ.tables.values import level_text
 
@@ -18,14 +16,17 @@ from econ.tables.values import level_text
 _MOST_CODES = 10
 # More labels than this are measurements or identifiers, and each would cost an output.
 _MOST_CLASSES = 100
+# A total that was rounded for display is this close to the sum.
+_TOTAL_TOLERANCE = 1e-4
 _IDENTIFIER = re.compile(r"(?i:(.*[ _.-])?id|index|row|no\.?|nr\.?|#|unnamed: \d+)|.*[a-z]I[dD]")
 
 
 @dataclass(frozen=True)
 class Roles:
-    """The names that the user gave to the flags of the same names."""
+    """The flags of the same names: the task, and the part that each column plays."""
 
     target: str
+    task: str | None = None
     use: Sequence[str] = ()
     ignore: Sequence[str] = ()
     categorical: Sequence[str] = ()
@@ -51,27 +52,27 @@ class Training:
     reason: str
     X: pd.DataFrame
     y: pd.Series
-    weights: Array | None
+    weights: Array
     groups: Array | None
     columns_left_out: dict[str, str]
     rows_left_out: dict[str, list[int]]
 
 
-def choose_training(table: Table, roles: Roles, task: str | None) -> Training:
-    """Read the columns that play a part, and keep the rows that can be learnt from."""
+def choose_training(table: Table, roles: Roles, *, numbers: bool = False) -> Training:
+    """Read the columns that play a part, and keep the rows that can be learnt from.
+
+    With `numbers`, the loss leaves no task but regression.
+    """
     target = table.find(roles.target)
     categorical = set(table.find_each(roles.categorical))
     if not len(table.rows):
         raise TableError("It has a header, but no rows.")
-    y, task, reason = _target(table, target, task, target in categorical)
-    needed, taken = {"y": y}, {target}
-    for role, name, kind in (
-        ("weight", roles.weight, "number"),
-        ("group", roles.group, "category"),
-    ):
-        if name is not None:
-            taken.add(j := table.find(name))
-            needed[role] = table.values(j, kind, ()).rename(table.names[j])
+    y, task, reason = _target(table, target, roles.task, numbers, target in categorical)
+    needed, taken = {"y": y}, {}
+    for role, kind in (("weight", "number"), ("group", "category")):
+        if (name := getattr(roles, role)) is not None:
+            j = table.find(name)
+            needed[role], taken[j] = table.values(j, kind).rename(table.names[j]), role
     kept, rows_left_out = np.ones(len(y), bool), {}
     for values in needed.values():
         if (gaps := kept & values.isna().to_numpy()).any():
@@ -79,35 +80,37 @@ def choose_training(table: Table, roles: Roles, task: str | None) -> Training:
             kept &= ~gaps
     if kept.sum() < 2:
         raise TableError(f"A fit needs at least 2 rows with a value of {y.name!r}.")
-    X, columns_left_out = _inputs(table, roles, taken, categorical)
+    X, columns_left_out = _inputs(table, roles, target, taken, categorical)
     y = _labels(y[kept]) if task == "classification" else y[kept].astype(float)
-    weights = needed["weight"][kept].to_numpy(float) if "weight" in needed else None
-    if weights is not None and (weights < 0).any():
+    if task == "regression" and _ends_in_total(y.to_numpy()):
+        row = table.rows[kept][-1]
+        table.notes.append(
+            f"In row {row}, {y.name!r} is the sum of the rows above. If that row is a total, give "
+            f"--skip-row {row}."
+        )
+    weights = needed["weight"][kept].to_numpy(float) if "weight" in needed else np.ones(len(y))
+    if (weights < 0).any():
         raise TableError(f"The weight in row {table.rows[kept][weights.argmin()]} is negative.")
+    if not weights.any():
+        raise TableError(f"Every weight in {roles.weight!r} is zero.")
     groups = needed["group"][kept].cat.codes.to_numpy() if "group" in needed else None
     return Training(task, reason, X[kept], y, weights, groups, columns_left_out, rows_left_out)
 
 
-def describe(column: Column) -> str:
-    """Say how a column is used."""
-    if column.kind == "category":
-        n_own = len(column.levels)
-        text = f"categories: {listed(sorted(column.levels + (column.others or ())), 5)}"
-        if column.fallback is None:
-            text = f"categories: {listed(column.levels, 5)} ({n_own} in all), and the rare as one"
-        return text + "; missing is one more" * column.flags_missing
-    text = {"date": "date, in days", "duration": "time, in days"}.get(column.kind, column.kind)
-    return text + "; missing values get the median and a flag" * column.flags_missing
-
-
-def _target(table: Table, j: int, task: str | None, as_text: bool) -> tuple[pd.Series, str, str]:
-    name = table.names[j]
+def _target(
+    table: Table, j: int, task: str | None, numbers: bool, as_text: bool
+) -> tuple[pd.Series, str, str]:
+    """Return the target, the task and the reason for that."""
+    name, reason = table.names[j], "as --task says"
+    if numbers and task is None:
+        task, reason = "regression", "as --loss implies"
     kind = "number" if task == "regression" else "category" if as_text else table.kind(j)
     if kind in ("date", "duration") and task is None:
         raise TableError(f"The target {name!r} holds {kind}s. It must hold numbers or labels.")
-    y = table.values(j, "number" if kind == "number" else "category").rename(name)
+    flags = () if task == "regression" else ("--categorical",)
+    y = table.values(j, "number" if kind == "number" else "category", flags=flags).rename(name)
     if task is not None:
-        return y, task, "as --task says"
+        return y, task, reason
     if kind != "number":
         return y, "classification", "the target holds labels"
     values = np.unique(y.dropna().to_numpy(float))
@@ -117,6 +120,12 @@ def _target(table: Table, j: int, task: str | None, as_text: bool) -> tuple[pd.S
     if few and values[0] in (0, 1) and (np.diff(values) == 1).all():
         return y, "classification", f"the target is a code from {values[0]:g} to {values[-1]:g}"
     return y, "regression", "the target holds numbers"
+
+
+def _ends_in_total(y: Array) -> bool:
+    """Whether the last value is the sum of several others, as in a total that has no label."""
+    close = abs(y[:-1].sum() - y[-1]) < _TOTAL_TOLERANCE * abs(y[-1])
+    return bool(close and np.count_nonzero(y) > 3)
 
 
 def _labels(y: pd.Series) -> pd.Series:
@@ -133,23 +142,28 @@ def _labels(y: pd.Series) -> pd.Series:
 
 
 def _inputs(
-    table: Table, roles: Roles, taken: set[int], categorical: set[int]
+    table: Table, roles: Roles, target: int, taken: dict[int, str], categorical: set[int]
 ) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Return the inputs, and why each other column is none. Those `taken` have another role."""
     use, ignore = table.find_each(roles.use), table.find_each(roles.ignore)
+    if target in use:
+        raise TableError(f"--use names the target {table.names[target]!r}, which is no input.")
     frame, left_out = {}, {}
     for j, name in enumerate(table.names):
-        if j in taken:
+        if j == target:
             continue
-        if j in ignore or (use and j not in use):
+        if j in taken and j not in use:
+            left_out[name] = f"it is the --{taken[j]}"
+        elif j in ignore or (use and j not in use):
             left_out[name] = "as --ignore says" if j in ignore else "not in --use"
         elif j in table.unnamed and j not in use and len(table.unnamed) < len(table.names):
-            left_out[name] = "it has no name; --use takes it"
+            left_out[name] = "it has no name (to keep it, list the inputs with --use)"
         else:
             table.find(name)  # raises if two columns share it
             kind = "category" if j in categorical else table.kind(j)
-            values = table.values(j, kind)
-            if j not in use and kind == "number" and _numbers_rows(name, values):
-                left_out[name] = "it numbers the rows; --use takes it"
+            values = table.values(j, kind, flags=("--categorical", "--ignore"))
+            if j not in use and kind == "number" and _is_identifier(table, j, values):
+                left_out[name] = "it numbers the rows (to keep it, list the inputs with --use)"
             else:
                 frame[name] = values
     if not frame:
@@ -157,7 +171,10 @@ def _inputs(
     return pd.DataFrame(frame), left_out
 
 
-def _numbers_rows(name: str, values: Any) -> bool:
-    if not (_IDENTIFIER.fullmatch(name) and values.count() and values.dropna().is_unique):
+def _is_identifier(table: Table, j: int, values: pd.Series) -> bool:
+    """Whether a column of numbers is named like an identifier, and holds distinct whole ones."""
+    if not (_IDENTIFIER.fullmatch(table.names[j]) and values.count()):
         return False
-    return bool((values.dropna().to_numpy(float) % 1 == 0).all())
+    # As floats, long identifiers would no longer be distinct.
+    written = pd.Series(table.written(j), dtype=object)[values.notna()]
+    return written.is_unique and bool((values.dropna().to_numpy(float) % 1 == 0).all())

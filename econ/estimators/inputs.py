@@ -49,14 +49,17 @@ def column_names(estimator: BaseEstimator) -> list[str]:
 
 def _checked(estimator: BaseEstimator, X: Any, reset: bool) -> Any:
     """Return X as a pandas frame or as an array of floats, in which NaN is allowed."""
-    if _is(X, "polars", "DataFrame") or _is(X, "pyarrow", "Table"):
+    if isinstance(X, np.ma.MaskedArray):  # scikit-learn would read the values under the mask
+        X = np.ma.filled(X.astype(float), np.nan)
+    elif _is(X, "polars", "DataFrame") or _is(X, "pyarrow", "Table"):
         X = X.to_pandas()
     elif _is(X, "polars", "LazyFrame"):
         raise ValueError("X is a lazy frame. Pass X.collect().")
     elif type(X) is dict:  # some sparse matrices are subclasses
         raise ValueError("X is a dict. Pass pandas.DataFrame(X), or DataFrame([X]) for one row.")
     elif isinstance(X, list | tuple) or (isinstance(X, np.ndarray) and X.dtype.kind in "OUMm"):
-        X = _frame_if_not_numbers(X)
+        kinds = set() if reset else {column.kind for column in estimator.encoder_.columns}
+        X = _frame_if_not_numbers(X, keep_text=bool(kinds - {"number", "boolean", "unused"}))
     if not _is(X, "pandas", "DataFrame"):
         floats = [np.float64, np.float32]
         return validate_data(estimator, X, reset=reset, dtype=floats, ensure_all_finite="allow-nan")
@@ -81,15 +84,18 @@ def _is(X: Any, module: str, name: str) -> bool:
     return module in sys.modules and isinstance(X, getattr(sys.modules[module], name))
 
 
-def _frame_if_not_numbers(X: Any) -> Any:
-    """Rows that hold text or dates are a table without names."""
+def _frame_if_not_numbers(X: Any, keep_text: bool) -> Any:
+    """Rows that hold text or dates are a table without names.
+
+    With `keep_text` they are even if the text reads as numbers, as the category "007" does.
+    """
     array = np.asarray(X)
     if array.ndim != 2 or array.dtype.kind not in "OUMm":
         return X
     import pandas as pd
 
     frame = pd.DataFrame(X)
-    if array.dtype.kind in "OU":
+    if array.dtype.kind in "OU" and not keep_text:
         try:
             return array.astype(float)
         except (TypeError, ValueError):
@@ -106,4 +112,4 @@ def _encoded(estimator: BaseEstimator, X: Any, warn: bool) -> Array:
     # The minimum is NaN if any value is, and takes no memory to find.
     if isinstance(X, np.ndarray) and estimator.encoder_.is_plain and not np.isnan(X.min()):
         return X
-    return estimator.encoder_(_columns(X), warn)
+    return estimator.encoder_(_columns(X), warn=warn)

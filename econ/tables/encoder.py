@@ -94,7 +94,7 @@ class Encoder:
         """Whether a matrix of numbers with none missing is its own encoding."""
         return all(c.kind in ("number", "boolean") and not c.flags_missing for c in self.columns)
 
-    def __call__(self, table: Sequence[Any], warn: bool = True) -> Array:
+    def __call__(self, table: Sequence[Any], *, warn: bool = True) -> Array:
         """Encode `table`, a list of pandas series or of vectors. Warn once of unseen categories."""
         matrix = np.zeros((len(table[0]), len(self.inputs)), order="F")
         start, unseen = 0, []

@@ -1,12 +1,14 @@
 import csv
 import io
 import json
+import os
 import runpy
 import shlex
 import subprocess
 import sys
 from pathlib import Path
 
+import click
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,9 +17,33 @@ from click.testing import CliRunner
 import econ
 from econ.cli import main
 
-HOUSES = pd.read_csv(Path(__file__).parents[2] / "examples" / "houses.csv", parse_dates=["sold"])
+ROOT = Path(__file__).parents[2]
+HOUSES = pd.read_csv(ROOT / "examples" / "houses.csv", parse_dates=["sold"])
 TRAIN, TEST = HOUSES[:120], HOUSES[120:]
 QUICK = "--family linear --folds 2 -j 1"
+# Users' scripts rely on these: add to them, but rename or remove nothing.
+OF_A_TABLE = """--encoding --delimiter --decimal --date-order --header-row --sheet --skip-row
+    --short-rows --missing --not-missing"""
+FLAGS = {
+    "fit": f"""-t --target -o --output --task --use --ignore --categorical --weight --group --family
+        --loss --alpha --max-terms --max-time --folds -j --jobs --seed --dry-run -q --quiet --json
+        {OF_A_TABLE}""",
+    "predict": f"-o --output --keep --interval --proba --json {OF_A_TABLE}",
+    "score": f"-t --target --json {OF_A_TABLE}",
+    "show": "--formula --terms --digits --json",
+    "export": "-o --output -f --format --name --digits",
+    "plot": f"-o --output --kind -i --input -t --target {OF_A_TABLE}",
+}
+CHOICES = {
+    "--task": "regression classification",
+    "--family": "gaussian perceptron linear polynomial",
+    "--loss": "squared logistic huber absolute poisson",
+    "--date-order": "dmy mdy",
+    "--format": "python c sympy latex",
+    "--kind": "overview path importances predictions effect surface",
+}
+REPORT = """task task_reason target n_rows rows_left_out columns columns_left_out classes cv_metric
+    cv_error baseline_error n_terms alpha stop_reason notes"""
 
 
 def run(command, status=0, **arguments):
@@ -48,16 +74,26 @@ def _in_the_folder(fitted, monkeypatch):
 
 def test_help_imports_nothing_slow():
     command = [sys.executable, "-X", "importtime", "-m", "econ", "--help"]
-    root = Path(__file__).parents[2]
-    done = subprocess.run(command, capture_output=True, text=True, check=True, cwd=root)
+    done = subprocess.run(command, capture_output=True, text=True, check=True, cwd=ROOT)
     assert all(name in done.stdout for name in ("fit", "predict", "export", "photometry"))
     assert "click" in done.stderr
     assert "numpy" not in done.stderr
     assert run("--version").stdout == f"econ {econ.__version__}\n"
 
 
+def test_the_commands_and_flags_that_are_promised():
+    assert list(main.commands) == [*FLAGS, "photometry"]
+    manual = (ROOT / "docs" / "command-line.md").read_text("utf-8")
+    for name, flags in FLAGS.items():
+        options = [p for p in main.commands[name].params if isinstance(p, click.Option)]
+        assert [flag for option in options for flag in option.opts] == flags.split()
+        assert [option.opts for option in options if option.opts[-1] not in manual] == []
+        for option in options:
+            assert " ".join(getattr(option.type, "choices", ())) == CHOICES.get(option.opts[-1], "")
+
+
 def test_fit_says_what_it_did():
-    data = TRAIN.assign(price=TRAIN.price.mask(TRAIN.index == 3), row_id=range(120))
+    data = TRAIN.assign(price=TRAIN.price.mask(TRAIN.index == 3), row_id=10**17 + TRAIN.index)
     data.to_csv("gaps.csv")
     text = run(f"fit gaps.csv --target ' PRICE' --max-terms 4 {QUICK}").stdout
     for fact in ("regression", "119 used", "row 5", "date, in days", "RMSE", "Terms: "):
@@ -65,6 +101,7 @@ def test_fit_says_what_it_did():
     report = json.loads(run(f"fit gaps.csv -t price --ignore garden,sold --json {QUICK}").stdout)
     assert [column["name"] for column in report["columns"]] == list(HOUSES)[1:5]
     assert set(report["columns_left_out"]) == {"column 1", "id", "row_id", "garden", "sold"}
+    assert list(report) == REPORT.split()
     assert report["rows_left_out"] == {"no value of 'price'": [5]}
     assert report["cv_error"] < report["baseline_error"] == pytest.approx(data.price.std(ddof=0))
 
@@ -76,6 +113,7 @@ def test_fit_says_what_it_did():
         ([-1, 1], "", "classification"),
         ([0, 1, 2], "", "classification"),
         ([3, 4, 8], "", "regression"),
+        ([0, 1, 2], "--loss poisson", "regression"),
         ([0, 1], "--task regression", "regression"),
         ([3, 4, 8], "--task classification", "classification"),
     ],
@@ -100,19 +138,28 @@ def test_every_format_gives_the_same_model(name):
     assert run("predict other.json test.csv").stdout == run("predict price.json test.csv").stdout
 
 
+def test_the_defaults_are_those_of_python():
+    run("fit train.csv -t price --use area --family linear -o default.json")
+    run("fit train.csv -t price --use area --family linear -o fixed.json --alpha 1")
+    assert econ.load("default.json").cv is None
+    assert econ.load("fixed.json").cv_error_ > 0
+
+
 def test_weights_and_groups_reach_the_fit():
     TRAIN.assign(w=np.resize([0, 1, 2], 120), g=np.arange(120) // 10).to_csv("w.csv", index=False)
-    run(f"fit w.csv -t price --use area --weight w --group g --alpha 0.1 -o w.json {QUICK}")
+    fit = run(f"fit w.csv -t price --use area --weight w --group g --alpha 0.1 -o w.json {QUICK}")
+    assert "it is the --weight" in fit.stdout
     slope = np.polyfit(TRAIN.area, TRAIN.price, 1, w=np.resize([0, 1, 2], 120) ** 0.5)[0]
     low, high = table(run("predict w.json -", input="area\n60\n61\n")).prediction
     assert high - low == pytest.approx(slope, rel=1e-3)
 
 
 def test_predict_matches_columns_by_name_and_agrees_with_python():
-    TEST.iloc[:, ::-1].assign(price="unknown", extra=1).to_csv("new.csv", index=False)
-    result = table(run("predict price.json new.csv --keep ID --interval 0.9"))
+    new = TEST.iloc[:, ::-1].rename(columns={"km_to_centre": "Km to centre"})
+    new.assign(price="unknown", extra=1).to_csv("new.csv", index=False)
+    result = table(run("predict price.json new.csv --keep type,ID --interval 0.9"))
     model = econ.load("price.json")
-    assert list(result) == ["id", "prediction", "low", "high"]
+    assert list(result) == ["type", "id", "prediction", "low", "high"]
     assert list(result.id) == list(TEST.id)
     np.testing.assert_allclose(result.prediction, model.predict(TEST.iloc[:, :-1]), rtol=1e-15)
     assert 0.75 < TEST.price.between(result.low.to_numpy(), result.high.to_numpy()).mean() < 1
@@ -136,10 +183,59 @@ def test_the_training_file_settles_what_a_short_one_leaves_open():
     assert "read as 1.234" in result.stderr
 
 
+def test_missing_markers_and_units_of_the_training_file_are_remembered():
+    rows = "".join(f"{x}%,{x}\n" for x in range(1, 20))
+    run(f"fit - -t y -o rate.json --missing=-999 {QUICK}", input=f"x,y\n{rows}-999,50\n")
+    result = run("predict rate.json -", input="x,z\n,a\n-999,a\n-999.0,a\n5%,a\n")
+    assert table(result).prediction[:3].nunique() == 1
+    assert not result.stderr
+    assert "'5' in row 2, but was in % at" in run("predict rate.json -", input="x\n5\n").stderr
+
+
+def test_one_column_does_not_stand_in_for_two():
+    run(f"fit - -t y -o case.json {QUICK}", input="t,T,y\n1,5,2\n2,3,4\n3,4,7\n4,9,8\n")
+    assert "both 't' and 'T'" in run("predict case.json -", 1, input="T\n1\n").stderr
+
+
+def test_parquet_keeps_long_identifiers_and_matches_categories():
+    ids = pd.array([2**60 + 1, None], "Int64")
+    new = TEST[:2].assign(id=ids, price=np.inf, type=TEST.type.str.upper().astype("category"))
+    new.to_parquet("new.parquet")
+    rows = json.loads(run("predict price.json new.parquet --keep id,price --json").stdout)
+    assert [(row["id"], row["price"]) for row in rows] == [(2**60 + 1, None), (None, None)]
+    expected = econ.load("price.json").predict(TEST.iloc[:2, :-1])
+    np.testing.assert_allclose([row["prediction"] for row in rows], expected)
+
+
+def test_the_ending_tells_the_format_and_kept_text_stays_text():
+    ids = ["=1+1", "\uff1d1+1", "a;=1+1", 'two\n"lines"', "-1.5"]
+    TEST[:5].assign(id=ids).to_csv("ids.csv", index=False)
+    for ending in ("csv", "tsv", "json"):
+        run(f"predict price.json ids.csv --keep id -o out.{ending}")
+    assert [row["id"] for row in json.loads(Path("out.json").read_text())] == ids
+    for frame in (pd.read_csv("out.csv"), pd.read_csv("out.tsv", sep="\t")):
+        assert list(frame.id) == ["'=1+1", "'\uff1d1+1", *ids[2:]]
+    assert b'"a;=1+1"' in Path("out.csv").read_bytes()
+
+
+def test_a_redirected_input_is_not_overwritten():
+    command = [sys.executable, "-m", "econ", "predict", "price.json", "-", "-o", "test.csv"]
+    with open("test.csv") as file:
+        environment = os.environ | {"PYTHONPATH": str(ROOT)}
+        done = subprocess.run(command, stdin=file, capture_output=True, text=True, env=environment)
+    assert "would be overwritten" in done.stderr
+
+
+def test_a_total_without_a_label_gets_a_note():
+    rows = "x,y\n1,2.5\n2,4\n3,7\n"
+    assert "--skip-row 5" in run("fit - -t y --dry-run", input=rows + ",13.5\n").stderr
+    assert not run("fit - -t y --dry-run", input=rows + ",13\n").stderr
+
+
 def test_labels_stay_text():
     labels = ["=1+1", 'a "b", c', "@x", "-5"]
     data = pd.DataFrame({"x": np.resize(list("abcd"), 40), "y": np.resize(labels, 40)})
-    run(f"fit - -t y -o labels.json {QUICK}", input=data.to_csv(index=False))
+    run(f"fit - -t y -o labels.json --alpha 0.02 {QUICK}", input=data.to_csv(index=False))
     text = run("predict labels.json - --proba", input="x\na\nb\nc\nd\n").stdout
     rows = list(csv.reader(io.StringIO(text)))[1:]
     assert [row[0] for row in rows] == ["'=1+1", 'a "b", c', "'@x", "-5"]
@@ -162,6 +258,7 @@ def test_show_and_export():
     assert len(json.loads(run("show price.json --json").stdout)["terms"]) == model.n_terms_
     assert "double price(" in run("export price.json -f c --name price").stdout
     run("export price.json -o exported.py")
+    assert run("export price.json -o -").stdout == Path("exported.py").read_text("utf-8")
     exported = runpy.run_path("exported.py")["predict"]
     np.testing.assert_allclose(exported(TEST), model.predict(TEST.iloc[:, :-1]), rtol=1e-9)
 
@@ -182,11 +279,18 @@ def test_plot(arguments, tmp_path):
         ("fit train.csv -t prise", None, 1, "Did you mean 'price'?"),
         ("fit train.csv -t price -o train.csv", None, 2, "would be overwritten"),
         ("fit train.csv -t price -o no/m.json", None, 2, "no folder"),
-        ("fit train.csv -t price --loss what", None, 1, "loss"),
+        ("fit train.csv -t price --loss what", None, 2, "--loss"),
+        ("fit train.csv -t type --loss huber --task classification", None, 2, "for regression"),
+        ("fit train.csv -t price -j 0", None, 2, "number of cores"),
+        ("fit train.csv -t price -o -", None, 2, "writes a file"),
+        ("fit train.csv -t price --use area,price", None, 1, "--use names the target"),
+        ("fit - -t y --weight w --dry-run", "x,w,y\n1,0,2\n2,0,3\n", 1, "Every weight in 'w'"),
+        ("predict price.json test.csv -o price.json", None, 2, "would be overwritten"),
+        ("predict price.json test.csv -o p.csv.gz", None, 2, "not as .gz"),
         ("fit train.csv -t price --encoding what", None, 1, "--encoding what"),
         ("fit train.csv -t sold", None, 1, "holds dates"),
         ("fit train.csv -t id", None, 1, "120 different values"),
-        ("fit train.csv -t type --task regression", None, 1, "in row 2"),
+        ("fit train.csv -t type --task regression", None, 1, "must hold numbers, but has none"),
         ("fit - -t y -o price.json", "x,y\n1,2\nten,3\n4,5\n", 1, "'ten' in row 3"),
         ("fit - -t y", "x,x,y\n1,2,3\n4,5,6\n", 1, "Columns 1, 2 are all named 'x'"),
         ("fit - -t y", "x,y\n", 1, "no rows"),
@@ -204,11 +308,6 @@ def test_a_mistake_is_named_and_loses_nothing(command, content, status, message)
     assert message in result.stderr
     assert not result.stdout
     assert (Path("price.json").read_bytes(), Path("train.csv").read_bytes()) == before
-
-
-def test_keep_takes_commas_like_the_other_flags():
-    kept = table(run("predict price.json test.csv --keep type,id"))
-    assert list(kept) == ["type", "id", "prediction"]
 
 
 def test_codes_with_leading_zeros_get_a_note():

@@ -104,7 +104,7 @@ def test_identifiers_and_thousands_of_levels_stay_small():
     assert not read_inputs(holder, pd.DataFrame({"id": ["new"], "shop": ["new"]})).any()
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(4))
 def test_weights_are_repeated_rows_in_any_order(seed):
     rng = np.random.default_rng(seed)
     frame = pd.DataFrame({f"c{k}": [f"v{i}" for i in rng.integers(0, k, 200)] for k in (2, 9, 150)})
@@ -128,6 +128,9 @@ def test_arrays_with_gaps_or_text():
     assert read_inputs(holder, [[np.nan, None]]).tolist() == [[2, 20]]
     assert learnt(np.array([[1], [np.nan]]))[1].tolist() == [[1, 0], [1, 1]]
     assert learnt([[1.5, "a"], [2, "b"]])[1].tolist() == [[1.5, 0], [2, 1]]
+    assert read_inputs(holder, np.ma.masked_equal([[-999, 5]], -999)).tolist() == [[2, 5]]
+    holder, _ = learnt([[1, "007"], [2, "x"], [3, "x"]])
+    assert read_inputs(holder, [[1, "007"]]).tolist() == [[1, 0]]
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,4 @@
+import bz2
 import datetime as dt
 import gzip
 import io
@@ -73,7 +74,9 @@ SAVED = {
 def read(tmp_path):
     def read(content, wanted=("price",), levels=(), keep_empty=False, **flags):
         (tmp_path / "t").write_bytes(content.encode() if isinstance(content, str) else content)
-        table = read_table(tmp_path / "t", Options(**flags), wanted, levels, keep_empty)
+        table = read_table(
+            tmp_path / "t", Options(**flags), wanted, levels=levels, keep_empty=keep_empty
+        )
         read.notes = table.notes
         columns = {n.lower(): table.values(j, table.kind(j)) for j, n in enumerate(table.names)}
         return {n: [None if pd.isna(v) else v for v in column] for n, column in columns.items()}
@@ -110,6 +113,8 @@ def test_a_table_is_the_same_however_it_is_saved(read, name):
         ("5 Mar 2024", dt.datetime(2024, 3, 5)),
         ("March 5th, 2024 12:30 AM", dt.datetime(2024, 3, 5, 0, 30)),
         ("2024-03-05T01:00:00+02:00", dt.datetime(2024, 3, 4, 23)),
+        ("Mar 2024", dt.datetime(2024, 3, 1)),
+        ("03/2024", dt.datetime(2024, 3, 1)),
         ("13/01/99", dt.datetime(1999, 1, 13)),
         ("1:30 pm", dt.timedelta(hours=13.5)),
         *((text, text) for text in ("1.2.10", "10-14", "1,23,4", "(5", "1e999", "None", "Na")),
@@ -163,11 +168,13 @@ def test_the_named_flag_settles_a_doubt(read, content, message, flags, price):
         (workbook(ROWS)[:500], "not a readable xlsx"),
         (SAVED["parquet"][:500], "not a readable Parquet"),
         (gzip.compress(b"price"), "compressed"),
+        (bz2.compress(b"price"), "compressed"),
+        ('[\n {"price": 1}]', "It is JSON"),
         (np.random.default_rng(0).bytes(2000), "not CSV"),
         ("\n \n", "empty"),
         ("price" + ",a" * 2000, "2,001 columns; the limit is 2,000"),
     ],
-    ids=range(16),
+    ids=lambda value: value[:20] if isinstance(value, str) else "bytes",
 )
 def test_a_bad_file_is_refused_with_the_cause(read, content, message):
     with pytest.raises(TableError, match=message):
@@ -202,6 +209,22 @@ def test_a_convention_that_rests_on_little_is_noted(read):
     assert read.notes
     assert read("price,b\n1.234,1\n")["price"] == [1.234]
     assert not read.notes
+
+
+def test_minutes_beside_hours_are_noted(read):
+    assert read(column("1:02:10", "59:30"))["price"][1] == dt.timedelta(hours=59.5)
+    assert "'59:30' in row 3: read as hours and minutes" in read.notes[0]
+
+
+def test_a_missing_marker_holds_however_the_number_is_stored(read):
+    parquet = pd.DataFrame({"price": [99.0, 99.5], "b": [1, 99]}).to_parquet()
+    assert read(parquet, missing=("99",)) == {"price": [None, 99.5], "b": [1, None]}
+    cells = column("99", "99,0", "99.000", "99,5")
+    assert read(cells, missing=("99",), decimal=",")["price"] == [None, None, 99000, 99.5]
+
+
+def test_a_very_long_cell(read):
+    assert read(column("a" * 200_000))["price"] == ["a" * 200_000]
 
 
 def test_a_known_word_tells_the_code_page(read):

@@ -1,6 +1,7 @@
 """One column of text, and everything that its cells could mean."""
 
 import functools
+import re
 from collections.abc import Collection
 from typing import Any
 
@@ -13,13 +14,15 @@ from econ.dictionaries.arrays import Array
 from . import words
 from .dates import read_date, read_time
 from .layout import Cells
-from .numbers import Readings, read_numbers
-from .options import Options, tidy
+from .numbers import Numbers, read_numbers
+from .options import Options
+from .text import shorten, tidy
 
 _PADDING = " \t\r\n\xa0\u202f\u2009\u3000\u200b\ufeff"
+# A kind is ruled out on this many cells.
 _SAMPLE = 2000
-# Readings under two conventions, such as the decimal point and the decimal comma.
-Rivals = dict[str, Array]
+# The values under each convention, such as the decimal point and the decimal comma.
+Readings = dict[str, Array]
 
 
 class TextColumn:
@@ -28,14 +31,14 @@ class TextColumn:
     A reading has NaN or NaT where a cell is missing or cannot be read in that way.
     """
 
-    def __init__(self, cells: Cells, options: Options) -> None:
-        self.options, self.stored = options, cells.stored
+    def __init__(self, name: str, cells: Cells, rows: Array, options: Options) -> None:
+        self.name, self.rows, self.options, self.stored = name, rows, options, cells.stored
         self.written = pc.utf8_trim(cells.texts, _PADDING).fill_null("")
 
     @functools.cached_property
     def texts(self) -> Any:
         """The cells, null where they would be a missing number or date."""
-        gaps = self._among(words.MISSING | words.MISSING_QUANTITY, ())
+        gaps = self._missing(words.MISSING | words.MISSING_QUANTITY, ())
         return pc.if_else(pa.array(gaps), None, self.written)
 
     @functools.cached_property
@@ -45,17 +48,24 @@ class TextColumn:
 
     def gaps(self, levels: Collection[str]) -> Array:
         """Return where a category is missing. What is one of the known `levels` is not."""
+        # Beside "+", a "-" is a category.
         signs = pc.any(pc.equal(self.written, "+")).as_py()
-        return self._among(words.MISSING, [*levels, "-"] if signs else levels)
+        return self._missing(words.MISSING, [*levels, "-"] if signs else levels)
 
-    def _among(self, loose: Collection[str], but: Collection[str]) -> Array:
+    def _missing(self, loose: Collection[str], but: Collection[str]) -> Array:
+        """Return where a cell is a marker. The `loose` ones may be in any letter case."""
+
         def among(texts: Any, markers: Collection[str]) -> Array:
             return pc.is_in(texts, pa.array(list(markers), pa.string())).to_numpy()
 
         exact = words.MISSING_AS_WRITTEN
         found = among(pc.utf8_lower(self.written), loose) | among(self.written, exact)
         found &= ~among(self.written, [*but, *self.options.not_missing])
-        return found | among(self.written, [marker.strip() for marker in self.options.missing])
+        for marker in self.options.missing:
+            # A column of floats has 99.0 for 99. But 99.000 may be ninety-nine thousand.
+            if re.fullmatch("-?[0-9]+", marker):
+                found |= self.matches(rf"^{marker}[.,](0|00|0000+)$")
+        return found | among(self.written, self.options.missing)
 
     @functools.cached_property
     def distinct(self) -> tuple[Array, list[str]]:
@@ -64,20 +74,20 @@ class TextColumn:
         return encoded.indices.to_numpy(), list(map(tidy, encoded.dictionary.to_pylist()))
 
     @functools.cached_property
-    def numbers(self) -> Readings:
+    def numbers(self) -> Numbers:
         """The numbers under each decimal mark."""
         return read_numbers(self.texts, self.stored)
 
     @functools.cached_property
-    def dates(self) -> Rivals:
+    def dates(self) -> Readings:
         """The dates under each order of day and month."""
         pairs = np.array([read_date(text) for text in self.distinct[1]], "M8[us]").reshape(-1, 2)
         return {"dmy": self._spread(pairs[:, 0]), "mdy": self._spread(pairs[:, 1])}
 
-    def rivals(self, kind: str) -> Rivals:
+    def readings(self, kind: str) -> Readings:
         """Return the readings as "number", "date", "duration" or "boolean"."""
         if kind == "number":
-            return self.numbers.by
+            return self.numbers.readings
         if kind == "date":
             return self.dates
         if kind == "duration":
@@ -93,13 +103,14 @@ class TextColumn:
 
     def readable(self, kind: str) -> Array:
         """Return where a cell is of that `kind` under some convention."""
-        return np.any([~np.isnan(values) for values in self.rivals(kind).values()], axis=0)
+        return np.any([~np.isnan(values) for values in self.readings(kind).values()], axis=0)
 
     @functools.cached_property
     def sample(self) -> "TextColumn":
         """Filled cells from all over the column."""
-        rows = np.flatnonzero(self.filled)
-        return TextColumn(Cells(self.written.take(rows[:: len(rows) // _SAMPLE + 1])), self.options)
+        at = np.flatnonzero(self.filled)
+        at = at[:: len(at) // _SAMPLE + 1]
+        return TextColumn(self.name, Cells(self.written.take(at)), self.rows[at], self.options)
 
     def could_be(self, kind: str) -> bool:
         """Whether any cell of the sample is of that `kind`, which is quick to find out."""
@@ -110,9 +121,9 @@ class TextColumn:
         found = pc.is_in(pc.utf8_lower(self.texts.drop_null()), pa.array(list(words.TRUTH)))
         return bool(pc.all(found).as_py())
 
-    def zero_padded(self) -> Array:
-        """Return where a cell is written like the postal code 02134. An hour such as 08 is not."""
-        return pc.match_substring_regex(self.written, r"^0\d{2,}$").to_numpy()
+    def matches(self, pattern: str) -> Array:
+        """Return where a cell matches the regular expression."""
+        return pc.match_substring_regex(self.written, pattern).to_numpy()
 
     def count_distinct(self, where: Array) -> int:
         """Count the distinct cells in those rows."""
@@ -121,3 +132,8 @@ class TextColumn:
     def cell(self, position: int) -> str:
         """Return one cell as it is written."""
         return self.written[int(position)].as_py()
+
+    def quote(self, where: Array) -> str:
+        """Quote the first of those cells, with its row."""
+        at = int(where.argmax())
+        return f"{shorten(self.cell(at))!r} in row {self.rows[at]}"

@@ -16,12 +16,14 @@ _FORMS = [
     for form in (
         r"(?P<y>\d{4})(?P<gap>[-/.])(?P<m>\d\d?)(?P=gap)(?P<d>\d\d?)",
         r"(?P<y>[12]\d{3})-(?P<m>\d\d)(?P<d>)",
+        r"(?P<m>\d\d)/(?P<y>19\d\d|20\d\d)(?P<d>)",
         # With points the day is always first. Two digits each keep version numbers out.
         r"(?P<d>\d\d?)\. ?(?P<m>\d\d?)\. ?(?P<y>\d{4})",
         r"(?P<d>\d\d)\.(?P<m>\d\d)\.(?P<y>\d\d)",
         rf"(?P<either>)(?P<d>\d\d?)(?P<gap>[-/])(?P<m>\d\d?)(?P=gap){_YEAR}",
         rf"{_WEEKDAY}{_DAY}\.?[- /]?{_NAME},?[- /]?{_YEAR}",
         rf"{_WEEKDAY}{_NAME} {_DAY},? {_YEAR}",
+        rf"{_NAME}[- ](?P<y>[12]\d{{3}})(?P<d>)",
     )
 ]
 # A year of two digits is in the 1900s from here on, as in POSIX.

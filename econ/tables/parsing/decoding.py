@@ -4,7 +4,8 @@ import codecs
 import re
 from collections.abc import Collection
 
-from .options import TableError, ellipsis, key
+from .options import TableError
+from .text import shorten, word_key
 
 # UTF-32's mark starts with UTF-16's, so it comes first.
 _MARKS = {
@@ -76,13 +77,12 @@ def _code_page(content: bytes, known: Collection[str], notes: list[str]) -> str:
     # Numbers say nothing of the language, so only the cells with other characters are judged.
     cells = re.split(rb'[,;\t\r\n"]+', content[: 16 * _SAMPLE])[:-1]
     sample = b" ".join(dict.fromkeys(cell for cell in cells if not cell.isascii()))
-    words = [key(word) for word in known if not word.isascii()]
+    words = [word_key(word) for word in known if not word.isascii()]
     matches = from_bytes(sample, cp_isolation=list(_CODE_PAGES), threshold=1.0)
     chaos = {page: match.chaos for match in matches for page in match.could_be_from_charset}
     # In a Latin script most letters are ASCII. In the others a word has none.
-    latin = len(re.findall(rb"[\x80-\xff]{3}", sample)) * 6 < len(
-        re.findall(rb"[\x80-\xff]", sample)
-    )
+    in_runs = 3 * len(re.findall(rb"[\x80-\xff]{3}", sample))
+    latin = in_runs < len(re.findall(rb"[\x80-\xff]", sample)) / 2
     likely = "cp1252" if latin or not matches else matches[0].encoding
 
     def doubt(page: str) -> tuple[int, float, bool]:
@@ -91,7 +91,7 @@ def _code_page(content: bytes, known: Collection[str], notes: list[str]) -> str:
         inner = "".join(re.findall(r"(?<=[A-Za-z])[^\x00-\x7f]+(?=[a-z])", text))
         odd = any(not (c.isalpha() or c in _JOINERS) for c in inner)
         suspect = odd + chaos.get(page, 1.0) * (page != likely)
-        return -sum(word in key(text) for word in words), suspect, page != likely
+        return -sum(word in word_key(text) for word in words), suspect, page != likely
 
     for page in sorted(_CODE_PAGES, key=doubt):
         try:
@@ -99,7 +99,7 @@ def _code_page(content: bytes, known: Collection[str], notes: list[str]) -> str:
         except UnicodeDecodeError:
             continue
         example = re.findall(r"[^\s,;\"]{0,20}[^\x00-\x7f][^\s,;\"]{0,20}", text[: 16 * _SAMPLE])
-        shown = f", which gives {ellipsis(example[0])!r}" if example else ""
+        shown = f", which gives {shorten(example[0])!r}" if example else ""
         notes.append(f"It is not UTF-8. Read as {page}{shown}; if that is wrong, give --encoding.")
         return text
     raise TableError("Its encoding is unknown. Give it with --encoding.")

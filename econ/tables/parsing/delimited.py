@@ -6,8 +6,8 @@ import itertools
 import re
 from collections.abc import Collection, Iterator
 
-from .layout import Row, find_header, named
-from .options import HEAD_ROWS, Options, TableError, check_size
+from .layout import Row, count_named, find_header
+from .options import HEAD_ROWS, MAX_BYTES, Options, TableError, check_size
 
 _DELIMITERS = "\t;,|"
 # The delimiter is chosen on this many characters.
@@ -16,13 +16,13 @@ _SAMPLE = 1 << 20
 
 def split(text: str, options: Options, wanted: Collection[str]) -> tuple[Iterator[Row], str]:
     """Return the rows and the delimiter: the one under which the `wanted` columns appear."""
+    csv.field_size_limit(MAX_BYTES)  # by default a cell of over 128 kB is an error
     delimiter = options.delimiter
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text, re.IGNORECASE):  # Excel's own mark
         delimiter, text = delimiter or declared[1], text[declared.end() :]
     delimiter = delimiter or _choose(text[:_SAMPLE], options, wanted)
-    if (
-        delimiter != " " and '" ' in text
-    ):  # padding after a closing quote, which the csv module would refuse
+    # The csv module would refuse padding after a closing quote.
+    if delimiter != " " and '" ' in text:
         quoted = rf'((?:^|(?<=[\r{re.escape(delimiter)}])) *"[^"]*(?:""[^"]*)*") *'
         text = re.sub(quoted, r"\1", text, flags=re.MULTILINE)
     return _rows(text, delimiter, strict=True), delimiter
@@ -48,6 +48,7 @@ def _rows(text: str, delimiter: str, strict: bool) -> Iterator[Row]:
 
 def _choose(sample: str, options: Options, wanted: Collection[str]) -> str:
     def merit(delimiter: str) -> tuple[int, bool, float, int]:
+        """The names found, whether it divides at all, the share of even rows, and the width."""
         rows = _rows(sample, delimiter, strict=False)
         head = list(itertools.islice(rows, HEAD_ROWS + (options.header_row or 0)))
         at = find_header(head, options, wanted)
@@ -55,7 +56,8 @@ def _choose(sample: str, options: Options, wanted: Collection[str]) -> str:
             return 0, False, 0.0, 0
         header = head[at][1]
         even = [len(cells) == len(header) for _, cells in head[at:] if cells]
-        return named(header, wanted), len(header) > 1, sum(even) / max(len(even), 1), len(header)
+        share = sum(even) / max(len(even), 1)
+        return count_named(header, wanted), len(header) > 1, share, len(header)
 
     merits = {delimiter: merit(delimiter) for delimiter in _DELIMITERS}
     best = max(merits, key=merits.__getitem__)

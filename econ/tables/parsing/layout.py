@@ -10,7 +10,8 @@ import pyarrow as pa
 
 from econ.dictionaries.arrays import Array
 
-from .options import HEAD_ROWS, Options, TableError, check_size, key, listed, tidy
+from .options import HEAD_ROWS, Options, TableError, check_size
+from .text import name_key, rows_text, tidy, word_key
 
 # A row's number, as an editor or a spreadsheet shows it, and its cells.
 Row = tuple[int, list[str]]
@@ -39,9 +40,9 @@ class Cells:
     stored: Array | None = None
 
 
-def named(cells: Sequence[str], wanted: Collection[str]) -> int:
+def count_named(cells: Sequence[str], wanted: Collection[str]) -> int:
     """Count the `wanted` names among `cells`."""
-    return len(set(map(key, cells)) & set(map(key, wanted)))
+    return len(set(map(name_key, cells)) & set(map(name_key, wanted)))
 
 
 def find_header(head: Sequence[Row], options: Options, wanted: Collection[str]) -> int | None:
@@ -53,8 +54,9 @@ def find_header(head: Sequence[Row], options: Options, wanted: Collection[str]) 
         return None
     if options.header_row == 0:
         return next(i for i, count in enumerate(filled) if count)
-    keys = set(map(key, wanted))
-    merits = [(len(keys & set(map(key, row[1]))), n) for row, n in zip(head, filled, strict=True)]
+    keys = set(map(name_key, wanted))
+    n_named = [len(keys & set(map(name_key, cells))) for _, cells in head]
+    merits = list(zip(n_named, filled, strict=True))
     if max(merits)[0]:
         return merits.index(max(merits))
     # A title is narrower than the table. The header may lack a name for the row labels.
@@ -95,20 +97,20 @@ class Layout:
         wanted: Collection[str],
         levels: Collection[str],
         notes: list[str],
+        *,
         keep_empty: bool,
-        workbook: bool = False,
+        workbook: bool,
     ) -> None:
         self.options, self.keep_empty, self.workbook = options, keep_empty, workbook
-        self._totals = _TOTALS - set(map(key, levels))
-        self._remarks: dict[str, list[int]] = {}
-        skipped = set(options.skip_row)
-        rows = (row for row in rows if row[0] not in skipped)
+        self._totals = _TOTALS - set(map(word_key, levels))
+        self._noted_rows: dict[str, list[int]] = {}
+        rows = self._unskipped(rows)
         head = list(itertools.islice(rows, HEAD_ROWS + (options.header_row or 0)))
         at = find_header(head, options, wanted)
         if at is None:
             row = options.header_row
             raise TableError(f"It has no row {row} for --header-row." if row else "It is empty.")
-        self._remark("Left out above the header", [n for n, cells in head[:at] if _filled(cells)])
+        self._note("Left out above the header", [n for n, cells in head[:at] if _filled(cells)])
         if options.header_row == 0:
             self.names = [""] * len(head[at][1])
         else:
@@ -123,11 +125,19 @@ class Layout:
         # A table need not start in the first column.
         while options.header_row != 0 and not self.names[0] and _is_blank(self.columns[0]):
             del self.names[0], self.columns[0]
-        notes += [f"{what}: {rows_text(numbers)}." for what, numbers in self._remarks.items()]
+        notes += [f"{what}: {rows_text(rows)}." for what, rows in self._noted_rows.items()]
 
-    def _remark(self, what: str, numbers: list[int]) -> None:
+    def _note(self, what: str, numbers: list[int]) -> None:
         if numbers:
-            self._remarks.setdefault(what, []).extend(numbers)
+            self._noted_rows.setdefault(what, []).extend(numbers)
+
+    def _unskipped(self, rows: Iterator[Row]) -> Iterator[Row]:
+        skipped = set(self.options.skip_row)
+        for row in rows:
+            if row[0] in skipped:
+                self._note("Left out, as --skip-row says", [row[0]])
+            else:
+                yield row
 
     def _data(self, rows: Iterator[Row]) -> Iterator[Row]:
         """Yield the rows of data. Those that might close the table wait for another to follow."""
@@ -143,9 +153,9 @@ class Layout:
             elif (
                 cells[0].strip("\ufeff ") == first and list(map(tidy, cells[:width])) == self.names
             ):
-                self._remark("Left out as a copy of the header", [number])
+                self._note("Left out as a copy of the header", [number])
             elif lead[0] == "#" and len(cells) < width and not self.workbook:
-                self._remark("Left out as a comment", [number])
+                self._note("Left out as a comment", [number])
             elif width > 1 and lead.lower().rstrip(":") in self._totals:
                 totals.append(number)
                 waiting.append(row)
@@ -153,18 +163,18 @@ class Layout:
                 waiting.append(row)
             else:
                 if waiting:
-                    self._remark("Every cell is empty", [n for n, c in waiting if not _filled(c)])
+                    self._note("Every cell is empty", [n for n, c in waiting if not _filled(c)])
                     yield from map(self._fitted, waiting)
                     waiting = []
                 yield row if len(cells) == width else self._fitted(row)
         if len(totals) == 1 and any(number == totals[0] for number, _ in waiting):
             totals = []
-        self._remark("Kept, since Total may be a category (else give --skip-row)", totals)
+        self._note("Kept, since Total may be a category (else give --skip-row)", totals)
         for number, cells in waiting:
             if number in totals:
                 yield self._fitted((number, cells))
             elif _filled(cells) or len(cells) >= width:
-                self._remark("Left out below the table, as empty, a total or a remark", [number])
+                self._note("Left out below the table, as empty, a total or a remark", [number])
 
     def _is_remark(self, lead: str, cells: list[str]) -> bool:
         """Whether a row is words alone: a line without delimiters, or a sentence in one cell."""
@@ -183,7 +193,7 @@ class Layout:
                     "that holds the delimiter needs quotes. Or give --delimiter, --header-row "
                     f"or --skip-row {number}."
                 )
-            self._remark("Left out cells to the right of the header", [number])
+            self._note("Left out cells to the right of the header", [number])
         if len(cells) < width and _filled(cells) and not (self.workbook or self.options.short_rows):
             raise TableError(
                 f"Row {number} has {len(cells)} of the header's {width} cells. If its last ones "
@@ -207,11 +217,6 @@ class Layout:
             Cells(pa.chunked_array(chunks, pa.string()), np.array(marks) if any(marks) else None)
             for chunks, marks in zip(texts, stored, strict=True)
         ]
-
-
-def rows_text(numbers: Sequence[int]) -> str:
-    """Return "row 3" or "rows 3, 7 and 2 more"."""
-    return f"row{'s' * (len(numbers) > 1)} {listed(numbers)}"
 
 
 def _is_blank(column: Cells) -> bool:

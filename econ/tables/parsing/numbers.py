@@ -11,12 +11,12 @@ import pyarrow.compute as pc
 from econ.dictionaries.arrays import Array
 
 _CURRENCY = r"(?:US|R|C|A)?[$€£¥₹₩₽]|USD|EUR|GBP|CHF|JPY|kr\.?|zł|Kč"
-_DRESSED = re.compile(
+_WITH_UNIT = re.compile(
     rf"(?P<open>\()?(?P<sign>[+-])? ?(?P<before>{_CURRENCY})? ?(?P<inner>[-(])?"
     r"(?P<digits>[\d.,][\d.,' ]*?)(?P<power>[eE][+-]?\d{1,8})?"
     rf"(?P<minus>-)? ?(?P<after>%|{_CURRENCY})?(?P<close>\))?"
 )
-_SAME = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019\uff0e\uff0c\uff0d", "--   '.,-")
+_TO_ASCII = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019\uff0e\uff0c\uff0d", "--   '.,-")
 
 
 def _bare(decimal: str, thousands: str) -> str:
@@ -28,22 +28,22 @@ def _bare(decimal: str, thousands: str) -> str:
 
 
 @dataclass(frozen=True)
-class Readings:
+class Numbers:
     """A column's values under each convention, NaN where a cell is no such number.
 
     Attributes
     ----------
-    by : dict of ndarray
+    readings : dict of ndarray
         The values if the decimal mark is "." and if it is ",".
     units : dict
         The position of the first cell with each currency, with "%", and with neither ("").
     """
 
-    by: dict[str, Array]
+    readings: dict[str, Array]
     units: dict[str, int]
 
 
-def read_numbers(texts: Any, stored: Array | None) -> Readings:
+def read_numbers(texts: Any, stored: Array | None) -> Numbers:
     """Read a pyarrow array of strings, whose missing values are null."""
     point, comma = _cast(texts, ".", ","), _cast(texts, ",", ".")
     if stored is not None:
@@ -55,16 +55,14 @@ def read_numbers(texts: Any, stored: Array | None) -> Readings:
     if (rest := ~bare & _matches(texts, r"\p{Nd}")).any():
         encoded = texts.filter(rest).combine_chunks().dictionary_encode()
         codes, rows = encoded.indices.to_numpy(), np.flatnonzero(rest)
-        digits, marks = zip(*map(_undress, encoded.dictionary.to_pylist()), strict=True)
-        undressed = pa.chunked_array([digits], pa.string())
-        point[rest], comma[rest] = (
-            _cast(undressed, ".", ",")[codes],
-            _cast(undressed, ",", ".")[codes],
-        )
+        digits, marks = zip(*map(_split_unit, encoded.dictionary.to_pylist()), strict=True)
+        stripped = pa.chunked_array([digits], pa.string())
+        point[rest] = _cast(stripped, ".", ",")[codes]
+        comma[rest] = _cast(stripped, ",", ".")[codes]
         read = ~(np.isnan(point[rest]) & np.isnan(comma[rest]))
         found, first = np.unique(np.array(marks)[codes[read]], return_index=True)
         units = dict(zip(found.tolist(), rows[read][first].tolist(), strict=True)) | units
-    return Readings({".": point, ",": comma}, units)
+    return Numbers({".": point, ",": comma}, units)
 
 
 def _cast(texts: Any, decimal: str, thousands: str) -> Array:
@@ -84,12 +82,12 @@ def _matches(texts: Any, pattern: str) -> Array:
 
 def _plain_marks(text: str) -> str:
     """Write the digits of every script, and typographers' signs and spaces, in ASCII."""
-    return re.sub(r"\d", lambda digit: str(int(digit[0])), text.translate(_SAME))
+    return re.sub(r"\d", lambda digit: str(int(digit[0])), text.translate(_TO_ASCII))
 
 
-def _undress(text: str) -> tuple[str | None, str]:
+def _split_unit(text: str) -> tuple[str | None, str]:
     """Return the bare number and its unit."""
-    parts = _DRESSED.fullmatch(text if text.isascii() else _plain_marks(text))
+    parts = _WITH_UNIT.fullmatch(text if text.isascii() else _plain_marks(text))
     if not parts:
         return None, ""
     signs = "".join(filter(None, parts.group("open", "sign", "inner", "minus")))

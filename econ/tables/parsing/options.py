@@ -1,7 +1,5 @@
-"""What the user may say of a file, the limits on files, and how names are compared."""
+"""What the user may say of a file, and the limits on files."""
 
-import unicodedata
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 # A table is read whole, and takes many times its size in memory.
@@ -41,26 +39,3 @@ def check_size(n_bytes: int, n_rows: int = 0, n_columns: int = 0) -> None:
         raise TableError(f"It has {n_columns:,} columns; the limit is {MAX_COLUMNS:,}. {advice}")
     if n_rows * n_columns > MAX_CELLS:
         raise TableError(f"It has more cells than the limit of {MAX_CELLS:,}. {advice}")
-
-
-def tidy(text: str) -> str:
-    """Return `text` with composed accents, single spaces, and no invisible marks."""
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", text).replace("\ufeff", "").replace("\u200b", "")
-    return " ".join(text.split())
-
-
-def key(name: str) -> str:
-    """Return what two spellings of one name have in common."""
-    return tidy(name).casefold()
-
-
-def listed(items: Sequence[object], most: int = 8) -> str:
-    """Quote the first few `items`."""
-    text = ", ".join(ellipsis(repr(item)) for item in items[:most])
-    return text if len(items) <= most else f"{text} and {len(items) - most:,} more"
-
-
-def ellipsis(text: str, width: int = 60) -> str:
-    """Cut a long `text` short."""
-    return text if len(text) <= width else text[: width - 3] + "..."

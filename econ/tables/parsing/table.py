@@ -1,33 +1,40 @@
-"""A file's columns, turned into values one at a time."""
+"""A file's columns, found by name and turned into values one at a time."""
 
 import difflib
-import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from econ.dictionaries.arrays import Array
-from econ.tables.values import kind_of
+from econ.tables.values import as_levels, kind_of
 
 from . import words
-from .column import Rivals, TextColumn
-from .layout import Cells, rows_text
-from .options import Options, TableError, ellipsis, key, listed
-
-# More distinct values than this are no slip of the hand, and no short list of categories.
-_MANY = 12
-# Fewer cells than this that prove a convention may be typing errors, if more leave it open.
-_PROOFS = 5
-_FLAGS = {
-    "number": {".": "--decimal point", ",": "--decimal comma"},
-    "date": {"dmy": "--date-order dmy", "mdy": "--date-order mdy"},
-}
+from .column import TextColumn
+from .conventions import Conventions
+from .kinds import guess_kind
+from .layout import Cells
+from .options import Options, TableError
+from .text import listed, name_key, rows_text, shorten, word_key
 
 
 class Table:
     """The columns of a file. Those that nobody asks for cannot cause an error.
+
+    Parameters
+    ----------
+    names : sequence of str
+    columns : sequence
+        `Cells`, or pyarrow arrays for the columns that Parquet stores with a type.
+    rows : ndarray of int
+        Each row's number in the file.
+    options : Options
+    notes : list of str
+        What was guessed or left out, for the user to check. Reading values adds to them.
+    delimiter : str
+    training : mapping
+        The `source` of the file that a model was fitted to, if this one is read for it.
 
     Attributes
     ----------
@@ -35,42 +42,46 @@ class Table:
         A column without a name is called ``column N``.
     unnamed : set of int
         The positions of those columns.
-    rows : ndarray of int
-        Each row's number in the file.
-    notes : list of str
-        What was guessed or left out, for the user to check.
-    conventions : dict
-        The file's "delimiter", and the "number" and "date" conventions that were found.
-    habits : dict
-        The `conventions` of an earlier file, which decide what this one leaves open.
+    rows, notes
     """
 
     def __init__(
         self,
         names: Sequence[str],
-        columns: Sequence[Cells | pd.Series],
+        columns: Sequence[Any],
         rows: Array,
         options: Options,
         notes: list[str],
-        delimiter: str = "",
+        delimiter: str,
+        training: Mapping[str, Any],
     ) -> None:
         self.names = [name or f"column {j}" for j, name in enumerate(names, 1)]
         self.unnamed = {j for j, name in enumerate(names) if not name}
-        self.rows, self.options, self.notes = rows, options, notes
-        self.conventions = {"delimiter": delimiter}
-        self.habits: dict[str, str] = {}
-        self._columns = [TextColumn(c, options) if isinstance(c, Cells) else c for c in columns]
-        self._keys = [key(name) for name in self.names]
-        self._evidence: dict[str, set[str]] = {}
+        self.rows, self.notes, self._options = rows, notes, options
+        self._columns: list[Any] = [
+            TextColumn(name, column, rows, options) if isinstance(column, Cells) else column
+            for name, column in zip(self.names, columns, strict=True)
+        ]
+        self._keys = [name_key(name) for name in self.names]
+        texts = [column for column in self._columns if isinstance(column, TextColumn)]
+        self._conventions = Conventions(texts, options, delimiter, training)
+        self._units: dict[str, str] = {}
+        self._training_units: Mapping[str, str] | None = training.get("units")
+
+    @property
+    def source(self) -> dict[str, Any]:
+        """How the values so far were written. A model keeps it, to read later files alike."""
+        return self._conventions.found | {"missing": self._options.missing, "units": self._units}
 
     def has(self, name: str) -> bool:
         """Whether some column has that name, whatever its letter case and spacing."""
-        return key(name) in self._keys
+        return name_key(name) in self._keys
 
     def find(self, name: str) -> int:
         """Return the position of the one column that is meant by `name`."""
-        wanted = key(name)
-        found = [j for j, own in enumerate(self._keys) if own == wanted]
+        wanted = name_key(name)
+        found = [j for j, key in enumerate(self._keys) if key == wanted]
+        found = [j for j in found if word_key(self.names[j]) == word_key(name)] or found
         found = [j for j in found if self.names[j] == name] or found
         if len(found) > 1:
             raise TableError(
@@ -95,69 +106,60 @@ class Table:
         )
 
     def kind(self, j: int) -> str:
-        """Return the kind of column `j`, as the encoder names them. Stray cells do not count."""
+        """Return the kind of column `j`, as the encoder names them."""
         column = self._columns[j]
-        if not isinstance(column, TextColumn):
-            return kind_of(column, self.names[j])
-        if not column.filled.any():
-            return "number" if column.gaps(()).all() else "category"
-        if column.is_boolean():
-            return "boolean"
-        for kind in ("number", "date", "duration"):
-            if not column.could_be(kind):
-                continue
-            good = column.readable(kind)
-            bad = column.filled & ~good
-            if not bad.any():
-                if kind == "number" and (padded := column.zero_padded()).any():
-                    self._note(
-                        j,
-                        f"has {self._quote(j, padded)}: read as a number. If it holds codes, give "
-                        f"--categorical {self.names[j]!r}.",
-                    )
-                return kind
-            n_good, n_bad = column.count_distinct(good), column.count_distinct(bad)
-            if good.sum() < bad.sum() and n_good <= _MANY * n_bad:
-                continue
-            if n_bad <= max(_MANY, n_good / 10):
-                return kind
-            self._note(j, f"mixes {kind}s with text such as {self._quote(j, bad)}: read as text.")
-            return "category"
-        texts = column.sample.distinct[1]
-        units = [re.fullmatch(r"[-+<>~]?[\d.,]+ ?(\D{1,8})", text) for text in texts]
-        if sum(map(bool, units)) > max(_MANY, len(texts) / 2):
-            example = self._quote(j, column.filled)
-            self._note(j, f"is read as text. If {example} is a number, remove the unit.")
-        return "category"
+        if isinstance(column, TextColumn):
+            kind, doubt = guess_kind(column)
+            self._note(j, doubt)
+            return kind
+        try:
+            return kind_of(column.to_pandas(), self.names[j])
+        except ValueError as error:
+            raise TableError(f"{error} Or give --ignore {self.names[j]!r}.") from None
 
-    def values(self, j: int, kind: str, levels: Collection[str] | None = None) -> pd.Series:
+    def values(
+        self, j: int, kind: str, *, levels: Collection[str] | None = None, flags: Sequence[str] = ()
+    ) -> pd.Series:
         """Return column `j` as that `kind`.
 
         Categories are matched to the known `levels`. Without them, spellings are unified.
+        An error about a stray cell also offers the `flags`, which take the column's name.
         """
         column = self._columns[j]
         if not isinstance(column, TextColumn):
-            if column.dtype.kind == "f" and (infinite := np.isinf(column.to_numpy())).any():
-                row = self.rows[infinite.argmax()]
-                raise TableError(f"Column {self.names[j]!r} has infinity in row {row}.")
-            return column.astype("category") if kind == "category" else column
+            return self._typed(j, kind, levels)
         if kind == "category":
             return self._categories(j, levels)
-        rivals = column.rivals(kind)
-        convention = self._convention(j, kind, rivals)
-        values = rivals[convention]
+        convention, doubt = self._conventions.choose(column, kind)
+        self._note(j, doubt)
+        values = column.readings(kind)[convention]
         if (stray := column.filled & np.isnan(values)).any():
-            raise self._stray(j, kind, stray, expected=levels is not None)
+            raise _stray_error(column, kind, stray, flags)
         if kind == "number":
-            self._check_units(j)
+            self._check_unit(j)
         return pd.Series(values, dtype="boolean" if kind == "boolean" else None)
 
     def written(self, j: int) -> list[Any]:
         """Return the cells of column `j` as they are written."""
         column = self._columns[j]
-        if isinstance(column, TextColumn):
-            return column.written.to_pylist()
-        return column.astype(object).where(column.notna(), None).tolist()
+        return (column.written if isinstance(column, TextColumn) else column).to_pylist()
+
+    def _typed(self, j: int, kind: str, levels: Collection[str] | None) -> pd.Series:
+        values, name = self._columns[j].to_pandas(), self.names[j]
+        if markers := self._options.missing:
+            codes, texts = as_levels(values, name)
+            marked = [i for i, text in enumerate(texts) if text in markers]
+            values = values.mask(np.isin(codes, marked))
+        if values.dtype.kind == "f" and (infinite := np.isinf(values.to_numpy())).any():
+            at = infinite.argmax()
+            raise TableError(
+                f"Column {name!r} has infinity in row {self.rows[at]}. Mend it, or give "
+                f"--missing {values[at]}."
+            )
+        if kind == "category" and levels:
+            codes, texts = as_levels(values, name)
+            values = pd.Series(np.array([*words.known_spelling(texts, levels), None])[codes])
+        return values.astype("category") if kind == "category" else values
 
     def _categories(self, j: int, levels: Collection[str] | None) -> pd.Series:
         column = self._columns[j]
@@ -170,96 +172,50 @@ class Table:
         changed = np.array([a != b for a, b in zip(texts, spelt, strict=True)], bool)[codes] & ~gaps
         if levels is None and changed.any():
             usual = spelt[codes[changed.argmax()]]
-            self._note(j, f"has {self._quote(j, changed)}: read as {usual!r}.")
+            self._note(j, f"has {column.quote(changed)}: read as {usual!r}.")
         return pd.Series(np.array(spelt, object)[codes], dtype=object).mask(gaps).astype("category")
 
-    def _convention(self, j: int, kind: str, rivals: Rivals) -> str:
-        """Choose by the flag, else the column, else the other columns, else the file's type."""
-        if len(rivals) == 1:
-            return ""
-        given = self.options.decimal if kind == "number" else self.options.date_order
-        (one, first), (_, second) = rivals.items()
-        open_ = (first != second) & ~np.isnan(first) & ~np.isnan(second)
-        choice = given or _favoured(rivals)
-        if choice:
-            self.conventions[kind] = choice
-        n_proofs = (np.isnan(first) != np.isnan(second)).sum()
-        if given or (choice and n_proofs >= min(_PROOFS, open_.sum())) or not open_.any():
-            return choice or one
-        cell = self._columns[j].cell(at := int(open_.argmax()))
-        means = {name: _shown(values[at]) for name, values in rivals.items()}
-        if not choice and len(evidence := self._other_columns(kind)) == 1:
-            choice = self.conventions[kind] = min(evidence)
-        elif not choice and not evidence:
-            choice = self._usual(kind, cell)
-        if choice is None:
-            either = " or ".join(f"{means[name]} ({flag})" for name, flag in _FLAGS[kind].items())
-            raise TableError(
-                f"Column {self.names[j]!r} is ambiguous: {self._quote(j, open_)} may be {either}."
-            )
-        if not (choice == "." and "." in cell and self.conventions["delimiter"] != ";"):
-            (other,) = (flag for name, flag in _FLAGS[kind].items() if name != choice)
-            self._note(
-                j, f"has {self._quote(j, open_)}: read as {means[choice]} (or give {other})."
-            )
-        return choice
-
-    def _other_columns(self, kind: str) -> set[str]:
-        """Return the conventions that some column of this `kind` proves."""
-        if kind not in self._evidence:
-            columns = [c for c in self._columns if isinstance(c, TextColumn)]
-            columns = [c for c in columns if c.could_be(kind)]
-            whole = [c for c in columns if c.readable(kind).sum() > c.filled.sum() / 2]
-            self._evidence[kind] = set(filter(None, (_favoured(c.rivals(kind)) for c in whole)))
-        return self._evidence[kind]
-
-    def _usual(self, kind: str, cell: str) -> str | None:
-        delimiter = self.conventions["delimiter"]
-        if kind in self.habits and self.habits.get("delimiter") == delimiter:
-            return self.habits[kind]
-        # Where the comma is the decimal mark, spreadsheets save with semicolons or tabs.
-        if kind == "number" and (delimiter == "," or (delimiter != ";" and "." in cell)):
-            return "."
-        return None
-
-    def _stray(self, j: int, kind: str, stray: Array, expected: bool) -> TableError:
-        column, name, rows = self._columns[j], self.names[j], self.rows[stray].tolist()
-        at = int(stray.argmax())
-        message = f"Column {name!r} holds {kind}s, but has {self._quote(j, stray)}"
-        if len(rows) > 1:
-            message += f" (and more in {rows_text(rows[1:])})"
-        if column.readable(kind)[at]:
-            flag = "--decimal" if kind == "number" else "--date-order"
-            return TableError(f"{message}, written by another convention. Mend it, or give {flag}.")
-        ways = [f"--missing {ellipsis(column.cell(at))!r}", f"--skip-row {rows[0]}"]
-        if not expected:
-            ways += [f"--categorical {name!r}", f"--ignore {name!r}"]
-        return TableError(f"{message}. Mend it, or give {', '.join(ways[:-1])} or {ways[-1]}.")
-
-    def _check_units(self, j: int) -> None:
+    def _check_unit(self, j: int) -> None:
         """5 beside 5% may be 5 or 0.05, and dollars are not euros."""
         column = self._columns[j]
         units = column.numbers.units
         if "%" not in units or column.stored is not None:
-            units = {unit: at for unit, at in units.items() if unit}
+            units = {unit: at for unit, at in units.items() if unit or len(units) == 1}
+        cells = [f"{column.cell(at)!r} in row {self.rows[at]}" for at in sorted(units.values())]
         if len(units) > 1:
-            cells = [f"{column.cell(at)!r} in row {self.rows[at]}" for at in sorted(units.values())]
-            raise TableError(f"Column {self.names[j]!r} mixes units: {' and '.join(cells[:2])}.")
+            raise TableError(f"Column {column.name!r} mixes units: {' and '.join(cells[:2])}.")
+        if not units or column.stored is not None:  # a workbook stores 5% as 0.05
+            return
+        (unit,) = units
+        if unit:
+            self._units[self._keys[j]] = unit
+        if self._training_units is None:
+            return
+        before = self._training_units.get(self._keys[j], "")
+        if before != unit and ("%" in (before, unit) or (before and unit)):
+            was = f"was in {before}" if before else "had no unit"
+            percent = " 5% is read as 0.05." * ("%" in (before, unit))
+            self._note(j, f"has {cells[0]}, but {was} at the fit.{percent}")
 
-    def _quote(self, j: int, where: Array) -> str:
-        at = int(where.argmax())
-        return f"{ellipsis(self._columns[j].cell(at))!r} in row {self.rows[at]}"
-
-    def _note(self, j: int, text: str) -> None:
-        self.notes.append(f"Column {self.names[j]!r} {text}")
+    def _note(self, j: int, text: str | None) -> None:
+        if text:
+            self.notes.append(f"Column {self.names[j]!r} {text}")
 
 
-def _favoured(rivals: Rivals) -> str | None:
-    """Return the convention under which more cells can be read, if there is one."""
-    (one, first), (other, second) = rivals.items()
-    lead = int(np.isnan(second).sum()) - int(np.isnan(first).sum())
-    return one if lead > 0 else other if lead < 0 else None
-
-
-def _shown(value: Any) -> str:
-    return f"{value:.12g}" if isinstance(value, float) else str(value.astype("M8[D]"))
+def _stray_error(column: TextColumn, kind: str, stray: Array, flags: Sequence[str]) -> TableError:
+    name, rows, at = column.name, column.rows[stray].tolist(), int(stray.argmax())
+    readable = column.readable(kind)
+    if len(rows) > 1 and not readable.any():
+        return TableError(
+            f"Column {name!r} must hold {kind}s, but has none: it starts with "
+            f"{column.quote(stray)}."
+        )
+    message = f"Column {name!r} holds {kind}s, but has {column.quote(stray)}"
+    if len(rows) > 1:
+        message += f" (and more in {rows_text(rows[1:])})"
+    if readable[at]:
+        flag = "--decimal" if kind == "number" else "--date-order"
+        return TableError(f"{message}, written by another convention. Mend it, or give {flag}.")
+    ways = [f"--missing {shorten(column.cell(at))!r}", f"--skip-row {rows[0]}"]
+    ways += [f"{flag} {name!r}" for flag in flags]
+    return TableError(f"{message}. Mend it, or give {', '.join(ways[:-1])} or {ways[-1]}.")

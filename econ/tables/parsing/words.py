@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 from econ.tables.values import is_number, level_text
 
-from .options import key, tidy
+from .text import tidy, word_key
 
 # In any letter case.
 MISSING = frozenset({"", "n/a", "#n/a", "<na>", "null", "\\n", "?", "-", "--", "\u2013", "\u2014"})
@@ -28,18 +28,21 @@ def one_spelling(texts: Sequence[str], counts: Sequence[int]) -> list[str]:
     totals: Counter[str] = Counter()
     for text, count in zip(texts, counts, strict=True):
         totals[text] += count
-    chosen = {key(text): text for text in sorted(totals, key=lambda text: (totals[text], text))}
-    return [chosen[key(t)] if len(t) > 2 or key(t) == "no" else t for t in texts]
+    chosen = {
+        word_key(text): text for text in sorted(totals, key=lambda text: (totals[text], text))
+    }
+    return [chosen[word_key(t)] if len(t) > 2 or word_key(t) == "no" else t for t in texts]
 
 
 def known_spelling(texts: Sequence[str], levels: Collection[str]) -> list[str]:
     """Replace each text by the one of `levels` that it stands for, if exactly one does."""
     exact = {tidy(level): level for level in levels} | {level: level for level in levels}
-    counts = Counter(map(_loose, levels))
-    loose = {_loose(level): level for level in levels if counts[_loose(level)] == 1}
-    return [exact.get(text) or loose.get(_loose(text), text) for text in texts]
+    keys = [(_loose_key(level), level) for level in set(levels)]
+    counts = Counter(key for key, _ in keys)
+    loose = {key: level for key, level in keys if counts[key] == 1}
+    return [exact.get(text) or loose.get(_loose_key(text), text) for text in texts]
 
 
-def _loose(text: str) -> str:
+def _loose_key(text: str) -> str:
     """A spreadsheet turns 007 into 7, and pandas 7 into 7.0."""
-    return level_text(float(text)) if len(text) < 16 and is_number(text) else key(text)
+    return level_text(float(text)) if len(text) < 16 and is_number(text) else word_key(text)

@@ -15,8 +15,9 @@ from openpyxl.utils import range_boundaries
 
 from econ.tables.values import level_text
 
-from .layout import Row, Stored, named
-from .options import HEAD_ROWS, Options, TableError, check_size, key, listed
+from .layout import Row, Stored, count_named
+from .options import HEAD_ROWS, Options, TableError, check_size
+from .text import listed, word_key
 
 
 def sheet_rows(
@@ -26,6 +27,8 @@ def sheet_rows(
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions
+            if not any(name.startswith("xl/") for name in archive.namelist()):
+                raise TableError("It is a zip or .ods file. Unpack it, or save it as xlsx or CSV.")
             check_size(sum(entry.file_size for entry in archive.infolist()))
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             sheet = _choose(book.worksheets, options.sheet, wanted)
@@ -34,7 +37,7 @@ def sheet_rows(
             # A read-only sheet tells neither of merged cells nor of formulas without values.
             source = archive.read(sheet._worksheet_path)
         yield from _rows(sheet, _merged(source), _formulas(source))
-    except TableError:
+    except (TableError, MemoryError):
         raise
     except Exception as error:  # openpyxl lets through whatever its parsers raise
         raise TableError(f"It is not a readable xlsx workbook ({error}).") from error
@@ -43,20 +46,21 @@ def sheet_rows(
 def _choose(sheets: list[Any], name: str | None, wanted: Collection[str]) -> Any:
     titles = [sheet.title for sheet in sheets]
     if name is not None:
-        if key(name) in (keys := [key(title) for title in titles]):
-            return sheets[keys.index(key(name))]
+        if word_key(name) in (keys := [word_key(title) for title in titles]):
+            return sheets[keys.index(word_key(name))]
         if name.isdecimal() and 1 <= int(name) <= len(sheets):
             return sheets[int(name) - 1]
         raise TableError(f"It has no sheet {name!r} for --sheet, only {listed(titles)}.")
 
     def merit(sheet: Any) -> tuple[int, bool, bool]:
         head = [cells for _, cells in itertools.islice(_rows(sheet, {}, set()), HEAD_ROWS)]
-        found = max((named(cells, wanted) for cells in head), default=0)
+        found = max((count_named(cells, wanted) for cells in head), default=0)
         return found, sheet.sheet_state == "visible", any(len(cells) > 1 for cells in head)
 
     merits = [merit(sheet) for sheet in sheets]
     best = [title for title, own in zip(titles, merits, strict=True) if own == max(merits)]
-    if len(best) > 1 and any(max(merits)[::2]):
+    n_named, _, has_table = max(merits)
+    if len(best) > 1 and (n_named or has_table):
         raise TableError(f"The sheets {listed(best)} could each be meant. Choose with --sheet.")
     return sheets[titles.index(best[0])]
 

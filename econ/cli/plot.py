@@ -1,0 +1,108 @@
+"""``econ plot``."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .messages import check_output, say
+from .options import OUTPUT, TABLE, TableCommand, model_argument, target_option
+
+# How many --input each picture takes.
+_PICTURES = {
+    "overview": 0,
+    "path": 0,
+    "importances": 0,
+    "predictions": 0,
+    "effect": 1,
+    "surface": 2,
+}
+
+
+@click.command(cls=TableCommand)
+@model_argument
+@click.argument("path", metavar="[TABLE]", type=TABLE, required=False)
+@click.option("-o", "--output", type=OUTPUT, required=True, help="A .png, .svg or .pdf file.")
+@click.option(
+    "--kind",
+    type=click.Choice(list(_PICTURES), case_sensitive=False),
+    metavar="KIND",
+    help=f"{', '.join(_PICTURES)}. By default the number of --input decides.",
+)
+@click.option(
+    "-i",
+    "--input",
+    "inputs",
+    metavar="COLUMN",
+    multiple=True,
+    help="Once for an effect, twice for a surface.",
+)
+@target_option
+def plot(
+    model_path: Path,
+    path: Path | None,
+    output: Path,
+    kind: str | None,
+    inputs: tuple[str, ...],
+    target: str | None,
+    **flags: Any,
+) -> None:
+    """Draw a model's path, effects and predictions.
+
+    With a table, effects are averaged over its rows, and predictions are set against its targets.
+
+    \b
+      econ plot model.json houses.csv -o overview.png
+      econ plot model.json -i area -i age -o surface.png
+    """
+    check_output(output, model_path, path)
+    kind = kind or ("overview", "effect", "surface")[min(len(inputs), 2)]
+    if len(inputs) != _PICTURES[kind]:
+        raise click.UsageError(f"--kind {kind} takes {_PICTURES[kind]} --input, got {len(inputs)}.")
+    if kind == "predictions" and path is None:
+        raise click.UsageError("--kind predictions needs a TABLE that has the target.")
+    from econ import plots
+    from econ.extras import require
+
+    from .data import load_formula
+
+    pyplot = require("matplotlib.pyplot", "plot")
+    pyplot.switch_backend("agg")
+    model = load_formula(model_path)
+    arguments: list[Any] = [_column(model, name) for name in inputs]
+    if path is not None and kind not in ("path", "importances"):
+        arguments += _rows(model, path, flags, kind, target)
+    drawing = getattr(plots, f"plot_{kind}")(model, *arguments)
+    try:
+        plots.save_figure(drawing, output)
+    finally:
+        pyplot.close(drawing.figure)
+    say(f"Saved {output}.")
+
+
+def _column(model: Any, name: str) -> str:
+    """Return the model's own spelling of a column's name."""
+    from econ.estimators.inputs import column_names
+    from econ.tables.parsing.text import name_key
+
+    names = column_names(model)
+    alike = (own for own in names if name_key(own) == name_key(name))
+    return name if name in names else next(alike, name)
+
+
+def _rows(
+    model: Any, path: Path, flags: dict[str, Any], kind: str, target: str | None
+) -> list[Any]:
+    """Return X, and y if the picture has a use for it."""
+    from .data import class_texts, examples_for, inputs_for, opened_for
+
+    with opened_for(model, path, flags) as table:
+        has_target = target or table.has(getattr(model, "target_name_", None) or "")
+        if kind != "predictions" and not (kind == "overview" and has_target):
+            return [inputs_for(model, table)]
+        X, y = examples_for(model, table, target)
+    if not hasattr(model, "classes_"):
+        return [X, y]
+    labels = dict(zip(class_texts(model), model.classes_.tolist(), strict=True))
+    known = [text in labels for text in y]
+    return [X[known], [labels[text] for text in y[known]]]

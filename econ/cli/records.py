@@ -1,0 +1,43 @@
+"""Columns of results as CSV, TSV or JSON."""
+
+import json
+import math
+import re
+from typing import Any
+
+Columns = dict[str, list[Any]]
+
+# What a spreadsheet would run as a formula; some also take the full-width signs. A signed
+# number or a lone sign is harmless.
+_FORMULA = re.compile(
+    r"(?![+-]([\d.,]+([eE][+-]?\d+)?)?\Z)\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r]"
+)
+# A spreadsheet may split at any of these, whichever is the delimiter, and so start a formula.
+_NEEDS_QUOTES = re.compile(r'[,;\t"\r\n]')
+
+
+def as_delimited(columns: Columns, delimiter: str) -> str:
+    """Return a header and the rows, in which text stays text in a spreadsheet."""
+    rows = (columns, *zip(*columns.values(), strict=True))
+    return "".join(delimiter.join(map(_cell, row)) + "\n" for row in rows)
+
+
+def as_json_records(columns: Columns) -> str:
+    """Return a list with one object for each row."""
+    rows = zip(*columns.values(), strict=True)
+    records = (dict(zip(columns, map(_json_value, row), strict=True)) for row in rows)
+    return "[" + ",\n ".join(json.dumps(record, default=str) for record in records) + "]\n"
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, int | float):
+        return str(value)
+    text = "" if value is None else str(value)
+    if _FORMULA.match(text):
+        text = f"'{text}"
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _json_value(value: Any) -> Any:
+    """JSON has neither infinity nor NaN."""
+    return None if isinstance(value, float) and not math.isfinite(value) else value

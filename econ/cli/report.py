@@ -1,0 +1,82 @@
+"""What ``econ fit`` says it did, as data for ``--json`` and as lines."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from econ.tables.encoder import Column
+from econ.tables.parsing.text import listed, rows_text
+
+from .training import Training
+
+
+def report_training(data: Training, columns: Sequence[Column]) -> dict[str, Any]:
+    """Return the task, and how the rows and the encoder's `columns` are used."""
+    unused = {column.name: column.note for column in columns if column.kind == "unused"}
+    used = [column for column in columns if column.kind != "unused"]
+    return {
+        "task": data.task,
+        "task_reason": data.reason,
+        "target": data.y.name,
+        "n_rows": len(data.y),
+        "rows_left_out": data.rows_left_out,
+        "columns": [{"name": c.name, "kind": c.kind, "use": _use_of(c)} for c in used],
+        "columns_left_out": data.columns_left_out | unused,
+    }
+
+
+def report_outcome(model: Any, data: Training) -> dict[str, Any]:
+    """Return the error and the size of the fitted `model`."""
+    shares = data.weights / data.weights.sum()
+    if data.task == "regression":
+        y = data.y.to_numpy()
+        baseline = np.hypot.reduce(np.abs(y - shares @ y) * np.sqrt(shares))
+    else:
+        baseline = 1 - np.bincount(data.y.factorize()[0], shares).max()
+    return {
+        "classes": getattr(model, "classes_", None),
+        "cv_metric": "rmse" if data.task == "regression" else "error_rate",
+        "cv_error": getattr(model, "cv_error_", None),
+        "baseline_error": float(baseline),
+        "n_terms": model.n_terms_,
+        "alpha": model.alpha_,
+        "stop_reason": model.stop_reason_,
+    }
+
+
+def report_lines(report: dict[str, Any]) -> list[str]:
+    """Return the same report for a reader."""
+    lines = [
+        f"Task: {report['task']} of {report['target']!r} ({report['task_reason']}; see --task)",
+        f"Rows: {report['n_rows']:,} used",
+    ]
+    for reason, rows in report["rows_left_out"].items():
+        lines.append(f"  {len(rows):,} left out, with {reason}: {rows_text(rows)}")
+    uses = {column["name"]: column["use"] for column in report["columns"]}
+    uses |= {name: f"left out: {why}" for name, why in report["columns_left_out"].items()}
+    width = min(max(map(len, uses)), 30)
+    lines += ["Columns:", *(f"  {name:{width}}  {use}" for name, use in uses.items())]
+    if "n_terms" not in report:
+        return lines
+    error, baseline = report["cv_error"], report["baseline_error"]
+    if error is None:
+        text = "none, since no fold ran"
+    elif report["task"] == "regression":
+        text = f"RMSE {error:.6g} (always predicting the mean: {baseline:.6g})"
+    else:
+        text = f"{error:.1%} misclassified (always predicting the commonest class: {baseline:.1%})"
+    stopped = " (stopped by --max-time)" * (report["stop_reason"] == "max_time")
+    return [*lines, f"Cross-validated error: {text}", f"Terms: {report['n_terms']}{stopped}"]
+
+
+def _use_of(column: Column) -> str:
+    """Say how a column is used."""
+    if column.kind == "category":
+        if column.fallback is None:
+            text = f"categories: {listed(column.levels, 5)}; the rare ones count as one"
+        else:
+            text = f"categories: {listed(sorted(column.levels + (column.others or ())), 5)}"
+        return text + "; missing is one more" * column.flags_missing
+    text = {"date": "date, in days", "duration": "time, in days"}.get(column.kind, column.kind)
+    return text + "; missing values get the median and a flag" * column.flags_missing
