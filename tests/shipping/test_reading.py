@@ -69,7 +69,7 @@ def test_four_digits_suffice_in_any_units(dictionary):
 
 def test_a_bump_on_a_skewed_input_is_placed_in_its_own_units():
     x = np.exp(6 * U[:, :1])
-    model = ECONRegressor(max_terms=1, alpha=0.003, random_state=0)
+    model = ECONRegressor(GaussianDIAG(), alpha=0.003, max_terms=1, random_state=0, scaling="rank")
     text = model.fit(x, np.exp(-(np.log(x[:, 0] / 20) ** 2))).formula()
     assert float(re.search(r"\(g1\(x0\) - g1\((.*?)\)\)\*\*2", text)[1]) == pytest.approx(
         20, rel=0.2
