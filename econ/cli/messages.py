@@ -82,7 +82,7 @@ def write_output(text: str, output: Path) -> None:
 
 def _is_same_file(source: Path, output: Path) -> bool:
     try:
-        status = os.fstat(sys.stdin.fileno()) if source == DASH else source.stat()
-    except OSError:
+        status = os.fstat(0) if source == DASH else source.stat()
+    except OSError:  # standard input is closed
         return False
     return os.path.samestat(status, output.stat())

@@ -1,4 +1,5 @@
 import csv
+import errno
 import io
 import json
 import os
@@ -226,6 +227,14 @@ def test_a_redirected_input_is_not_overwritten():
     assert "would be overwritten" in done.stderr
 
 
+def test_a_closed_pipe_ends_the_command_quietly(monkeypatch):
+    def closed(*_):
+        raise BrokenPipeError(errno.EPIPE, "Broken pipe")
+
+    monkeypatch.setattr("econ.cli.predict.write_output", closed)
+    assert not run("predict price.json test.csv", 1).stderr
+
+
 def test_a_total_without_a_label_gets_a_note():
     rows = "x,y\n1,2.5\n2,4\n3,7\n"
     assert "--skip-row 5" in run("fit - -t y --dry-run", input=rows + ",13.5\n").stderr
@@ -293,6 +302,7 @@ def test_plot(arguments, tmp_path):
         ("fit train.csv -t type --task regression", None, 1, "must hold numbers, but has none"),
         ("fit - -t y -o price.json", "x,y\n1,2\nten,3\n4,5\n", 1, "'ten' in row 3"),
         ("fit - -t y", "x,x,y\n1,2,3\n4,5,6\n", 1, "Columns 1, 2 are all named 'x'"),
+        ("fit - -t sold --task regression", TRAIN.to_parquet(), 1, "must hold numbers, not time"),
         ("fit - -t y", "x,y\n", 1, "no rows"),
         ("fit - -t y", "y\n1\n2\n", 1, "No column is left"),
         ("predict price.json -", "area\n1\n", 1, "needs 'type', 'built'"),
@@ -301,6 +311,7 @@ def test_plot(arguments, tmp_path):
         ("export price.json -o m.xyz", None, 2, "--format"),
         ("plot price.json -i nothing -o p.png", None, 1, "nothing"),
     ],
+    ids=lambda value: "bytes" if isinstance(value, bytes) else None,
 )
 def test_a_mistake_is_named_and_loses_nothing(command, content, status, message):
     before = Path("price.json").read_bytes(), Path("train.csv").read_bytes()

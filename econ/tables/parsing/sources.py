@@ -83,7 +83,7 @@ def read_table(
 
 def _content(path: str | os.PathLike[str]) -> bytes:
     if os.fspath(path) == "-":
-        content = sys.stdin.buffer.read(MAX_BYTES + 1)
+        content = sys.stdin.buffer.read(MAX_BYTES + 1) if sys.stdin else b""  # it may be closed
     else:
         check_size(os.path.getsize(path))
         with open(path, "rb") as file:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from econ.dictionaries.arrays import Array
-from econ.tables.values import as_levels, kind_of
+from econ.tables.values import as_levels, as_numbers, kind_of
 
 from . import words
 from .column import TextColumn
@@ -145,6 +145,7 @@ class Table:
         return (column.written if isinstance(column, TextColumn) else column).to_pylist()
 
     def _typed(self, j: int, kind: str, levels: Collection[str] | None) -> pd.Series:
+        """Return a column that Parquet stores with a type."""
         values, name = self._columns[j].to_pandas(), self.names[j]
         if markers := self._options.missing:
             codes, texts = as_levels(values, name)
@@ -156,10 +157,17 @@ class Table:
                 f"Column {name!r} has infinity in row {self.rows[at]}. Mend it, or give "
                 f"--missing {values[at]}."
             )
-        if kind == "category" and levels:
+        if kind != "category":
+            try:
+                as_numbers(values, kind, name)
+            except ValueError:
+                stored = self._columns[j].type
+                raise TableError(f"Column {name!r} must hold {kind}s, not {stored}.") from None
+            return values
+        if levels:
             codes, texts = as_levels(values, name)
             values = pd.Series(np.array([*words.known_spelling(texts, levels), None])[codes])
-        return values.astype("category") if kind == "category" else values
+        return values.astype("category")
 
     def _categories(self, j: int, levels: Collection[str] | None) -> pd.Series:
         column = self._columns[j]
