@@ -36,7 +36,7 @@ class ReadingMixin(TransformerMixin):
     n_features_in_: int
     predict: Any
 
-    def formula(self, digits: int = 4) -> str:
+    def formula(self, *, digits: int = 4) -> str:
         """Return the model as text in the columns' own units, most important term first.
 
         Parameters
@@ -51,7 +51,7 @@ class ReadingMixin(TransformerMixin):
         """
         return formula(view_of(self), digits)
 
-    def summary(self, max_terms: int | None = 20, digits: int = 4) -> str:
+    def summary(self, *, max_terms: int | None = 20, digits: int = 4) -> str:
         """Return a report: the error, the inputs and terms by importance, and any mappings.
 
         Parameters

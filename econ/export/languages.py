@@ -14,7 +14,7 @@ from .symbolic import expressions, script
 LANGUAGES = ("python", "c", "sympy", "latex")
 
 
-def export(model: Any, language: str, name: str = "predict", *, digits: int = 4) -> str:
+def export(model: Any, language: str, *, name: str = "predict", digits: int = 4) -> str:
     """Return a fitted model as source text that needs no ECON.
 
     Parameters

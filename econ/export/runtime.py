@@ -10,13 +10,18 @@ import numpy as np
 
 def _table(X: Any, names: Any, by_name: Any) -> Any:
     """Return the number of rows, and a function from a column's position to its values."""
+
+    def unmasked(values: Any) -> Any:
+        masked = isinstance(values, np.ma.MaskedArray)
+        return np.where(values.mask, np.array(None), values.data) if masked else values
+
     if isinstance(X, dict) or (by_name and hasattr(X, "columns")):
         lengths = {len(values) for values in X.values()} if isinstance(X, dict) else {len(X)}
         if len(lengths) != 1:
             raise ValueError("X must hold columns of one length.")
         keys = {str(key): key for key in getattr(X, "keys", list)()}  # a name may be a number
-        return lengths.pop(), lambda j: X[keys.get(names[j], names[j])]
-    rows = np.asarray(X, dtype=object if isinstance(X, (list, tuple)) else None)
+        return lengths.pop(), lambda j: unmasked(X[keys.get(names[j], names[j])])
+    rows = np.asarray(unmasked(X), dtype=object if isinstance(X, (list, tuple)) else None)
     if rows.ndim != 2 or rows.shape[1] != len(names):
         raise ValueError(f"X must have rows of {len(names)} entries, got shape {rows.shape}.")
     return len(rows), lambda j: rows[:, j]

@@ -182,7 +182,7 @@ class Equations:
 
 def _flags(view: View) -> dict[str, Flags]:
     """Return the group of each input that is 0 or 1. A category's inputs exclude one another."""
-    flags = {}
+    flags: dict[str, Flags] = {}
     for column, features in zip(
         view.encoder.columns, features_by_column(view.encoder), strict=True
     ):

@@ -222,6 +222,13 @@ def test_every_family_exports(family, scaling, compile_c):
     assert latex.count("{") == latex.count("}")
 
 
+def test_python_reads_a_masked_entry_as_missing():
+    model = ECONRegressor(families.Linear(), alpha=0.003).fit(X, y)
+    predict, masked = run_python(export(model, "python"))["predict"], np.ma.masked_less(X, 0.2)
+    for form in (masked, {"x0": masked[:, 0], "x1": masked[:, 1]}):
+        np.testing.assert_allclose(predict(form), model.predict(masked.filled(np.nan)), **CLOSE)
+
+
 class Stale(families.GaussianCST):
     def evaluate(self, params, X):
         return super().evaluate(params, X) ** 2

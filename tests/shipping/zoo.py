@@ -129,9 +129,11 @@ def from_the_command_line():
     """`econ fit` also notes how its file was written."""
     with tempfile.TemporaryDirectory() as folder:
         table, model = f"{folder}/table.csv", f"{folder}/model.json"
-        FRAME.assign(price=y)[TRAIN].to_csv(table, index=False, sep=";", decimal=",")
+        shares = FRAME["size"].map("{:.0f}%".format, na_action="ignore")
+        style = {"sep": ";", "decimal": ",", "date_format": "%d/%m/%Y", "na_rep": "-999"}
+        FRAME.assign(size=shares, price=y)[TRAIN].to_csv(table, index=False, **style)
         arguments = ["fit", table, "--target", "price", "--alpha", "0.05", "-o", model]
-        result = CliRunner().invoke(main, arguments)
+        result = CliRunner().invoke(main, [*arguments, "--missing", "-999"])
         assert result.exit_code == 0, result.output
         return econ.load(model)
 
