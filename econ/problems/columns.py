@@ -131,8 +131,11 @@ class ColumnSet(WorkingSet):
             offsets = columns @ self.problem.sample_weight
         new = np.subtract(columns, offsets[:, None], out=self._store[k:m])
         means = self._means(new)
-        weighted = np.multiply(new, self._row_weights, out=columns)
-        block = weighted @ self._store[:m].T
+        block, root = np.empty((m - k, m)), np.sqrt(self._row_weights)
+        weighted = np.multiply(new, root, out=columns)
+        block[:, k:] = weighted @ weighted.T  # a symmetric product costs half
+        if k:
+            block[:, :k] = np.multiply(weighted, root, out=weighted) @ self.columns.T
         block -= self.mass * np.outer(means, np.concatenate([self.means, means]))
         # Centring a constant column leaves rounding, which must not be fitted.
         flat = np.diagonal(block, k) <= self.mass * (ROUNDING * offsets) ** 2
