@@ -16,6 +16,8 @@ from .partitions import apply, reduce
 
 # How many partitions climb at each search. All their candidates are confirmed on all rows.
 _CLIMBERS = 2
+# Folds are drawn inside each partition, so nothing can name a row.
+NO_ROW_NUMBERS = "With Dask input, cv must be None or a number, and groups None."
 
 
 @dataclass(frozen=True)
@@ -48,12 +50,14 @@ class ClusterRows(Rows):
     def mass(self, selection: Side) -> float:
         return float(self._partition_masses(selection).sum())
 
-    def splits(self, n_folds: int, n_used: int, seed: int) -> list[tuple[Side, Side]]:
-        """Return those of the first `n_used` random folds that have weight on both sides."""
+    def splits(self, y: Any, n_folds: int, n_used: int, seed: int) -> list[tuple[Side, Side]]:
         pairs = [
             (Side(seed, n_folds, i, False), Side(seed, n_folds, i, True)) for i in range(n_used)
         ]
         return [(train, test) for train, test in pairs if self.mass(train) and self.mass(test)]
+
+    def length(self) -> int:
+        raise ValueError(NO_ROW_NUMBERS)
 
     def _partition_masses(self, side: Side | None) -> Array:
         if side not in self._masses:

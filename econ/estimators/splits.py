@@ -2,7 +2,7 @@
 
 import math
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 import numpy as np
 from sklearn.model_selection import GroupKFold, check_cv
@@ -10,10 +10,7 @@ from sklearn.utils import check_array
 
 from econ.dictionaries.arguments import check_count
 from econ.dictionaries.arrays import Array
-from econ.rows.rows import ArrayRows, Rows
-
-if TYPE_CHECKING:
-    from econ.cluster.rows import ClusterRows
+from econ.rows.rows import Rows
 
 FOLDS = 5
 # More held-out rows than this hardly change the choice of alpha, so further folds are skipped.
@@ -43,20 +40,19 @@ def make_splits(
 
     If they are not `wanted`, only check the arguments.
     """
+    counted = cv is None or isinstance(cv, Integral)
     if isinstance(cv, Integral):
         check_count("cv", cv, 2)
-    if not isinstance(rows, ArrayRows):
-        if groups is not None or not (cv is None or isinstance(cv, Integral)):
-            raise ValueError("With Dask input, cv must be None or a number, and groups None.")
-        return cast("ClusterRows", rows).splits(*_plan(cv, rows.count), seed) if wanted else []
-    if groups is not None and len(groups) != len(rows.weight):
-        raise ValueError(f"groups has {len(groups)} entries for {len(rows.weight)} rows.")
+    if groups is not None or not counted:
+        length = rows.length()
+        if groups is not None and len(groups) != length:
+            raise ValueError(f"groups has {len(groups)} entries for {length} rows.")
     if not wanted:
         return []
-    if cv is None or isinstance(cv, Integral):
+    if counted:
         n_folds, n_used = _plan(cv, rows.count)
         if groups is None:
-            return _dealt(np.asarray(y), np.flatnonzero(rows.weight), n_folds, n_used, seed)
+            return rows.splits(y, n_folds, n_used, seed)
         if (n_groups := len(np.unique(groups))) < 2:
             raise ValueError("groups must hold at least two groups to cross-validate.")
         cv = GroupKFold(min(n_folds, n_groups))
@@ -76,17 +72,3 @@ def _plan(cv: Any, n_rows: int) -> tuple[int, int]:
         return int(cv), int(cv)
     n_folds = FOLDS if n_rows < _ENOUGH_HELD_OUT * 50 else 2 * FOLDS
     return n_folds, min(math.ceil(_ENOUGH_HELD_OUT * n_folds / n_rows), n_folds)
-
-
-def _dealt(
-    y: Array, rows: Array, n_folds: int, n_used: int, seed: int
-) -> list[tuple[Array, Array]]:
-    """Deal the rows out in the order of their targets, so that every fold sees their range."""
-    if len(rows) < 2:
-        return []
-    rng, n_folds = np.random.default_rng(seed), min(n_folds, len(rows))
-    rows = rng.permutation(rows)
-    rows = rows[np.argsort(y.reshape(len(y), -1)[rows, 0], kind="stable")]
-    rounds = np.tile(np.arange(n_folds), (-(-len(rows) // n_folds), 1))
-    fold = rng.permuted(rounds, axis=1).ravel()[: len(rows)]
-    return [(rows[fold != i], rows[fold == i]) for i in range(min(n_used, n_folds))]

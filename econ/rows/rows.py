@@ -1,5 +1,6 @@
 """What a fit asks of the user's rows."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -34,6 +35,17 @@ class Rows(ABC):
     def mass(self, selection: Any) -> float:
         """Return the selected rows' total weight."""
 
+    @abstractmethod
+    def splits(self, y: Any, n_folds: int, n_used: int, seed: int) -> list[tuple[Any, Any]]:
+        """Return the training and the held-out selection of the first `n_used` random folds.
+
+        `y` is the target as the user gave it. Both sides of each fold have some weight.
+        """
+
+    @abstractmethod
+    def length(self) -> int:
+        """Return how many rows a splitter or groups must cover; raise if rows have no numbers."""
+
 
 class ArrayRows(Rows):
     """Rows on this machine, which are selected by their numbers."""
@@ -44,3 +56,17 @@ class ArrayRows(Rows):
 
     def mass(self, selection: Array) -> float:
         return float(self.weight[selection].sum())
+
+    def splits(self, y: Any, n_folds: int, n_used: int, seed: int) -> list[tuple[Array, Array]]:
+        """Deal the rows out in the order of their targets, so that every fold sees their range."""
+        if self.count < 2:
+            return []
+        rng, n_folds = np.random.default_rng(seed), min(n_folds, self.count)
+        rows = rng.permutation(np.flatnonzero(self.weight))
+        rows = rows[np.argsort(np.asarray(y).reshape(self.length(), -1)[rows, 0], kind="stable")]
+        rounds = np.tile(np.arange(n_folds), (math.ceil(len(rows) / n_folds), 1))
+        fold = rng.permuted(rounds, axis=1).ravel()[: len(rows)]
+        return [(rows[fold != i], rows[fold == i]) for i in range(min(n_used, n_folds))]
+
+    def length(self) -> int:
+        return len(self.weight)
