@@ -21,7 +21,7 @@ from econ.dictionaries.mix import Mix
 from econ.optimizers import MultiStart
 from econ.photometry import AnisotropicLobes, Table, fit_solid, read
 from econ.photometry.catalogue import files_in
-from econ.photometry.rows import Rows
+from econ.photometry.fitting.rows import Rows
 from econ.problems.families import FamilyDictionary
 from econ.problems.problem import Problem
 from econ.refine.eliminate import eliminate
@@ -185,6 +185,7 @@ def refinement():
         "slide, up to 100 steps": lambda working: slide(working, 0.0, 100),
         "gauss_newton, up to 20 steps": lambda working: gauss_newton(working, 20),
     }
+    maximizer = MultiStart(n_starts=10, n_steps=8, n_warm=0, n_probes=4)
     head("refinement", "error with 6 lobes", "seconds in it")
     for label, refine in ways.items():
         errors, seconds = [], 0.0
@@ -194,9 +195,7 @@ def refinement():
                 Rows.of(table).thinned(1500, rng),
                 Mix([AnisotropicLobes(table.symmetry)], 3),
             )
-            lobes = FamilyDictionary(
-                mix, rows.directions, rows.shares, MultiStart(10, 8, 0), rng, 1
-            )
+            lobes = FamilyDictionary(mix, rows.directions, rows.shares, maximizer, rng, 1)
             problem = Problem(lobes, rows.values[:, None], rows.shares, fit_intercept=False)
             solver = ActiveSetDescent(problem, searches=1)
             for n_terms in range(1, 7):

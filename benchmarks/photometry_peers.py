@@ -13,7 +13,7 @@ from scipy.special import lpmv
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPRegressor
 
-from econ.photometry.rows import Rows
+from econ.photometry.fitting.rows import Rows
 
 RUNS = list(itertools.product((1, 2), ("tanh", "relu"), (0, 1)))  # depth, activation, seed
 KEPT = {  # by symmetry: whether the cosine and the sine of m C have it

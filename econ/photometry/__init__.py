@@ -1,12 +1,12 @@
 """Photometric solids: a luminaire's measured table as a few smooth lobes."""
 
 from .catalogue import fit_catalogue
-from .files import read, write
-from .fit import fit_solid
-from .lobes import AnisotropicLobes, RoundLobes
+from .fitting.fit import fit_solid
+from .formats.files import read, write
+from .geometry.table import Luminaire, Table
+from .model.lobes import AnisotropicLobes, RoundLobes
+from .model.solid import Solid
 from .plots import plot
-from .solid import Solid
-from .table import Luminaire, Table
 
 __all__ = [
     "AnisotropicLobes",

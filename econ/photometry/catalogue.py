@@ -9,10 +9,10 @@ from joblib import Parallel, delayed
 
 from econ.dictionaries.arguments import check_count, check_number
 
-from .files import SUFFIXES, read
-from .fit import check_limits, fit_quietly
-from .solid import Solid
-from .table import Table
+from .fitting.fit import check_limits, fit_quietly
+from .formats.files import SUFFIXES, read
+from .geometry.table import Table
+from .model.solid import Solid
 
 PathLike = str | os.PathLike[str]
 

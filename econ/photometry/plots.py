@@ -9,9 +9,9 @@ from econ.dictionaries.arguments import check_choice
 from econ.dictionaries.arrays import Array
 from econ.extras import require
 
-from .solid import Solid
-from .sphere import to_directions
-from .table import Table
+from .geometry.sphere import to_directions
+from .geometry.table import Table
+from .model.solid import Solid
 
 # The scene, in metres from the luminaire: the wall stands towards C0.
 _FLOOR, _WALL = -2.5, 1.0

@@ -3,7 +3,7 @@ import pytest
 
 from econ.dictionaries import check_family
 from econ.photometry import AnisotropicLobes, RoundLobes, Table, fit_solid, read
-from econ.photometry.sphere import to_directions
+from econ.photometry.geometry.sphere import to_directions
 from tests.photometry import made
 
 CASES = [*made.PLANES, "A", "B"]

@@ -7,8 +7,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from econ.photometry.geometry.table import Luminaire, Table
+
 from .fields import MOST_ANGLES, Fields, one_line, spelled
-from .table import Luminaire, Table
 
 TILT = re.compile(r"TILT\s*=\s*(.*)", re.IGNORECASE)
 # From 1995 on, the number after the ballast factor is no factor.

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from econ.dictionaries.arrays import Array
+from econ.photometry.geometry.sphere import finite_angles, to_directions, unit
+from econ.photometry.geometry.table import Luminaire, Table
+from econ.photometry.geometry.tabulate import sample
 
 from .lobe_sum import LobeSum
 from .report import Report
 from .shaders import c_source, glsl_source
-from .sphere import finite_angles, to_directions, unit
-from .table import Luminaire, Table
-from .tabulate import sample
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,13 +7,13 @@ import numpy as np
 
 from econ.dictionaries.arguments import check_count, check_number
 from econ.fitting.threads import one_blas_thread
+from econ.photometry.geometry.table import Table
+from econ.photometry.model.lobe_sum import LobeSum
+from econ.photometry.model.report import Report, compare, peak_tolerance
+from econ.photometry.model.solid import Solid
 
-from .lobe_sum import LobeSum
-from .report import Report, compare, peak_tolerance
 from .rows import ANISOTROPIC, Rows
 from .search import Search, State
-from .solid import Solid
-from .table import Table
 
 # Lobes are chosen on few rows, and finished on many.
 _QUICK_ROWS = 3000

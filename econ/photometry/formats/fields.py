@@ -10,8 +10,7 @@ from typing import NoReturn
 import numpy as np
 
 from econ.dictionaries.arrays import Array
-
-from .table import angle_fault
+from econ.photometry.geometry.table import angle_fault
 
 # Steps of 0.01 degrees all round: no goniophotometer or simulation writes more.
 MOST_ANGLES = 36_001

@@ -7,11 +7,11 @@ import numpy as np
 from econ.dictionaries.arrays import Array
 from econ.dictionaries.text import affine
 from econ.export.code import GLSL, C, CPrinter
+from econ.photometry.geometry.sphere import Extent
 from econ.reading.expressions import parse
 
 from .lobe_sum import LobeSum
 from .lobes import CEILING, MIRRORS
-from .sphere import Extent
 
 _FRAME = "Candela along any vector but zero: x to C0, y to C90, z up."
 # A direction on the edge of the lit range stays inside it, in double and in single precision.

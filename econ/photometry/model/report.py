@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from econ.dictionaries.arrays import Array
+from econ.photometry.geometry.sphere import to_directions
+from econ.photometry.geometry.table import Table
 
 from .lobe_sum import LobeSum
-from .sphere import to_directions
-from .table import Table
 
 # Finer than the rules of the fit, and of even order, so they share no point with them.
 _RULE = (4, 1.3)

@@ -7,10 +7,9 @@ import numpy as np
 from econ.dictionaries.arrays import Array
 from econ.dictionaries.mix import Mix
 from econ.optimizers import MultiStart, Score
+from econ.photometry.geometry.table import Table
 from econ.problems.families import FamilyDictionary
 from econ.problems.problem import Problem
-
-from .table import Table
 
 # Several Gauss points a side in each cell, and more in wide ones, so that no lobe rings between
 # the nodes. With one plane, points cost next to nothing.

@@ -19,8 +19,7 @@ from econ.dictionaries import Family
 from econ.dictionaries.arguments import check_choice, check_number
 from econ.dictionaries.arrays import Array
 from econ.dictionaries.proposals import draw_rows, draw_sizes
-
-from .sphere import to_angles, to_directions
+from econ.photometry.geometry.sphere import to_angles, to_directions
 
 # The signs that turn a direction into each of its images.
 MIRRORS: dict[str, list[tuple[int, ...]]] = {

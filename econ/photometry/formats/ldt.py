@@ -6,10 +6,10 @@ import re
 import numpy as np
 
 from econ.dictionaries.arrays import Array
+from econ.photometry.geometry.sphere import PLANES
+from econ.photometry.geometry.table import Luminaire, Table, order_fault
 
 from .fields import MOST_ANGLES, Fields, one_line, spelled, to_number
-from .sphere import PLANES
-from .table import Luminaire, Table, order_fault
 
 # In the order of Isym.
 _SYMMETRIES = ("none", "rotational", "c0-c180", "c90-c270", "quadrant")

@@ -8,16 +8,16 @@ import numpy as np
 
 from econ.dictionaries.arrays import Array
 from econ.dictionaries.mix import Mix
+from econ.photometry.geometry.table import Table
+from econ.photometry.model.lobe_sum import LobeSum
+from econ.photometry.model.lobes import AnisotropicLobes, RoundLobes
 from econ.problems.columns import ColumnSet
 from econ.refine.eliminate import eliminate
 from econ.refine.gauss_newton import gauss_newton
 from econ.solvers.active_set.asd import ActiveSetDescent
 from econ.solvers.steps.restricted import settle
 
-from .lobe_sum import LobeSum
-from .lobes import AnisotropicLobes, RoundLobes
 from .rows import ANISOTROPIC, ROUND, LobeDictionary, Pin, Rows, lobe_problem
-from .table import Table
 
 # Alpha, as a share of the residual's norm: low, so that elimination has lobes to choose from.
 _ALPHA = 0.01

@@ -5,13 +5,13 @@ from pathlib import Path
 
 from econ.dictionaries.arguments import check_count
 from econ.files.atomic import atomic_write
+from econ.photometry.geometry.table import Table
+from econ.photometry.geometry.tabulate import padded, sample
+from econ.photometry.model.solid import Solid
 
 from .fields import decode
 from .ies import TILT, format_ies, parse_ies
 from .ldt import format_ldt, parse_ldt
-from .solid import Solid
-from .table import Table
-from .tabulate import padded, sample
 
 SUFFIXES = (".ies", ".ldt")
 

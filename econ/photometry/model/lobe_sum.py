@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from econ.dictionaries.arrays import Array, tiles
+from econ.photometry.geometry.sphere import Extent, unit
 
 from .lobes import AnisotropicLobes, Lobes, RoundLobes
-from .sphere import Extent, unit
 
 _TILE = 4096
 # The climb to the peak tries these moves, with strides that shrink to 0.001 degrees.

@@ -1,0 +1,1 @@
+"""The search for the fewest lobes that follow a table."""

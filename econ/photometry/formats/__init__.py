@@ -1,0 +1,1 @@
+"""IES and EULUMDAT files, read and written."""

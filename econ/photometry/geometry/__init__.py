@@ -1,0 +1,1 @@
+"""Directions, integrals over the sphere, and intensities on a grid of angles."""

@@ -1,0 +1,1 @@
+"""Lobes, the solid that sums them, its report, and its source in C and GLSL."""
