@@ -21,6 +21,9 @@ from .working_set import WorkingSet
 _NOISE = 0.2
 _LEAST_ROWS = 4096
 _MOST_ROWS = 65536
+# The Hessian of several outputs is a Gram matrix for each pair of them. With more rows than this
+# in all, summing it takes about as long as the passes that it saves.
+_MOST_HESSIAN_ROWS = 2000
 
 
 @dataclass(kw_only=True)
@@ -61,15 +64,28 @@ class BlockSet(WorkingSet):
         self.mass, self.means, self.gram = sums.mass, sums.means, sums.gram
         self.factor.size = 0
 
+    def hessian(self) -> Callable[[Array, Array], tuple[Array, Array]] | None:
+        # A pass for each product would cost more than it saves, so one pass sums the matrix.
+        first, second = np.triu_indices(len(self.level))
+        if len(first) * (len(self.atoms) + 1) > _MOST_HESSIAN_ROWS:
+            return None
+        parts = self.problem.blocks.total(partial(passes.hessian, self._point(), self.damping))[0]
+        matrix = np.empty((len(self.level), len(self.level), *parts.shape[1:]))
+        matrix[first, second] = matrix[second, first] = parts
+
+        def product(coef: Array, level: Array) -> tuple[Array, Array]:
+            fall = np.einsum("abij,jb->ia", matrix, np.vstack([coef, level]))
+            return fall[:-1], fall[-1]
+
+        return product
+
     def search(self, threshold: float) -> tuple[Array, float]:
         dictionary, found = self._dictionary, self._climb(threshold)
         sums = self._confirm(found)
         correlations = sums.centered()[len(self.atoms) :]
         scores = sizes(correlations, dictionary.sign) / dictionary.weights(found)
-        chosen, largest = (
-            [found[scores > threshold * (1 + SEARCH_TOLERANCE)]],
-            scores.max(initial=0),
-        )
+        chosen = [found[scores > threshold * (1 + SEARCH_TOLERANCE)]]
+        largest = scores.max(initial=0)
         for position, scan in zip(dictionary.scans, sums.scans, strict=True):
             correlations = scan[:, :-1] - np.outer(scan[:, -1], sums.drift)
             atoms, highest = dictionary.rank(position, correlations, threshold, self.atoms)

@@ -93,6 +93,25 @@ def measure(point: Point, first: int | None, scanned: dict[int, Array], block: S
     return loss, drift, correlations, mass, sums, gram, *scans
 
 
+def hessian(point: Point, damping: float, block: Sample) -> Sums:
+    """Sum the loss's Hessian in the coefficients and, as one last atom, the level.
+
+    Its shape is (n_pairs, n_atoms + 1, n_atoms + 1), for the pairs of outputs in `triu_indices`.
+    """
+    k, n_outputs = point.coef.shape
+    pairs = np.triu_indices(n_outputs)
+    total = np.zeros((len(pairs[0]), k + 1, k + 1))
+    for tile in point.standardize(block).tiles():
+        columns, fitted = point.evaluate(tile)
+        columns = np.vstack([columns, np.ones(len(fitted))])
+        product = point.loss.hessian(tile.y, fitted, damping)
+        by_row = [product(np.broadcast_to(unit, fitted.shape)) for unit in np.eye(n_outputs)]
+        for part, first, second in zip(total, *pairs, strict=True):
+            if (curvature := tile.weight * by_row[first][:, second]).any():
+                part += (columns * curvature) @ columns.T
+    return (total,)
+
+
 def slack(point: Point, shrink: float, block: Sample) -> Sums:
     """Sum the loss's share of the duality gap."""
     tiles = point.standardize(block).tiles()

@@ -46,10 +46,13 @@ def test_blocks_are_exact_on_a_finite_dictionary(both_ways, targets):
     assert blocks.dual_gap_ < 1e-8
 
 
-def test_blocks_are_exact_for_a_classifier(both_ways):
+def test_blocks_are_exact_for_several_classes_in_few_passes(both_ways, monkeypatch):
+    passes, total = [], large.LocalBlocks.total
+    monkeypatch.setattr(large.LocalBlocks, "total", lambda *a: passes.append(1) or total(*a))
     estimator = ECONClassifier(Linear(), alpha=0.003, scaling="minmax")
     whole, blocks = both_ways(estimator, X, np.digitize(Y, [12, 17]))
     np.testing.assert_allclose(blocks.decision_function(X), whole.decision_function(X), atol=1e-5)
+    assert len(passes) < 500  # steps on a bound of the curvature take over 1,000
 
 
 def test_blocks_reach_the_objective_on_a_continuous_dictionary(both_ways):
