@@ -11,6 +11,7 @@ from sklearn.base import is_classifier
 from econ.dictionaries.arrays import Array
 from econ.estimators.atomic import scratch_copy
 from econ.estimators.inputs import learn_inputs, read_inputs
+from econ.estimators.targets import target_name
 from econ.losses.loss import Loss, as_loss
 from econ.rows.sample import Sample, Sums
 
@@ -26,7 +27,6 @@ def cluster_rows(
 
     Returns the rows, a sample whose columns are distributed like theirs, and the loss.
     """
-
     raw = together(X, y, sample_weight)
     summary = reduce(_join, apply(_summarize, *raw))
     if not summary:
@@ -34,12 +34,16 @@ def cluster_rows(
     count, inputs, targets = summary
     if any(column.missing for column in targets):
         raise ValueError("Input y contains NaN.")
+    if (name := target_name(y)) is not None:
+        estimator.target_name_ = name
     table = stand_in(inputs)
     table = table.set_axis(X.columns, axis=1) if hasattr(X, "columns") else table.to_numpy()
     X_sample, y_sample = learn_inputs(estimator, table), stand_in(targets).to_numpy()
     y_sample = y_sample[:, 0] if np.ndim(y) == 1 else y_sample
     weight = np.full(len(table), 1 / len(table))
     if is_classifier(estimator):
+        if len(targets) > 1:
+            raise ValueError(f"y must be one column of labels, got {len(targets)} columns.")
         # The classes' exact totals are known, so their codes and weights are settled here.
         labels, masses = targets[0].masses.index.to_numpy(), targets[0].masses.to_numpy()
         codes, weighted, loss = estimator._learn_targets(labels, masses)
@@ -56,14 +60,12 @@ def cluster_rows(
 
 
 def _summarize(X: Any, y: Any, sample_weight: Any) -> Sums:
-
     weight = row_weights(X, y, sample_weight)
     count = np.count_nonzero(weight)
     return (count, marginals(X, weight), marginals(y, weight)) if count else ()
 
 
 def _join(*parts: Sums) -> Sums:
-
     if not any(parts):
         return ()
     counts, inputs, targets = zip(*filter(None, parts), strict=True)
@@ -71,7 +73,6 @@ def _join(*parts: Sums) -> Sums:
 
 
 def _look_up(labels: Array, codes: Array, factors: Array, y: Any, weight: Array) -> Sums:
-
     at = pd.Index(labels).get_indexer(np.ravel(y))
     if (at < 0).any():
         raise ValueError(f"y has more than {len(labels)} classes, the most that Dask input takes.")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_array
 
+from econ.estimators.targets import read_numbers
 from econ.problems.moments import Moments
 from econ.rows.sample import Sums, add
 
@@ -27,6 +28,6 @@ def _moments(n_folds: int, seed: int, X: Any, y: Any, sample_weight: Any, number
     if not weight.any():
         return ()
     X = check_array(X, dtype=[np.float64, np.float32], input_name="X")
-    y = check_array(y, ensure_2d=False, dtype=float, input_name="y").reshape(len(X), -1)
+    y = read_numbers(y).reshape(len(X), -1)
     masks = (Side(seed, n_folds, fold, True).mask(number, len(X)) for fold in range(n_folds))
     return tuple(Moments.of(X[mask], y[mask], weight[mask]) for mask in masks)

@@ -29,6 +29,8 @@ def together(X: Any, y: Any, sample_weight: Any) -> tuple[list[Any], list[Any], 
     """Return the partitions of the three, with the same rows in each."""
     if X.ndim != 2:
         raise ValueError(f"X must have two dimensions, got {X.ndim}.")
+    if np.isscalar(y):
+        raise ValueError(f"y must have one entry for each row, got {y!r}.")
     return partitions(X), _aligned(X, y, "y"), _aligned(X, sample_weight, "sample_weight")
 
 
@@ -47,7 +49,9 @@ def _aligned(X: Any, other: Any, name: str) -> list[Any]:
     count = len(partitions(X))
     if other is None:
         return [None] * count
-    if not is_dask(other):
+    if np.isscalar(other):
+        other = da.full(sum(_lengths(X)), other)
+    elif not is_dask(other):
         other = da.from_array(np.asarray(other), chunks=-1)
     if isinstance(other, da.Array) and not np.isnan(other.shape[0]):
         lengths = _lengths(X)

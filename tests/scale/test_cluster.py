@@ -16,7 +16,9 @@ from sklearn.datasets import make_friedman1
 from econ import ECONClassifier, ECONRegressor
 from econ.cluster import rows as cluster_rows
 from econ.dictionaries import GaussianCST, Linear, OnRows
+from econ.estimators.inputs import input_names
 from econ.fitting import validation
+from econ.linear import AdaptiveLasso, Lasso, SparseClassifier, SparseRegressor, lasso_path
 from econ.rows.sample import Sample
 from tests.objective import objective
 
@@ -62,6 +64,53 @@ def test_uneven_and_empty_partitions_and_a_killed_worker(client, in_memory, monk
     assert pids[0] not in client.run(os.getpid).values()
     assert objective(model, X, Y) < 1.01 * in_memory
     np.testing.assert_allclose(model.predict(lazy(X)).compute(), model.predict(X), atol=1e-10)
+
+
+@pytest.mark.parametrize("alpha", [0.05, "bic"])
+def test_the_linear_model_on_workers_is_the_one_in_memory(client, alpha):
+    inputs, weights = X + 1e4, np.arange(len(X)) % 3
+    remote = da.from_array(inputs, chunks=(UNEVEN, 4))
+    model = SparseRegressor(alpha).fit(remote, lazy(Y, 2500), weights)
+    whole = SparseRegressor(alpha).fit(inputs, Y, weights)
+    np.testing.assert_allclose(model.coef_, whole.coef_, atol=1e-9)
+    np.testing.assert_allclose(model.predict(remote).compute(), whole.predict(inputs))
+    for learner in (model, whole):
+        learner.partial_fit(inputs[:3], Y[:3])
+    np.testing.assert_allclose(model.coef_, whole.coef_, atol=1e-9)
+
+
+def test_the_linear_model_validates_on_a_data_frame_on_workers(client):
+    frame = pd.DataFrame(X, columns=list("abcdef"))
+    y = X[:, 0] - 2 * X[:, 3] + np.random.default_rng(0).normal(size=len(X))
+    parts = dd.from_pandas(frame.assign(y=y), npartitions=3)
+    model = SparseRegressor().fit(parts.drop(columns="y"), parts["y"])
+    assert model.feature_names_in_.tolist() == list("abcdef")
+    assert model.cv_path_["loss"].min() == pytest.approx(0.5, rel=0.1)
+    whole = SparseRegressor(model.alpha_).fit(frame, y)
+    np.testing.assert_allclose(model.coef_, whole.coef_, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        SparseRegressor(loss="huber").fit,
+        SparseRegressor(cv=[([0], [1])]).fit,
+        SparseRegressor().partial_fit,
+        SparseClassifier().fit,
+        AdaptiveLasso().fit,
+        Lasso().fit,
+        lasso_path,
+    ],
+)
+def test_what_needs_the_rows_refuses_to_gather_them(fit):
+    with pytest.raises(ValueError, match="Dask"):
+        fit(lazy(X), Y)
+
+
+@pytest.mark.parametrize("kind", [ECONRegressor, SparseRegressor])
+def test_durations_are_not_taken_for_numbers(local, kind):
+    with pytest.raises(ValueError, match="dates or durations"):
+        kind().fit(lazy(X), lazy(np.arange(len(X)).astype("m8[s]")))
 
 
 def test_the_scheduler_knows_how_large_the_rows_are():
@@ -137,6 +186,27 @@ def test_a_data_frame_with_text_dates_and_missing_values(local):
     np.testing.assert_allclose(model.predict(parts).compute(), y, atol=1e-3)
     with pytest.raises(ValueError, match="town"):
         model.predict(parts.drop(columns="town"))
+
+
+def test_columns_are_read_as_they_are_in_memory(local):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"id": [f"u{i}" for i in range(len(X))]})
+    frame["district"] = pd.Categorical(rng.choice([10, 20, 75, None], len(X)))
+    frame["shop"] = frame["id"].where(X[:, 0] < 0.9, "main")
+    y = (2.0 * (frame["district"] == 20) + (frame["shop"] == "main")).rename("price")
+    parts = (dd.from_pandas(table, npartitions=2) for table in (frame, y))
+    whole, remote = (
+        ECONRegressor(Linear(), alpha=1e-6).fit(*data, sample_weight=2.0)
+        for data in ((frame, y), parts)
+    )
+    assert input_names(remote) == input_names(whole)
+    assert remote.target_name_ == "price"
+    np.testing.assert_allclose(remote.predict(frame), y, atol=1e-3)
+
+
+def test_labels_must_be_one_column(local):
+    with pytest.raises(ValueError, match="one column of labels"):
+        ECONClassifier().fit(lazy(X), X[:, :2] > 0.5)
 
 
 def test_what_travels_does_not_grow_with_the_rows(local, monkeypatch):
