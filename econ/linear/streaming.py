@@ -84,9 +84,11 @@ class StreamingSparse(BaseSparse):
             trial._partial_fit(X, y, sample_weight)
         return self
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any, groups: Any, earlier: Any) -> None:
+    def _fit(
+        self, X: Any, y: Any, sample_weight: Any, groups: Any, *rest: Any, **more: Any
+    ) -> None:
         if not (is_dask(X) and y is not None and hasattr(self, "partial_fit")):
-            return super()._fit(X, y, sample_weight, groups, earlier)
+            return super()._fit(X, y, sample_weight, groups, *rest, **more)
         from econ.cluster.moments import fold_moments
 
         self._check_arguments()
