@@ -19,9 +19,11 @@ from benchmarks import photometry_peers as peers
 from benchmarks.data import data_path
 from econ.dictionaries.mix import Mix
 from econ.optimizers import MultiStart
-from econ.photometry import AnisotropicLobes, Table, fit_solid, read
+from econ.photometry import Table, fit_solid, read
 from econ.photometry.catalogue import files_in
 from econ.photometry.fitting.rows import Rows
+from econ.photometry.geometry.table import lit_extent
+from econ.photometry.model.lobes import AnisotropicLobes
 from econ.problems.families import FamilyDictionary
 from econ.problems.problem import Problem
 from econ.refine.eliminate import eliminate
@@ -162,7 +164,7 @@ def speed():
     for name, table in tables().items():
         if table.kind != "C":
             continue
-        solid, lit = fitted(name), everywhere[table.extent.covers(everywhere)][:50_000]
+        solid, lit = fitted(name), everywhere[lit_extent(table).covers(everywhere)][:50_000]
         with tempfile.TemporaryDirectory() as folder:
             calls = [solid.toward, table.toward, *compiled(table, solid, Path(folder))]
         assert np.allclose([np.sum(call(lit)) for call in calls[:2]], [c(lit) for c in calls[2:]])

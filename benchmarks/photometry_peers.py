@@ -14,6 +14,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPRegressor
 
 from econ.photometry.fitting.rows import Rows
+from econ.photometry.geometry.table import lit_extent
 
 RUNS = list(itertools.product((1, 2), ("tanh", "relu"), (0, 1)))  # depth, activation, seed
 KEPT = {  # by symmetry: whether the cosine and the sine of m C have it
@@ -133,7 +134,7 @@ def _inputs(table):
 
 def _finished(table, function):
     def toward(directions):
-        lit, values = table.extent.covers(directions), np.zeros(len(directions))
+        lit, values = lit_extent(table).covers(directions), np.zeros(len(directions))
         values[lit] = table.peak * np.maximum(function(directions[lit]), 0)
         return values
 

@@ -10,7 +10,7 @@ from econ.photometry import Luminaire, Table, fit_solid, plot, read, write
 c, gamma = np.arange(0, 181, 15), np.arange(0, 91, 5)
 downlight = 500 * np.cos(np.radians(gamma)) ** 3
 beam = 900 * np.exp(-((c[:, None] / 55) ** 2)) * np.sin(np.radians(2 * gamma)) ** 6
-write(Table(c, gamma, downlight + beam, luminaire=Luminaire("Wall washer")), "washer.ies")
+write(Table(c, gamma, downlight + beam, luminaire=Luminaire(name="Wall washer")), "washer.ies")
 
 table = read("washer.ies")
 solid = fit_solid(table, tol=0.03)

@@ -42,8 +42,7 @@ PUBLIC = {
         ReweightedL1 Structured Sum autoregressive_precision difference incidence laplacian
         neighbors""",
     "econ.control": "Trajectory ValueFunction",
-    "econ.photometry": """AnisotropicLobes Luminaire RoundLobes Solid Table fit_catalogue fit_solid
-        plot read write""",
+    "econ.photometry": "Luminaire Solid Table fit_catalogue fit_solid plot read write",
     "econ.files": "ModelFileError load register_family save",
     "econ.export": "export to_sympy",
     "econ.plots": """plot_effect plot_importances plot_overview plot_path plot_predictions

@@ -2,27 +2,43 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from .messages import Commands, check_output, harmless, say
+from .messages import Commands, check_output, harmless, say, write_output
+from .options import OUTPUT, check_jobs
+from .photometry_outputs import (
+    CODE,
+    FORMATS,
+    PICTURES,
+    TABLES,
+    format_of,
+    function_names,
+    plan_outputs,
+)
 
 if TYPE_CHECKING:
     from econ.photometry import Solid, Table
 
-_FORMATS = ("json", "c", "glsl", "ies", "ldt", "png")
+_NAME = "intensity"
 _PATH = click.Path(path_type=Path)
 _lamp_set = click.option(
-    "--lamp-set", type=click.IntRange(1), default=1, help="Which lamp set of a EULUMDAT file."
+    "--lamp-set",
+    type=click.IntRange(1),
+    metavar="N",
+    default=1,
+    help="Which lamp set of a EULUMDAT file (1).",
 )
 _rotate = click.option(
-    "--rotate", default=0.0, help="Degrees to turn it anticlockwise, seen from above."
+    "--rotate",
+    metavar="DEGREES",
+    default=0.0,
+    help="Turn the luminaire anticlockwise, seen from above.",
 )
-_name = click.option("--name", help="Name of the function in C or GLSL.")
+_name = click.option("--name", metavar="NAME", help="The function's name in C or GLSL (intensity).")
 
 
 @click.group(cls=Commands)
@@ -30,7 +46,7 @@ def photometry() -> None:
     """Turn IES and EULUMDAT files into a few smooth lobes."""
 
 
-@photometry.command(context_settings={"show_default": True})
+@photometry.command()
 @click.argument("paths", metavar="FILE...", nargs=-1, required=True, type=_PATH)
 @click.option(
     "-o",
@@ -42,14 +58,18 @@ def photometry() -> None:
     "-f",
     "--format",
     "formats",
-    type=click.Choice(_FORMATS, case_sensitive=False),
+    type=click.Choice(FORMATS, case_sensitive=False),
     multiple=True,
-    help="What to write to a folder; repeat it for several.  [default: json]",
+    help="What to write to a folder (json). Repeatable.",
 )
-@click.option("--tol", default=0.03, help="Relative L2 error to reach.")
-@click.option("--max-terms", type=click.IntRange(1), default=64, help="Most lobes to use.")
-@click.option("-j", "--jobs", default=-1, help="Files fitted at once; -1 is one for each core.")
-@click.option("--seed", type=click.IntRange(0), default=0, help="Seed of the search.")
+@click.option("--tol", metavar="X", default=0.03, help="Relative L2 error to reach (0.03).")
+@click.option(
+    "--max-terms", type=click.IntRange(1), metavar="N", default=64, help="Most lobes to use (64)."
+)
+@click.option(
+    "-j", "--jobs", default=-1, metavar="N", callback=check_jobs, help="Cores to use (-1: all)."
+)
+@click.option("--seed", type=click.IntRange(0), metavar="N", default=0, help="Seed (0).")
 @_lamp_set
 @_rotate
 @_name
@@ -67,6 +87,10 @@ def fit(
 ) -> None:
     """Fit one file, or a catalogue of files and folders.
 
+    \b
+      econ photometry fit lamp.ies -o lamp.json
+      econ photometry fit catalogue/ -o models -f json -f glsl
+
     A bad file does not stop the rest. The exit status is 1 if a file failed or missed --tol.
     """
     from econ.photometry.catalogue import files_in, fit_catalogue
@@ -76,41 +100,40 @@ def fit(
         for path in paths
         for file in files_in(path)
     }
-    targets = _targets(places, output, formats)
-    single = len(places) == 1
-    for target in max(targets.values(), key=len):
-        _check_writable(target, name)
+    single = len(paths) == 1 and not paths[0].is_dir()
+    outputs = plan_outputs(places, output, formats)
+    _check_formats({*formats, format_of(output)} if output else set(), name)
+    names = dict.fromkeys(places, name) if single else function_names(places, name or _NAME)
     entries = fit_catalogue(
         places,
-        tol,
-        max_terms,
+        tol=tol,
+        max_terms=max_terms,
         lamp_set=lamp_set,
         rotate=rotate,
-        n_jobs=1 if single else jobs,
+        n_jobs=1 if len(places) == 1 else jobs,
         random_state=seed,
     )
     counts: Counter[str] = Counter()
     for entry in entries:
-        try:
-            if entry.solid is None:
-                raise ValueError(entry.failure)
-            click.echo(
-                f"{_shown(entry.path)}: {entry.solid.report if single else _line(entry.solid)}"
-            )
-            for target in targets[entry.path]:
-                # The functions of a catalogue must differ in name to be linked together.
-                own = re.findall("[A-Za-z0-9]+", str(places[entry.path].parent / target.stem))
-                function = name if single else "_".join([name or "intensity", *own])
-                target.parent.mkdir(parents=True, exist_ok=True)
-                _write(entry.solid, target, function, entry.table)
-            counts["reached" if entry.solid.report.reached else "missed"] += 1
-        except (OSError, ValueError) as error:
-            say(f"Error: {error}")
+        failure = entry.failure
+        if entry.solid is not None:
+            summary = entry.solid.report if single else _line(entry.solid)
+            click.echo(f"{harmless(click.format_filename(entry.path))}: {summary}")
+            try:
+                for file in outputs[entry.path]:
+                    file.parent.mkdir(parents=True, exist_ok=True)
+                    _write(entry.solid, file, names[entry.path], entry.table)
+            except (OSError, ValueError) as error:
+                failure = str(error)
+            else:
+                counts["reached" if entry.solid.report.reached else "missed"] += 1
+        if failure is not None:
+            say(f"Error: {failure}")
             counts["failed"] += 1
     if not single:
         click.echo(
-            f"{len(places)} files: {counts['reached']} within the tolerance, "
-            f"{counts['missed']} not, {counts['failed']} failed."
+            f"{len(places)} file{'s' * (len(places) != 1)}: {counts['reached']} within the "
+            f"tolerance, {counts['missed']} not, {counts['failed']} failed."
         )
     if counts["reached"] < len(places):
         raise click.exceptions.Exit(1)
@@ -119,107 +142,81 @@ def fit(
 @photometry.command()
 @click.argument("path", metavar="FILE", type=_PATH)
 @_lamp_set
-def info(path: Path, lamp_set: int) -> None:
+def show(path: Path, lamp_set: int) -> None:
     """Describe an IES or EULUMDAT file, or a saved model."""
     from econ.photometry import Solid
 
     source = _open(path, lamp_set, 0.0)
+    for field in ("name", "manufacturer", "catalogue"):
+        if text := getattr(source.luminaire, field):
+            click.echo(harmless(f"{field}: {text}"))
     if isinstance(source, Solid):
         click.echo(source.report)
         return
+    watts = f", {source.luminaire.watts:g} W" if source.luminaire.watts else ""
     click.echo(
         f"type {source.kind}, {len(source.horizontal)} x {len(source.vertical)} angles, "
-        f"symmetry {source.symmetry}\nflux {source.flux:.6g} lm, peak {source.peak:.6g} cd"
+        f"symmetry {source.symmetry}\nflux {source.flux:.6g} lm, peak {source.peak:.6g} cd{watts}"
     )
 
 
 @photometry.command()
 @click.argument("path", metavar="FILE", type=_PATH)
-@click.argument("target", type=_PATH)
+@click.option("-o", "--output", type=OUTPUT, required=True, help="A .c, .glsl, .ies or .ldt file.")
 @_lamp_set
 @_rotate
 @_name
-def export(path: Path, target: Path, lamp_set: int, rotate: float, name: str | None) -> None:
-    """Write a saved model as .c, .glsl, .ies or .ldt, or convert between IES and EULUMDAT."""
+def export(path: Path, output: Path, lamp_set: int, rotate: float, name: str | None) -> None:
+    """Write a saved model as C, GLSL, IES or EULUMDAT, or convert a table.
+
+    \b
+      econ photometry export lamp.json -o lamp.glsl
+      econ photometry export lamp.ies -o lamp.ldt
+    """
     from econ.photometry import Table, write
 
-    check_output(target, path)
+    check_output(output, path)
+    if format_of(output) not in CODE + TABLES:
+        raise click.UsageError(f"--output must end in .c, .glsl, .ies or .ldt, got {output}.")
+    _check_formats({format_of(output)}, name)
     source = _open(path, lamp_set, rotate)
-    if _format(target) not in ("c", "glsl", "ies", "ldt"):
-        raise ValueError(f"TARGET must end in .c, .glsl, .ies or .ldt, got {target}.")
     if not isinstance(source, Table):
-        _write(source, target, name)
-    elif _format(target) in ("c", "glsl"):
-        raise ValueError(f"{path} is a table. Fit it: econ photometry fit FILE -o {target}")
+        _write(source, output, name)
+    elif format_of(output) in CODE:
+        raise ValueError(f"{path} is a table. Fit it: econ photometry fit FILE -o {output}")
     else:
-        write(source, target)
-
-
-def _format(path: Path) -> str:
-    return path.suffix[1:].lower()
-
-
-def _shown(path: Path) -> str:
-    return harmless(click.format_filename(path))
+        write(source, output)
 
 
 def _line(solid: Solid) -> str:
+    from econ.photometry.model.report import count_of_lobes
+
     report = solid.report
     facts = (
-        f"{report.n_terms} lobe{'s' * (report.n_terms != 1)}, error {report.error:.2%}, "
-        f"{report.flux:.5g} lm, {report.n_numbers} numbers for {report.table_numbers}."
+        f"{count_of_lobes(report.n_terms)}, error {report.error:.2%}, {report.flux:.6g} lm, "
+        f"{report.n_numbers} numbers for {report.table_numbers}."
     )
     return " ".join([facts, *report.notes])
 
 
-def _targets(
-    places: dict[Path, Path], output: Path | None, formats: tuple[str, ...]
-) -> dict[Path, list[Path]]:
-    """Name each file's outputs, so that none replaces an input or another output."""
-    targets: dict[Path, list[Path]] = {file: [] for file in places}
-    if output is None:
-        if formats:
-            raise click.UsageError("--format needs a folder to write to: give -o FOLDER.")
-    elif _format(output) in _FORMATS and not output.is_dir():
-        if len(places) > 1 or set(formats) - {_format(output)}:
-            raise click.UsageError(f"Several files or formats need a folder for -o, not {output}.")
-        targets = {file: [output] for file in places}
-    else:
-        stems = Counter(
-            str(place.with_suffix("")).lower() for place in places.values() if place.name
-        )
-        for file, place in places.items():
-            if file.is_file():
-                stem = place.with_suffix("")
-                stem = stem if stems[str(stem).lower()] == 1 else place  # lamp.ies and lamp.ldt
-                targets[file] = [
-                    output / f"{stem}.{end}" for end in dict.fromkeys(formats or ["json"])
-                ]
-    taken = {str(file.resolve()).lower(): f"the input {file}" for file in places}
-    for file, outputs in targets.items():
-        for target in outputs:
-            if (key := str(target.resolve()).lower()) in taken:
-                raise click.UsageError(f"{target} would overwrite {taken[key]}.")
-            taken[key] = f"the output for {file}"
-    return targets
-
-
-def _check_writable(target: Path, name: str | None) -> None:
+def _check_formats(formats: set[str], name: str | None) -> None:
     """Raise now what would otherwise be raised after every fit."""
     from econ.export.code import GLSL, C
     from econ.extras import require
 
-    if _format(target) == "png":
+    if formats.intersection(PICTURES):
         require("matplotlib", "plot")
-    elif name is not None and _format(target) in ("c", "glsl"):
-        (C if _format(target) == "c" else GLSL).identifier(name)
+    if name is not None:
+        if not formats.intersection(CODE):
+            raise click.UsageError("--name names a function, but no C or GLSL is written.")
+        (GLSL if "glsl" in formats else C).identifier(name)
 
 
 def _open(path: Path, lamp_set: int, rotate: float) -> Solid | Table:
     from econ.files import load
     from econ.photometry import Solid, read
 
-    if _format(path) != "json":
+    if format_of(path) != "json":
         return read(path, lamp_set=lamp_set, rotate=rotate)
     if rotate or lamp_set != 1:
         raise ValueError("--rotate and --lamp-set apply to IES and EULUMDAT files, not to a model.")
@@ -228,25 +225,25 @@ def _open(path: Path, lamp_set: int, rotate: float) -> Solid | Table:
     return model
 
 
-def _write(solid: Solid, target: Path, name: str | None, table: Table | None = None) -> None:
+def _write(solid: Solid, file: Path, name: str | None, table: Table | None = None) -> None:
     from econ.extras import require
     from econ.files import save
-    from econ.files.atomic import atomic_write
     from econ.photometry import plot, write
+    from econ.plots import save_figure
 
-    match _format(target):
+    match format_of(file):
         case "json":
-            save(solid, target)
-        case "c" | "glsl" as language:
-            code = (solid.to_c if language == "c" else solid.to_glsl)(name or "intensity")
-            with atomic_write(target) as file:
-                file.write(code)
-        case "png" if table is not None:
+            save(solid, file)
+        case "c":
+            write_output(solid.to_c(name or _NAME), file)
+        case "glsl":
+            write_output(solid.to_glsl(name or _NAME), file)
+        case ending if ending in PICTURES and table is not None:
             pyplot = require("matplotlib.pyplot", "plot")
             pyplot.switch_backend("agg")
-            figure = plot(table, solid)
-            with atomic_write(target, binary=True) as file:
-                figure.savefig(file, format="png")
-            pyplot.close(figure)
+            try:
+                save_figure(plot(table, solid), file)
+            finally:
+                pyplot.close()
         case _:
-            write(solid, target)
+            write(solid, file)

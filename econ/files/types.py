@@ -49,8 +49,6 @@ PARTS = {
     "photometry.Extent": "econ.photometry.geometry.sphere:Extent",
     "photometry.Report": "econ.photometry.model.report:Report",
     "photometry.Luminaire": "econ.photometry.geometry.table:Luminaire",
-    "family.RoundLobes": "econ.photometry.model.lobes:RoundLobes",
-    "family.AnisotropicLobes": "econ.photometry.model.lobes:AnisotropicLobes",
     "stream.Moments": "econ.problems.moments:Moments",
     "stream.Stream": "econ.streams.tracking:Stream",
     "stream.Memory": "econ.streams.memory:Memory",

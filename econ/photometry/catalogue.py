@@ -25,6 +25,7 @@ class Entry:
     ----------
     path : pathlib.Path
     table : Table or None
+        None if the file could not be read.
     solid : Solid or None
     failure : str or None
         Why there is no solid.
@@ -38,9 +39,9 @@ class Entry:
 
 def fit_catalogue(
     paths: PathLike | Iterable[PathLike],
+    *,
     tol: float = 0.03,
     max_terms: int = 64,
-    *,
     lamp_set: int = 1,
     rotate: float = 0.0,
     n_jobs: int | None = None,

@@ -8,31 +8,38 @@ import numpy as np
 from econ.dictionaries.arguments import check_choice
 from econ.dictionaries.arrays import Array
 from econ.extras import require
+from econ.plots.canvas import new_figure
 
+from .formats.fields import one_line
 from .geometry.sphere import to_directions
-from .geometry.table import Table
+from .geometry.table import Table, at_gauss_points
+from .model.report import count_of_lobes
 from .model.solid import Solid
 
 # The scene, in metres from the luminaire: the wall stands towards C0.
 _FLOOR, _WALL = -2.5, 1.0
 _EYE = np.array([-5.5, 0.0, -0.2])
 _PIXELS = (240, 300)
+# The share of the flux that an uplight sends up.
+_UPLIGHT = 0.9
 # A screen's gamma, so that the light looks as it would to the eye.
-_GAMMA = 1 / 2.2
+_SCREEN_GAMMA = 1 / 2.2
 
 
 def plot(
-    table: Table, solid: Solid, views: str | Sequence[str] = ("curves", "solid", "scene")
+    table: Table, solid: Solid, *, views: str | Sequence[str] = ("curves", "solid", "scene")
 ) -> Any:
     """Draw a table and its solid side by side.
 
     Parameters
     ----------
     table : Table
+        The measured intensities.
     solid : Solid
+        The model of them.
     views : str or sequence of str
         One row each: "curves" for the polar curves, "solid" for the surfaces in 3-D, and
-        "scene" for a lit floor and wall, with the difference.
+        "scene" for a lit floor and wall, with the difference. An uplight gets a ceiling.
 
     Returns
     -------
@@ -43,11 +50,10 @@ def plot(
     views = [views] if isinstance(views, str) else list(views)
     for view in views or [""]:
         check_choice("Each view", view, _VIEWS)
-    pyplot = require("matplotlib.pyplot", "plot")
-    figure = pyplot.figure(figsize=(11, 0.3 + 3.3 * len(views)), layout="constrained")
-    name = table.luminaire.name
+    figure = new_figure(11, 0.3 + 3.3 * len(views))
+    name = one_line(table.luminaire.name or table.luminaire.catalogue)
     name = f"{name[:67]}..." if len(name) > 70 else name
-    summary = f"{solid.n_terms} lobe{'s' * (solid.n_terms != 1)}, error {solid.error:.1%}"
+    summary = f"{count_of_lobes(solid.n_terms)}, error {solid.error:.1%}"
     figure.suptitle(f"{name}: {summary}" if name else summary, parse_math=False)
     for view, row in zip(views, figure.subfigures(len(views), squeeze=False).flat, strict=True):
         _VIEWS[view](row, table, solid)
@@ -113,24 +119,34 @@ def _surfaces(figure: Any, table: Table, solid: Solid) -> None:
 
 def _scene(figure: Any, table: Table, solid: Solid) -> None:
     points, falloff = _floor_and_wall()
+    origin = "upper"
+    if _is_uplight(table):  # the same room upside down
+        points, origin = points * [1, 1, -1], "lower"
     wanted, fitted = table.toward(points) * falloff, solid.toward(points) * falloff
     brightest = wanted.max() or 1.0
-    light = require("matplotlib.colors", "plot").PowerNorm(_GAMMA, 0, brightest)
+    light = require("matplotlib.colors", "plot").PowerNorm(_SCREEN_GAMMA, 0, brightest)
     panels = figure.subplots(1, 3)
     for axes, lux in zip(panels, (wanted, fitted), strict=False):
-        image = axes.imshow(lux, cmap="gray", norm=light)
+        image = axes.imshow(lux, cmap="gray", norm=light, origin=origin)
     bar = figure.colorbar(image, ax=panels[:2], location="bottom", shrink=0.45, aspect=30)
     bar.set_ticks([float(f"{share * brightest:.1g}") for share in (0, 0.03, 0.2, 0.6)])
     bar.set_label("lux")
     difference = 100 * (fitted - wanted) / brightest
     reach = np.abs(difference).max() or 1.0
-    image = panels[2].imshow(difference, cmap="RdBu_r", vmin=-reach, vmax=reach)
+    image = panels[2].imshow(difference, cmap="RdBu_r", vmin=-reach, vmax=reach, origin=origin)
     figure.colorbar(image, ax=panels[2], location="bottom", aspect=30, label="% of the brightest")
     corner = np.isclose(points[:, 0, 0], _WALL).sum() - 0.5
     for axes, title in zip(panels, ("table", "model", "model - table"), strict=True):
         axes.axhline(corner, color="0.5", linewidth=0.4)
         axes.set(xticks=[], yticks=[])
         axes.set_title(title, fontsize=10)
+
+
+def _is_uplight(table: Table) -> bool:
+    """Whether nearly all of the flux goes up, so that a floor would stay dark."""
+    points, candela = at_gauss_points(table, 3, 2.0)
+    lumens = points.weights * candela
+    return bool(lumens[points.directions[:, 2] > 0].sum() > _UPLIGHT * lumens.sum())
 
 
 def _floor_and_wall() -> tuple[Array, Array]:

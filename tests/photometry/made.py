@@ -27,9 +27,11 @@ def shape(symmetry, c, gamma):
 def table(symmetry):
     if symmetry in "AB":
         h, v = np.arange(-30, 51, 10), np.arange(-40, 61, 10)
-        return Table(h, v, 900 * np.exp(-((h[:, None] / 40) ** 2) - (v / 30 - 0.3) ** 2), symmetry)
+        return Table(
+            h, v, 900 * np.exp(-((h[:, None] / 40) ** 2) - (v / 30 - 0.3) ** 2), kind=symmetry
+        )
     c = PLANES[symmetry]
-    about = Luminaire("Lampe à l'essai */ #error", "Maker", watts=12.5, length=0.3, width=0.2)
+    about = Luminaire(name="Lampe à l'essai */ #error", watts=12.5, length=0.3, width=0.2)
     return Table(c, GAMMA, shape(symmetry, c[:, None], GAMMA), luminaire=about)
 
 

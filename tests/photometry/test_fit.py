@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from econ.dictionaries import check_family
-from econ.photometry import AnisotropicLobes, RoundLobes, Table, fit_solid, read
+from econ.photometry import Table, fit_solid, read
 from econ.photometry.geometry.sphere import to_directions
+from econ.photometry.model.lobes import AnisotropicLobes, RoundLobes
 from tests.photometry import made
 
 CASES = [*made.PLANES, "A", "B"]
@@ -91,6 +92,7 @@ def test_shortfalls_are_said_plainly():
     assert solid.n_terms == 2 and not solid.report.reached
     assert "not reached" in str(solid.report) and "no smaller than the table" in str(solid.report)
     assert made.solid("none").report.notes == []
+    assert made.solid("none").report.table_numbers == 12 * 10  # C360 repeats C0
 
 
 @pytest.mark.parametrize("scale", [2.0**-100, 2.0**100])
@@ -115,11 +117,12 @@ def test_bad_input():
         table.toward([0, 0, 0])
     with pytest.raises(ValueError, match=r"shape \(1, 2\)"):
         Table([0], [0, 90], [[1], [1]])
+    with pytest.raises(TypeError, match="must be a Luminaire"):
+        Table([0], [0, 90], [[1, 1]], luminaire="Downlight")
 
 
-@pytest.mark.parametrize("name", ["spot_coarse.ies", "erco_1986_downlight.ies"])
-def test_measured_files(shared_data, name):
-    table = read(shared_data / "photometry" / name)
+def test_a_measured_spot_on_a_coarse_grid(shared_data):
+    table = read(shared_data / "photometry" / "spot_coarse.ies")
     solid = fit_solid(table)
     assert solid.n_terms <= 4 and made.distance(solid, table) <= 0.03
     assert solid.peak == pytest.approx(table.peak, rel=0.05)

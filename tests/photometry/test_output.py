@@ -31,7 +31,7 @@ def test_a_table_comes_back(tmp_path, case, suffix):
 
 def test_type_b_is_resampled_for_eulumdat(tmp_path):
     h, v = np.arange(0, 91, 2), np.arange(-90, 91, 2)
-    table = Table(h, v, np.exp(-((h[:, None] / 30) ** 2) - (v / 20 - 0.5) ** 2), "B")
+    table = Table(h, v, np.exp(-((h[:, None] / 30) ** 2) - (v / 20 - 0.5) ** 2), kind="B")
     write(table, tmp_path / "flood.ldt")
     back = read(tmp_path / "flood.ldt")
     assert back.symmetry == "c0-c180" and made.distance(back, table, 5000) < 0.003
@@ -74,9 +74,39 @@ def test_eulumdat_py_reads_what_is_written(tmp_path, symmetry):
 
 @pytest.mark.parametrize("suffix", [".ies", ".ldt"])
 def test_names_stay_names(tmp_path, suffix):
-    about = Luminaire("one\r\nTILT=NONE\n1 2 3", "TILT=INCLUDE\x1a")
+    about = Luminaire(name="one\r\nTILT=NONE\n1 2 3", manufacturer="TILT=INCLUDE\x1a")
     write(dataclasses.replace(made.table("none"), luminaire=about), path := tmp_path / f"a{suffix}")
-    assert read(path).luminaire == Luminaire("one TILT=NONE 1 2 3", "TILT=INCLUDE")
+    assert read(path).luminaire == Luminaire(
+        name="one TILT=NONE 1 2 3", manufacturer="TILT=INCLUDE"
+    )
+
+
+@pytest.mark.parametrize(
+    ("suffix", "wanted"), [(".ies", "Strasse 30deg - Cafe"), (".ldt", "Straße 30° \u2013 Café")]
+)
+def test_names_keep_what_the_format_can_hold(tmp_path, suffix, wanted):
+    about = Luminaire(name="Straße 30° \u2013 Cafe\u0301")
+    write(Table([0], [0, 90], [[1, 0]], luminaire=about), path := tmp_path / f"a{suffix}")
+    assert read(path).luminaire.name == wanted
+
+
+@pytest.mark.parametrize(
+    ("version", "sizes", "in_ies", "in_ldt"),
+    [
+        ("1995", "-.15 0 0", "-0.15 -0.15 0", "150 0 0"),  # a disc
+        ("1995", "-.15 0 -.15", "-0.15 -0.15 -0.15", "150 0 150"),  # a sphere
+        ("2002", "-.15 -.15 0", "-0.15 -0.15 0", "150 0 0"),
+        ("2002", "-.03 1.2 -.03", "-0.03 1.2 -0.03", "1200 30 30"),  # a tube
+        ("2002", ".2 .3 0", "0.2 0.3 0", "300 200 0"),
+    ],
+)
+def test_the_luminous_opening_survives_conversion(tmp_path, version, sizes, in_ies, in_ldt):
+    text = made.IES.replace("2002", version).replace(" 1 1 2 0\n", f" 2 {sizes}\n")
+    (tmp_path / "in.ies").write_text(text, encoding="utf-8")
+    for name in ("out.ies", "out.ldt"):
+        write(read(tmp_path / "in.ies"), tmp_path / name)
+    assert f" 2 {in_ies}\n" in (tmp_path / "out.ies").read_text("ascii")
+    assert (tmp_path / "out.ldt").read_text("cp1252").splitlines()[15:18] == in_ldt.split()
 
 
 def test_write_refuses_an_unknown_ending(tmp_path):
@@ -96,7 +126,7 @@ def test_save_and_load(tmp_path, case):
 @pytest.fixture(scope="module")
 def solids():
     ring = Table([0], [100, 130, 160], [[1, 2, 1]])
-    flood = Table([0, 90], [-90, 0, 90], [[1, 2, 0], [1, 1, 1]], "B")
+    flood = Table([0, 90], [-90, 0, 90], [[1, 2, 0], [1, 1, 1]], kind="B")
     return [*map(made.solid, CASES), fit_solid(ring), fit_solid(flood, tol=0.2)]
 
 
@@ -133,11 +163,21 @@ def test_a_function_name_is_checked():
 
 def test_the_scene_is_lit_by_the_inverse_square_law():
     matplotlib.use("agg")
-    table = Table([0], [0, 180], [[100, 100]], luminaire=Luminaire(r"$\not math$"))
-    figure = plot(table, fit_solid(table), "scene")
+    table = Table([0], [0, 180], [[100, 100]], luminaire=Luminaire(name=r"$\not math$"))
+    figure = plot(table, fit_solid(table), views="scene")
     lit, _, difference = (axes.images[0].get_array() for axes in figure.axes if axes.images)
     figure.draw_without_rendering()
     matplotlib.pyplot.close(figure)
     assert lit.max() == pytest.approx(100, rel=1e-3)  # the wall is 1 m away
     assert lit[140:].max() == pytest.approx(100 / 2.5**2, rel=1e-3)  # and the floor 2.5 m
     assert np.abs(difference).max() < 3
+
+
+def test_an_uplight_is_shown_on_a_ceiling():
+    matplotlib.use("agg")
+    table = Table([0], [90, 180], [[0, 100]])
+    figure = plot(table, made.solid("rotational"), views="scene")
+    image = figure.axes[0].images[0]
+    matplotlib.pyplot.close(figure)
+    assert image.origin == "lower"
+    assert image.get_array()[140:].max() == pytest.approx(100 / 2.5**2, rel=0.01)

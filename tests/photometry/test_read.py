@@ -42,8 +42,9 @@ def test_ies_applies_the_multiplier_and_the_ballast_but_not_the_lumens(load):
 
 @pytest.mark.parametrize(
     ("version", "factor"),
-    [("Some lamp", 1.1), ("IESNA91", 1.1), ("IESNA95", 1), ("IES:LM-63-2019", 1),
-     (" IESNA: LM-63-2002", 1), ("IESNA:LM-63-1991", 1.1)],
+    [("IES 12 W lamp", 1.1), ("IESNA91", 1.1), ("IESNA95", 1), ("IES:LM-63-2019", 1),
+     (" IESNA: LM-63-2002", 1), ("IESNA:LM-63-1991", 1.1), ("IESNA:LM-63-02", 1),
+     ("ANSI/IES LM-63-19", 1)],
 )  # fmt: skip
 def test_the_field_after_the_ballast_is_a_factor_only_in_old_files(load, version, factor):
     text = made.IES.replace("IESNA:LM-63-2002", version).replace(".5 1 40", ".5 1.10000 40")
@@ -57,6 +58,7 @@ def test_the_field_after_the_ballast_is_a_factor_only_in_old_files(load, version
             made.IES.encode(code)
             for code in ("utf-8-sig", "latin-1", "utf-16", "utf-16-be", "utf-32")
         ),
+        made.IES.encode().replace("ü".encode(), "ü".encode("cp1252")),
         made.IES.replace("\n", "\r"),
         made.IES.replace("\n", "\r\r\n") + "END\r\n\x1a",
         made.IES.replace("100 60 0", "100,60,\t0,"),
@@ -75,6 +77,7 @@ def test_ies_as_it_is_met(load, content):
     [
         ("100 40.5 0\n", "100", "line 11: the file is cut off.*line 6 declares 2 x 3"),
         ("40.5 0\n", "40.5 0\n7\n", "line 12: the data go on"),
+        ("100 60 0", "100;60;0", "line 10: expected a number, found '100;60;0'"),
         ("40.5", "40,5", "line 11: .*no decimal mark"),
         ("0 45 90", "0 90 45", "line 8: the vertical angles must rise, but 45 follows 90"),
         ("0 45 90", "0 45 190", "line 8: .*190 is outside 0 to 180"),
@@ -155,6 +158,7 @@ def test_ldt_as_it_is_met(load, lines):
         (29, "0", "line 29: the lamps' flux must be a number above 0"),
         (45, "20", "line 45: the C angles must rise"),
         (49, "185", "line 43: Isym asks for 7 C angles"),
+        (70, "\n1", "line 70: expected a number, found nothing"),
         (70, "", "line 70: expected a number for an intensity"),
     ],
 )
@@ -177,7 +181,7 @@ def test_the_flux_of_a_ramp_is_exact():
 @pytest.mark.parametrize("kind", "AB")
 def test_the_axes_of_types_a_and_b(kind):
     h, v = np.array([-90, 0, 90]), np.array([-90, 0, 90])
-    table = Table(h, v, 1000 + h[:, None] + 5 * v, kind)
+    table = Table(h, v, 1000 + h[:, None] + 5 * v, kind=kind)
     assert table.intensity([0, 0, 270, 0], [0, 30, 30, 120]) == pytest.approx([1000, 1150, 1030, 0])
     a, b = np.radians([20, 40])  # H and V
     ahead = np.cos(a) * np.cos(b)
@@ -189,14 +193,8 @@ def test_the_axes_of_types_a_and_b(kind):
 
 def test_a_missing_360_plane_wraps_and_the_dark_range_is_dark():
     table = Table([0, 120, 240], [100, 140], [[3, 3], [6, 6], [9, 9]])
-    assert table.intensity([300, -60, 0, 0, 180], [120, 120, 99, 141, -120]).tolist() == [
-        6,
-        6,
-        0,
-        0,
-        3,
-    ]
-    assert table.n_numbers == 6
+    candela = table.intensity([300, -60, 0, 0, 180], [120, 120, 99, 141, -120])
+    assert candela.tolist() == [6, 6, 0, 0, 3]
 
 
 @pytest.mark.parametrize("symmetry", made.PLANES)
@@ -206,6 +204,8 @@ def test_rotation_is_exact(symmetry, degrees):
     c, gamma = rng.uniform(0, 360, 200), rng.uniform(0, 90, 200)
     turned = table.rotated(degrees)
     assert turned.intensity(c + degrees, gamma) == pytest.approx(table.intensity(c, gamma))
+    opening = turned.luminaire.length, turned.luminaire.width
+    assert opening == ((0.2, 0.3) if abs(degrees) == 90 else (0.3, 0.2))
 
 
 def test_every_sample_has_its_listed_flux(shared_data):

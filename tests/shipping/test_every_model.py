@@ -64,7 +64,7 @@ def test_an_old_file_still_works(version, name):
             assert answers[method].tolist() == expected
     if hasattr(model, "summary"):
         assert model.summary()
-        has_code = "Lobes" not in name and name != "plug-ins"
+        has_code = name != "plug-ins"
         assert export(model, "c" if has_code else "latex")
     if name.startswith("stream"):
         later = zoo.answers(zoo.learn(model, "partial_fit", zoo.LATER))

@@ -22,16 +22,20 @@ _MOST_ROWS = 16_000
 # The aim is this share of a tolerance, since the final measure takes other points.
 _MARGIN = 0.995
 # The rows are too sparse if the error between them is this many times that on them.
-_DECEIT = 1.05
+_HIDDEN_ERROR = 1.05
 # Or if the flux, which is exact on them, misses by this share.
 _FLUX_MISS = 0.0025
-# Attempts in a row that may fail before a phase ends.
+# The most attempts: failed ones to grow, exchanges for one size, lobes tried round, corrections.
 _STALLS = 4
 _EXCHANGES = 8
 _ROUNDINGS = 2
 _CORRECTIONS = 4
 # After n exchanges, a model is dropped if its error exceeds the aim by this share over n.
-_HOPE = 1.5
+_GIVE_UP = 1.5
+# An attempt that adds no lobe has failed unless it cuts the error to this share.
+_PROGRESS = 0.98
+# While the error is this many times the aim, each step adds one more lobe for every 8 there are.
+_FAR = 1.2
 
 
 def fit_solid(
@@ -45,6 +49,7 @@ def fit_solid(
     Parameters
     ----------
     table : Table
+        As `read` returns it.
     tol : float
         The relative L2 distance to the bilinear table, over the sphere.
     max_terms : int
@@ -55,6 +60,7 @@ def fit_solid(
     Returns
     -------
     Solid
+        Its `report` compares it with the table.
 
     Warns
     -----
@@ -96,20 +102,20 @@ def fit_quietly(table: Table, tol: float, max_terms: int, random_state: int | No
 def _fit(
     table: Table, tol: float, max_terms: int, rng: np.random.Generator
 ) -> tuple[LobeSum, Report]:
-    def on(rows: Rows, count: int) -> Search:
+    def search_on(rows: Rows, count: int) -> Search:
         aims = _MARGIN * tol, _MARGIN * peak_tolerance(tol)
         return Search(table, rows.thinned(count, rng), *aims, rng)
 
     rows, dense = Rows.of(table), False
-    quick, full = on(rows, _QUICK_ROWS), on(rows, _MOST_ROWS)
+    quick, full = search_on(rows, _QUICK_ROWS), search_on(rows, _MOST_ROWS)
     draft = _shrink(quick, _grow(quick, quick.empty(), min(max_terms, _QUICK_TERMS)))
     state = _grow(full, full.polished(draft), max_terms)
     state = _round(full, _shrink(full, state, len(draft)))
     report = compare(full.lobes(state), table, tol)
-    # What other points than the rows show amiss is corrected.
+    # The report measures on other points than the rows. Correct what it finds amiss.
     for _ in range(_CORRECTIONS):
-        if not dense and _deceived(state, report):
-            dense, full = True, on(Rows.of(table, dense=True), _MOST_ROWS)
+        if not dense and _rows_too_sparse(state, report):
+            dense, full = True, search_on(Rows.of(table, dense=True), _MOST_ROWS)
         elif state.accepted and not report.reached:
             full.aim = _MARGIN * state.error * tol / report.error
         else:
@@ -123,9 +129,9 @@ def _fit(
     return full.lobes(state), report
 
 
-def _deceived(state: State, report: Report) -> bool:
+def _rows_too_sparse(state: State, report: Report) -> bool:
     """Whether the lobes differ between the rows from what they are on them, as at hard edges."""
-    hidden = report.error > max(report.tol, _DECEIT * state.error)
+    hidden = report.error > max(report.tol, _HIDDEN_ERROR * state.error)
     return hidden or abs(report.flux / report.table_flux - 1) > _FLUX_MISS
 
 
@@ -134,12 +140,12 @@ def _grow(search: Search, state: State, max_terms: int) -> State:
     stalls = 0
     while not state.accepted and stalls < _STALLS:
         if len(state) < max_terms:
-            stride = 1 + len(state) // 8 * (state.error > 1.2 * search.aim)
+            stride = 1 + len(state) // 8 * (state.error > _FAR * search.aim)
             trial = search.resized(state, min(len(state) + stride, max_terms))
         else:
             trial = _exchange(search, state)
         longer = len(trial) > len(state)
-        stalls += not (longer or trial.error < 0.98 * state.error)
+        stalls += not (longer or trial.error < _PROGRESS * state.error)
         if trial.accepted or longer or trial.error < state.error or not len(state):
             state = trial
     return state
@@ -151,7 +157,7 @@ def _shrink(search: Search, state: State, least: int = 1) -> State:
         trial = search.resized(state, len(state) - 1)
         for attempt in range(_EXCHANGES):
             # The further from the aim, the sooner it gives up.
-            if trial.accepted or trial.error > search.aim * (1 + _HOPE / max(attempt, 0.1)):
+            if trial.accepted or trial.error > search.aim * (1 + _GIVE_UP / max(attempt, 0.1)):
                 break
             other = search.replaced(trial) if attempt % 2 else _exchange(search, trial)
             if other.accepted or other.error < trial.error:

@@ -7,18 +7,19 @@ import numpy as np
 from econ.dictionaries.arrays import Array
 from econ.dictionaries.mix import Mix
 from econ.optimizers import MultiStart, Score
-from econ.photometry.geometry.table import Table
+from econ.photometry.geometry.table import Table, at_gauss_points
 from econ.problems.families import FamilyDictionary
 from econ.problems.problem import Problem
 
 # Several Gauss points a side in each cell, and more in wide ones, so that no lobe rings between
-# the nodes. With one plane, points cost next to nothing.
+# the nodes: the least count, and the degrees between them. With one plane they cost little.
 _RULE = (3, 2.0)
 _ROTATIONAL_RULE = (5, 0.5)
 # When rows are thinned, the darkest count as if they had this share of the mean intensity.
 _DARK = 0.3
 # The families' positions in the mix.
 ROUND, ANISOTROPIC = 0, 1
+# Every setting is given, so that the estimators' defaults do not move the fit.
 _MAXIMIZER = MultiStart(n_starts=10, n_steps=8, n_warm=0, n_probes=6)
 
 
@@ -32,11 +33,9 @@ class Rows:
 
     @classmethod
     def of(cls, table: Table, dense: bool = False) -> "Rows":
-        points = table.quadrature(
-            *(_ROTATIONAL_RULE if table.symmetry == "rotational" else _RULE), dense
-        )
-        values = table.lookup(points.horizontal, points.vertical) / table.peak
-        return cls(points.directions, values, points.weights / points.weights.sum())
+        rule = _ROTATIONAL_RULE if table.symmetry == "rotational" else _RULE
+        points, candela = at_gauss_points(table, *rule, dense)
+        return cls(points.directions, candela / table.peak, points.weights / points.weights.sum())
 
     @property
     def norm(self) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from econ.dictionaries.arrays import Array
 from econ.dictionaries.mix import Mix
-from econ.photometry.geometry.table import Table
+from econ.photometry.geometry.table import Table, lit_extent
 from econ.photometry.model.lobe_sum import LobeSum
 from econ.photometry.model.lobes import AnisotropicLobes, RoundLobes
 from econ.problems.columns import ColumnSet
@@ -67,6 +67,7 @@ class Search:
         self.mix = Mix(self.families, 3)
 
     def empty(self) -> State:
+        """Return no lobes, with a pin on the table's peak."""
         pin = Pin(self.table.peak_direction, 1.0, _STIFFNESS)
         return State(self.mix.empty(), np.zeros((0, 1)), (pin,))
 
@@ -96,12 +97,13 @@ class Search:
             axes, size * np.eye(len(along))[None], atoms[[term], -1]
         )
         atoms[term] = self.mix.pack(ROUND, params)[0]
-        working = cast(ColumnSet, self._solver(State(atoms, state.coef, state.pins)).working)
+        working = self._working(State(atoms, state.coef, state.pins))
         settle(working, 0.0)
         return self._state(working, state.pins)
 
     def polished(self, state: State) -> State:
-        return self._finish(cast(ColumnSet, self._solver(state).working), state.pins)
+        """Refine the lobes that there are, on these rows."""
+        return self._finish(self._working(state), state.pins)
 
     def lobes(self, state: State) -> LobeSum:
         """Return a state in candela."""
@@ -110,7 +112,7 @@ class Search:
             candela = self.table.peak * state.coef[state.atoms[:, 0] == position]
             rows = np.hstack([candela, family.to_stored(self.mix.params(position, state.atoms))])
             stored.append(rows[np.argsort(-rows[:, 0], kind="stable")])
-        return LobeSum(self.table.symmetry, self.table.extent, *stored)
+        return LobeSum(self.table.symmetry, lit_extent(self.table), *stored)
 
     def _solver(self, state: State) -> ActiveSetDescent:
         solver = ActiveSetDescent(
@@ -118,6 +120,9 @@ class Search:
         )
         solver.working.reset(state.atoms, state.coef, np.zeros(1))
         return solver
+
+    def _working(self, state: State) -> ColumnSet:
+        return cast(ColumnSet, self._solver(state).working)
 
     def _norm(self, working: ColumnSet) -> float:
         """Return the table's norm in the units of the problem."""
@@ -137,7 +142,7 @@ class Search:
             if pin is None or len(pins) == _MOST_PINS:
                 return dataclasses.replace(state, accepted=pin is None)
             pins = (*pins, pin)
-            working = cast(ColumnSet, self._solver(State(state.atoms, state.coef, pins)).working)
+            working = self._working(State(state.atoms, state.coef, pins))
 
     def _state(self, working: ColumnSet, pins: tuple[Pin, ...]) -> State:
         """Scale the lobes to the table's flux, and measure them."""
@@ -150,9 +155,10 @@ class Search:
         return State(working.atoms, scale * working.coef, pins, error)
 
     def _next_pin(self, state: State, fitted: Array) -> Pin | None:
+        """Return a pin that pulls the peak towards the table's; None if it is near enough."""
         table = self.table
         starts = np.array([self.rows.directions[fitted.argmax()], table.peak_direction])
-        direction, peak = self.lobes(state).summit(starts)
+        direction, peak = self.lobes(state).highest(starts)
         if abs(peak / table.peak - 1) <= self.peak_aim:
             return None
         stiffness = _STIFFNESS * _STIFFER ** len(state.pins)

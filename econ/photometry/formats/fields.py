@@ -3,6 +3,7 @@
 import codecs
 import math
 import re
+import unicodedata
 import warnings
 from collections.abc import Sequence
 from typing import NoReturn
@@ -10,7 +11,7 @@ from typing import NoReturn
 import numpy as np
 
 from econ.dictionaries.arrays import Array
-from econ.photometry.geometry.table import angle_fault
+from econ.photometry.geometry.angles import angle_fault
 
 # Steps of 0.01 degrees all round: no goniophotometer or simulation writes more.
 MOST_ANGLES = 36_001
@@ -32,14 +33,18 @@ def decode(data: bytes) -> list[str]:
         marked = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
     if marked:
         text = data.decode(marked[0], errors="replace")
-    else:
-        data = data.removeprefix(codecs.BOM_UTF8)
-        try:
-            text = data.decode("utf-8")
-        except UnicodeDecodeError:  # only names depend on the code page; the numbers are ASCII
-            text = data.decode("cp1252", errors="replace")
+    else:  # line by line, since a file that was edited on two systems mixes encodings
+        lines = data.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)
+        text = "".join(map(_decode_line, lines))
     text = text.lstrip("\ufeff").rstrip("\x1a\x00 \t\r\n")
     return [line.strip() for line in re.split(r"\r*\n|\r", text)]
+
+
+def _decode_line(line: bytes) -> str:
+    try:
+        return line.decode("utf-8")
+    except UnicodeDecodeError:  # only names depend on the code page; the numbers are ASCII
+        return line.decode("cp1252", errors="replace")
 
 
 def to_number(text: str) -> float:
@@ -47,14 +52,19 @@ def to_number(text: str) -> float:
     return float(text) if _NUMBER.fullmatch(text) else math.nan
 
 
-def spelled(value: float) -> str:
+def format_number(value: float) -> str:
     """Write a number to 7 digits, without the exponent that old readers refuse."""
     return np.format_float_positional(round(float(value), 15) + 0.0, 7, fractional=False, trim="-")
 
 
 def one_line(text: str) -> str:
     """Return text that cannot end the field that holds it."""
+    text = unicodedata.normalize("NFC", text)  # a code page has no separate accents
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+
+
+def _quoted(text: str) -> str:
+    return repr(text[:40]) if text else "nothing"
 
 
 class Fields:
@@ -65,9 +75,11 @@ class Fields:
     source : str
         The file's name.
     texts : sequence of str
+        The fields.
     lines : sequence of int
         The line of each field.
     last_line : int
+        Where a file that is cut off ends.
     """
 
     def __init__(
@@ -97,9 +109,7 @@ class Fields:
     def number(self, what: str) -> float:
         value = self.parse(text := self.text(what))
         if not math.isfinite(value):
-            self.fail(
-                f"expected a number for {what}, found {repr(text[:40]) if text else 'nothing'}"
-            )
+            self.fail(f"expected a number for {what}, found {_quoted(text)}")
         return value
 
     def factor(self, what: str) -> float:
@@ -118,11 +128,15 @@ class Fields:
 
     def expect(self, count: int, claim: str, hint: str = "") -> None:
         """Require that exactly `count` fields are left, as the header's `claim` implies."""
+        if self.left == count:
+            return
         counts = f"{claim}, which takes {count} more numbers, but {self.left} follow"
+        for position in range(self.position, len(self.texts)):
+            if math.isnan(self.parse(text := self.texts[position])):  # the likelier cause
+                self.fail(f"expected a number, found {_quoted(text)}; {counts}", position)
         if self.left < count:
             self.fail(f"the file is cut off, or its counts are wrong: {counts}", -1)
-        if self.left > count:
-            self.fail(f"the data go on past their end: {counts}{hint}", self.position + count)
+        self.fail(f"the data go on past their end: {counts}{hint}", self.position + count)
 
     def angles(self, count: int, name: str, kind: str) -> Array:
         start, angles = self.position, self.numbers(count, f"a {name} angle")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from econ.dictionaries.arguments import check_count
 from econ.files.atomic import atomic_write
-from econ.photometry.geometry.table import Table
+from econ.photometry.geometry.table import Table, lit_extent
 from econ.photometry.geometry.tabulate import padded, sample
 from econ.photometry.model.solid import Solid
 
@@ -22,6 +22,7 @@ def read(path: str | os.PathLike[str], *, lamp_set: int = 1, rotate: float = 0.0
     Parameters
     ----------
     path : str or path-like
+        The file.
     lamp_set : int
         Which of a EULUMDAT file's alternative lamp sets to use, counted from 1.
     rotate : float
@@ -74,7 +75,7 @@ def write(source: Table | Solid, path: str | os.PathLike[str]) -> None:
         content = format_ies(padded(table, (0, 90)) if table.kind == "C" else table)
     else:
         if table.kind != "C":
-            table = sample(table.toward, table.symmetry, table.extent, table.luminaire)
+            table = sample(table.toward, table.symmetry, lit_extent(table), table.luminaire)
         content = format_ldt(padded(table, (0,)))
     with atomic_write(path, binary=True) as file:
         file.write(content)

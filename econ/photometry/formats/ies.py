@@ -7,13 +7,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from econ.photometry.geometry.table import Luminaire, Table
+from econ.photometry.geometry.table import Luminaire, Table, all_planes
 
-from .fields import MOST_ANGLES, Fields, one_line, spelled
+from .fields import MOST_ANGLES, Fields, format_number, one_line
 
 TILT = re.compile(r"TILT\s*=\s*(.*)", re.IGNORECASE)
+_IES, _LM_63 = r"(ANSI/)?IES(NA)?[\s:]*", r"(LM[-\s]*63[-\s]*)"
+_SINCE_2002 = re.compile(rf"{_IES}({_LM_63}?20\d\d|{_LM_63}[01]\d\b)", re.IGNORECASE)
 # From 1995 on, the number after the ballast factor is no factor.
-_SINCE_1995 = re.compile(r"IES(NA)?[\s:]*(LM[-\s]*63[-\s]*)?(95|1995|20\d\d)", re.IGNORECASE)
+_SINCE_1995 = re.compile(rf"{_IES}{_LM_63}?(19)?95|{_SINCE_2002.pattern}", re.IGNORECASE)
 _KEYWORD = re.compile(r"\[\s*(\w[^\]]*?)\s*\]\s*(.*)")
 _KEYWORDS = {
     "test": "TEST",
@@ -24,6 +26,10 @@ _KEYWORDS = {
     "name": "LUMINAIRE",
 }
 _KINDS = "CBA"
+# Signs that are common in luminaires' names, and that dropping accents does not make ASCII.
+_IN_ASCII = str.maketrans(
+    {"°": "deg", "ß": "ss", "Ø": "O", "ø": "o", "\xd7": "x", "\u2013": "-", "\u2019": "'"}
+)
 _FOOT = 0.3048
 _WIDTH = 78
 
@@ -49,8 +55,10 @@ def parse_ies(lines: list[str], source: str) -> Table:
     kind = _KINDS[fields.integer("the photometric type", 1, 3) - 1]
     unit = _FOOT if fields.integer("the unit of length", 1, 2) == 1 else 1.0
     width, length, height = (unit * fields.numbers(3, "the luminaire's size")).tolist()
+    if width < 0 and not length and (height >= 0 or not _says(_SINCE_2002, lines[:tilt])):
+        length = width  # before 2002, the width alone gave a round opening's diameter
     scale *= fields.factor("the ballast factor")
-    if any(_SINCE_1995.match(line) for line in lines[:tilt]):
+    if _says(_SINCE_1995, lines[:tilt]):
         fields.number("the field after the ballast factor")
     else:
         scale *= fields.factor("the ballast-lamp factor")
@@ -67,14 +75,14 @@ def parse_ies(lines: list[str], source: str) -> Table:
     luminaire = Luminaire(
         **_names(lines[:tilt]), watts=watts, length=length, width=width, height=height
     )
-    return Table(horizontal, vertical, candela, kind, luminaire)
+    return Table(horizontal, vertical, candela, kind=kind, luminaire=luminaire)
 
 
 def format_ies(table: Table) -> bytes:
     """Write a table as LM-63-2002, in absolute photometry."""
     luminaire, horizontal, candela = table.luminaire, table.horizontal, table.candela
     if table.symmetry == "c90-c270":  # no longer allowed in 2002
-        horizontal = table.planes()
+        horizontal = all_planes(table)
         horizontal = horizontal[horizontal > 0]
         horizontal = np.concatenate([[0.0], horizontal, [360.0]])
         candela = table.intensity(horizontal[:, None], table.vertical)
@@ -89,8 +97,14 @@ def format_ies(table: Table) -> bytes:
     size = luminaire.width, luminaire.length, luminaire.height
     head: list[Iterable[float]] = [(1, -1, 1, *grid, 2, *size), (1, 1, luminaire.watts)]
     for numbers in (*head, table.vertical, horizontal, *candela):
-        lines += textwrap.wrap(" ".join(map(spelled, numbers)), _WIDTH, break_on_hyphens=False)
+        lines += textwrap.wrap(
+            " ".join(map(format_number, numbers)), _WIDTH, break_on_hyphens=False
+        )
     return "\r\n".join([*lines, ""]).encode("ascii")
+
+
+def _says(version: re.Pattern[str], header: list[str]) -> bool:
+    return any(map(version.match, header))
 
 
 def _fields(lines: list[str], start: int, source: str) -> Fields:
@@ -116,5 +130,6 @@ def _names(header: list[str]) -> dict[str, str]:
 
 
 def _ascii(text: str) -> str:
+    text = text.translate(_IN_ASCII)
     letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return one_line("".join(letters)).encode("ascii", "replace").decode()

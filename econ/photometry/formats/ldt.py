@@ -6,10 +6,11 @@ import re
 import numpy as np
 
 from econ.dictionaries.arrays import Array
+from econ.photometry.geometry.angles import order_fault
 from econ.photometry.geometry.sphere import PLANES
-from econ.photometry.geometry.table import Luminaire, Table, order_fault
+from econ.photometry.geometry.table import Luminaire, Table, all_planes
 
-from .fields import MOST_ANGLES, Fields, one_line, spelled, to_number
+from .fields import MOST_ANGLES, Fields, format_number, one_line, to_number
 
 # In the order of Isym.
 _SYMMETRIES = ("none", "rotational", "c0-c180", "c90-c270", "quadrant")
@@ -24,7 +25,7 @@ class _Lines(Fields):
     def parse(self, text: str) -> float:
         return to_number(text.replace(",", "."))
 
-    def remark(self, what: str) -> float:
+    def optional_number(self, what: str) -> float:
         """Take a number that the intensities do not depend on; 0 if there is none."""
         value = self.parse(re.sub(r"\s*(mm|W)$", "", self.text(what)))
         return value if math.isfinite(value) else 0.0
@@ -47,30 +48,32 @@ class _Lines(Fields):
 def parse_ldt(lines: list[str], source: str, lamp_set: int = 1) -> Table:
     """Read the lines of a EULUMDAT file."""
     fields = _Lines(source, lines, range(1, len(lines) + 1), len(lines))
-    manufacturer = fields.text("the company")
+    names = {"manufacturer": fields.text("the company")}
     fields.number("the type indicator Ityp")
     symmetry = _SYMMETRIES[fields.integer("the symmetry Isym", 0, 4)]
     n_planes = fields.integer("the count of C planes", 1, MOST_ANGLES)
-    fields.remark("the step between C planes")
+    fields.optional_number("the step between C planes")
     n_angles = fields.integer("the count of gamma angles", 2, MOST_ANGLES)
-    fields.remark("the step between gamma angles")
-    test, name, catalogue, _, date = (fields.text("the luminaire's names") for _ in range(5))
-    length, width, height = [fields.remark("the sizes") / 1000 for _ in range(9)][3:6]
+    fields.optional_number("the step between gamma angles")
+    names["test"], names["name"], names["catalogue"], _, names["date"] = (
+        fields.text("the luminaire's names") for _ in range(5)
+    )
+    length, width, height = [fields.optional_number("the sizes") / 1000 for _ in range(9)][3:6]
     if not width:  # a round opening, given by its diameter
         length = width = 0.0 - length
-    fields.remark("the downward flux fraction")
-    fields.remark("the light output ratio")
+    fields.optional_number("the downward flux fraction")
+    fields.optional_number("the light output ratio")
     conversion = fields.factor("the conversion factor")
-    fields.remark("the tilt")
+    fields.optional_number("the tilt")
     lumens, watts = _lamps(fields, lamp_set)
     parts = {"none": 0, "rotational": 0, "quadrant": 4}.get(symmetry, 2)
     if parts and n_planes % parts:
         fields.fail(f"{n_planes} C planes cannot be split in {parts}, as Isym asks", 3)
     n_stored = n_planes // parts + 1 if parts else n_planes if symmetry == "none" else 1
     claim = f"lines 3 to 6 declare {n_planes} x {n_angles} angles with {n_stored} planes stored"
-    fields.expect(10 + n_planes + n_angles + n_stored * n_angles, claim)
     for _ in range(10):
-        fields.remark("the direct ratios")
+        fields.optional_number("the direct ratios")
+    fields.expect(n_planes + n_angles + n_stored * n_angles, claim)
     horizontal = _stored_planes(fields, n_planes, n_stored, symmetry)
     vertical = fields.angles(n_angles, "vertical", "C")
     candela = fields.intensities(n_stored, n_angles, conversion * lumens / 1000)
@@ -78,11 +81,12 @@ def parse_ldt(lines: list[str], source: str, lamp_set: int = 1) -> Table:
         candela = candela[::-1]
     elif symmetry == "none" and n_stored > 1 and horizontal[-1] < 360:
         horizontal, candela = np.append(horizontal, 360), np.vstack([candela, candela[0]])
-    about = Luminaire(name, manufacturer, catalogue, test, "", date, watts, length, width, height)
-    return Table(horizontal, vertical, candela, "C", about)
+    luminaire = Luminaire(**names, watts=watts, length=length, width=width, height=height)
+    return Table(horizontal, vertical, candela, luminaire=luminaire)
 
 
 def _lamps(fields: _Lines, chosen: int) -> tuple[float, float]:
+    """Take all lamp sets; return the lumens and the watts of the chosen one."""
     n_sets = fields.integer("the count of lamp sets", 1, _MOST_SETS)
     if chosen > n_sets:
         fields.fail(f"lamp set {chosen} was asked for, but the file has {n_sets}")
@@ -96,11 +100,12 @@ def _lamps(fields: _Lines, chosen: int) -> tuple[float, float]:
         lumens = fields.lumens()
         fields.text("the lamps' colour")
         fields.text("the lamps' colour rendering")
-        watts = fields.remark("the watts")
+        watts = fields.optional_number("the watts")
     return lumens, watts
 
 
 def _stored_planes(fields: _Lines, n_planes: int, n_stored: int, symmetry: str) -> Array:
+    """Take all C angles; return those of the stored planes, as a `Table` lists them."""
     start, planes = fields.position, fields.numbers(n_planes, "a C angle")
     if n_stored == 1:
         return np.zeros(1)
@@ -118,8 +123,13 @@ def _stored_planes(fields: _Lines, n_planes: int, n_stored: int, symmetry: str) 
 
 def format_ldt(table: Table) -> bytes:
     """Write a type C table, with one lamp set that gives the table's whole flux."""
-    about, symmetry, vertical, flux = table.luminaire, table.symmetry, table.vertical, table.flux
-    planes, stored = table.planes(), table.horizontal
+    luminaire, symmetry, vertical, flux = (
+        table.luminaire,
+        table.symmetry,
+        table.vertical,
+        table.flux,
+    )
+    planes, stored = all_planes(table), table.horizontal
     if symmetry == "rotational":
         planes = stored
     elif symmetry == "none":
@@ -129,21 +139,29 @@ def format_ldt(table: Table) -> bytes:
         stored = planes[(planes >= 90) & (planes <= 270)][::-1]
     lumens = flux or 1000.0
     values = table.intensity(stored[:, None], vertical) * 1000 / lumens
-    size = [1000 * abs(about.length), 1000 * max(about.width, 0), 1000 * abs(about.height)]
+    size = _millimetres(luminaire)
     isym = _SYMMETRIES.index(symmetry)
     fields = [
-        *(about.manufacturer, 1 if isym == 1 else 3, isym),
+        *(luminaire.manufacturer, 1 if isym == 1 else 3, isym),
         *(len(planes), _step(np.append(planes, 360)) if len(planes) > 1 else 0),
         *(len(vertical), _step(vertical)),
-        *(about.test, about.name, about.catalogue, "", about.date),
+        *(luminaire.test, luminaire.name, luminaire.catalogue, "", luminaire.date),
         *(*size, *size, size[2], size[2], size[2]),
         *(100 * _downward(table) / lumens, 100 * flux / lumens, 1, 0),
-        *(1, 1, "", f"{lumens:.{max(4, 6 - int(math.log10(lumens)))}f}", "", "", about.watts),
+        *(1, 1, "", f"{lumens:.{max(4, 6 - int(math.log10(lumens)))}f}", "", "", luminaire.watts),
         *np.zeros(10),
         *(*planes, *vertical, *values.ravel()),
     ]
-    lines = [one_line(f)[:_TEXT_WIDTH] if isinstance(f, str) else spelled(f) for f in fields]
+    lines = [one_line(f)[:_TEXT_WIDTH] if isinstance(f, str) else format_number(f) for f in fields]
     return "\r\n".join([*lines, ""]).encode("cp1252", "replace")
+
+
+def _millimetres(luminaire: Luminaire) -> list[float]:
+    """Return the length, width and height. A disc has its diameter, and a width of 0."""
+    length, width, height = luminaire.length, luminaire.width, luminaire.height
+    if width < 0 and length in (0, width):
+        length, width = width, 0
+    return [1000 * abs(size) for size in (length, width, height)]
 
 
 def _step(angles: Array) -> float:
@@ -152,6 +170,7 @@ def _step(angles: Array) -> float:
 
 
 def _downward(table: Table) -> float:
+    """Return the lumens below the horizon."""
     if table.vertical[0] >= 90:
         return 0.0
     below = np.unique(np.minimum(table.vertical, 90))

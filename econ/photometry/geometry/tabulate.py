@@ -1,4 +1,4 @@
-"""Tables in the shapes that the file formats allow."""
+"""Tables on the grids that the file formats allow."""
 
 import dataclasses
 import warnings
@@ -39,7 +39,7 @@ def sample(
 
     def table(c_step: float, gamma_step: float) -> Table:
         c, gamma = _grid(*PLANES[symmetry], c_step), _grid(*gammas, gamma_step)
-        return Table(c, gamma, toward(to_directions(c[:, None], gamma)), "C", luminaire)
+        return Table(c, gamma, toward(to_directions(c[:, None], gamma)), luminaire=luminaire)
 
     def error(coarse: Table, c: Array, gamma: Array) -> float:
         wanted, area = toward(to_directions(c[:, None], gamma)), np.sin(np.radians(gamma))

@@ -63,7 +63,7 @@ class LobeSum:
                 total[rows] += family.evaluate(params, X[rows]) @ candela
         return (total * self.extent.covers(X)).reshape(directions.shape[:-1])
 
-    def summit(self, starts: Array) -> tuple[Array, float]:
+    def highest(self, starts: Array) -> tuple[Array, float]:
         """Climb from `starts` and from each axis; return the highest direction and its candela."""
         for family, _, params in self.groups():
             axes = family.geometry(params)[0]

@@ -7,7 +7,7 @@ import numpy as np
 
 from econ.dictionaries.arrays import Array
 from econ.photometry.geometry.sphere import to_directions
-from econ.photometry.geometry.table import Table
+from econ.photometry.geometry.table import Table, at_gauss_points
 
 from .lobe_sum import LobeSum
 
@@ -22,6 +22,11 @@ _PEAK_TOLERANCE = 0.05
 def peak_tolerance(tol: float) -> float:
     """Return the share by which the peak may miss the table's."""
     return max(_PEAK_TOLERANCE, 5 / 3 * tol)
+
+
+def count_of_lobes(n_terms: int) -> str:
+    """Return "1 lobe", "2 lobes" and so on."""
+    return f"{n_terms} lobe{'s' * (n_terms != 1)}"
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,7 @@ class Report:
         In the planes C0-C180 and C90-C270: the smallest arc, in degrees, that holds every
         direction with at least half of that plane's highest intensity.
     n_terms : int
+        The number of lobes.
     n_numbers, table_numbers : int
         The numbers in the lobes, and the intensities in the table.
     """
@@ -74,7 +80,7 @@ class Report:
         if not self.reached:
             notes.append(
                 f"The tolerance of {100 * self.tol:.3g}% was not reached: the error is "
-                f"{100 * self.error:.3g}% with {self._lobes}."
+                f"{100 * self.error:.3g}% with {count_of_lobes(self.n_terms)}."
             )
         if abs(miss := self.peak / self.table_peak - 1) > peak_tolerance(self.tol):
             notes.append(f"The peak misses the table's by {miss:+.1%}.")
@@ -84,10 +90,6 @@ class Report:
                 f"against {self.table_numbers}."
             )
         return notes
-
-    @property
-    def _lobes(self) -> str:
-        return f"{self.n_terms} lobe{'s' * (self.n_terms != 1)}"
 
     def __str__(self) -> str:
         rows = [
@@ -102,18 +104,19 @@ class Report:
             ),
             ("numbers stored", str(self.n_numbers), str(self.table_numbers)),
         ]
-        head = f"{self._lobes}, error {self.error:.2%}, at worst {self.worst_error:.1%} of the peak"
+        head = (
+            f"{count_of_lobes(self.n_terms)}, error {self.error:.2%}, "
+            f"at worst {self.worst_error:.1%} of the peak"
+        )
         return "\n".join([head, *(f"{a:<26}{b:>10}{c:>10}" for a, b, c in rows), *self.notes])
 
 
 def compare(lobes: LobeSum, table: Table, tol: float, dense: bool = False) -> Report:
     """Measure `lobes` against `table`. Both are zero outside the cells that are summed."""
-    points = table.quadrature(
-        *(_ROTATIONAL_RULE if table.symmetry == "rotational" else _RULE), dense
-    )
+    rule = _ROTATIONAL_RULE if table.symmetry == "rotational" else _RULE
+    points, candela = at_gauss_points(table, *rule, dense)
     directions, peak = points.directions, table.peak
-    fitted = lobes(directions)
-    wanted = table.lookup(points.horizontal, points.vertical) / peak
+    fitted, wanted = lobes(directions), candela / peak
     misses = fitted / peak - wanted
     nodes = to_directions(table.horizontal[:, None], table.vertical, table.kind)
     worst = max(np.abs(misses).max(), np.abs(lobes(nodes) - table.candela).max() / peak)
@@ -123,14 +126,21 @@ def compare(lobes: LobeSum, table: Table, tol: float, dense: bool = False) -> Re
         worst_error=float(worst),
         flux=float(points.weights @ fitted),
         table_flux=table.flux,
-        peak=lobes.summit(np.array([directions[fitted.argmax()], table.peak_direction]))[1],
+        peak=lobes.highest(np.array([directions[fitted.argmax()], table.peak_direction]))[1],
         table_peak=peak,
         beam_angles=(_beam_angle(lobes, 0), _beam_angle(lobes, 90)),
         table_beam_angles=(_beam_angle(table.toward, 0), _beam_angle(table.toward, 90)),
         n_terms=len(lobes),
         n_numbers=lobes.n_numbers,
-        table_numbers=table.n_numbers,
+        table_numbers=_n_intensities(table),
     )
+
+
+def _n_intensities(table: Table) -> int:
+    """Count them without a 360 plane that repeats the first."""
+    first, last = table.candela[[0, -1]]
+    repeated = table.horizontal[-1] == 360 and np.allclose(first, last, atol=0)
+    return table.candela[int(repeated) :].size
 
 
 def _beam_angle(toward: Callable[[Array], Array], plane: float) -> float:

@@ -16,14 +16,16 @@ from .shaders import c_source, glsl_source
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solid:
-    """What `fit_solid` returns. `econ.save` and `econ.load` take it.
+    """A luminaire as a sum of lobes. `fit_solid` makes it, and `econ.save` takes it.
 
     Attributes
     ----------
     lobes : LobeSum
         Its `round` and `anisotropic` arrays hold one lobe a row.
     report : Report
+        Its errors, flux, peak, beam angles and size, beside the table's. Print it.
     luminaire : Luminaire
+        That of the table.
     """
 
     lobes: LobeSum
@@ -37,7 +39,7 @@ class Solid:
 
     @property
     def symmetry(self) -> str:
-        """That of the table."""
+        """The symmetry of the table, which the lobes share."""
         return self.lobes.symmetry
 
     @property
@@ -63,7 +65,7 @@ class Solid:
         """Return the candela along vectors of shape (..., 3): x to C0, y to C90 and z up."""
         return self.lobes(unit(directions))[()]
 
-    def to_table(self, step: float | None = None) -> Table:
+    def to_table(self, *, step: float | None = None) -> Table:
         """Sample it every `step` degrees; by default, on a grid that aims at 0.3% of error."""
         return sample(self.toward, self.symmetry, self.lobes.extent, self.luminaire, step)
 
