@@ -28,6 +28,8 @@ def plan_outputs(
     if output is None:
         if formats:
             raise click.UsageError("--format needs a folder to write to: give -o FOLDER.")
+    elif blocking := [parent for parent in output.parents if parent.is_file()]:
+        raise click.UsageError(f"Cannot write {output}: {blocking[0]} is a file, not a folder.")
     elif format_of(output) in FORMATS:
         if len(places) > 1 or set(formats) - {format_of(output)}:
             raise click.UsageError(f"Several files or formats need a folder for -o, not {output}.")

@@ -107,6 +107,7 @@ def test_a_missed_tolerance_is_written_and_reported():
         ("fit in/lamp.ies -o lamp.txt", "must be a folder or end in"),
         ("fit in/lamp.ies -o -", "must be a folder or end in"),
         ("fit in/lamp.ies -o a.json --name spot", "no C or GLSL"),
+        ("fit in/lamp.ies -o in/lamp.ldt/a.json", "is a file, not a folder"),
         ("fit in -j 0", "number of cores"),
         ("export in/lamp.ies -o a.json", "must end in"),
         ("fit in/lamp.ies --tol 3", "a share such as 0.03"),
