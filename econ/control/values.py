@@ -1,11 +1,13 @@
 """A value function, learned from trajectories by sparse corrections (thesis 3.3.3)."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.signal import lfilter
 from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
 from sklearn.utils import check_array, check_random_state
 
 from econ.dictionaries import GaussianDIAG
@@ -27,6 +29,9 @@ from .correction import correct
 # the fit becomes, and this many standard errors of their mean, which keeps noise out.
 _DETAIL = 1e-4
 _NOISE = 0.01
+# Bounds are taken for wrong if this share of the states miss them by this share of their range.
+_MOST_OUTSIDE = 0.25
+_MARGIN = 0.1
 
 
 class Trajectory(NamedTuple):
@@ -57,20 +62,21 @@ class ValueFunction(BaseEstimator):
     Parameters
     ----------
     bounds : pair of array-like of shape (n_features,)
-        The lowest and the highest value of each state variable.
-    discount : float
+        ``(low, high)``: the lowest values of the state variables, and then the highest. The first
+        `partial_fit` settles these, `dictionary` and `random_state`; the others may change later.
+    discount : float, default=0.99
         From 0 to 1. With 1, the task must end.
-    trace : float
+    trace : float, default=0.9
         The lambda of TD(lambda). 0 looks one step ahead and then trusts the present values;
         1 sums the rewards to the end of the trajectory.
     dictionary : Family or list of Family, optional
         The default is `GaussianDIAG`.
-    alpha : "auto" or float
+    alpha : "auto" or float, default="auto"
         The penalty on a correction, on scikit-learn's scale. "auto" follows the spread of the
         returns and the size of the errors.
-    reuse : float
+    reuse : float, default=0.05
         The penalty on an atom in use, as a share of that on a new one.
-    learning_rate : float
+    learning_rate : float, default=1.0
         The share of the errors that a correction aims at. Lower it if rewards are noisy.
     random_state : int or RandomState, optional
 
@@ -83,6 +89,7 @@ class ValueFunction(BaseEstimator):
     error_ : float
         The root mean square of the errors that the last correction met.
     n_updates_ : int
+        The number of corrections so far.
 
     Examples
     --------
@@ -149,6 +156,8 @@ class ValueFunction(BaseEstimator):
     @property
     def terms_(self) -> list[Term]:
         """The terms, most important first on the latest trajectories."""
+        if not hasattr(self, "model_"):
+            raise NotFittedError("This ValueFunction has no terms yet. Call partial_fit first.")
         return self.model_.terms()
 
     def _model(self) -> Model:
@@ -183,6 +192,7 @@ class ValueFunction(BaseEstimator):
         if not parts:
             raise ValueError("trajectories is empty.")
         states, values, errors = map(np.concatenate, zip(*parts, strict=True))
+        _warn_if_outside(model.scaling(states))
         if not hasattr(self, "model_"):
             self._seed_ = int(check_random_state(self.random_state).randint(2**31 - 1))
             self._spread_, self.n_updates_ = 0.0, 0
@@ -228,6 +238,18 @@ class ValueFunction(BaseEstimator):
         order = np.argsort(-spreads * np.abs(coef), kind="stable")
         terms = atoms[order], unit * coef[order, None], model.intercept + unit * shift
         return Model(model.scaling, model.mix, *terms, means[order], spreads[order])
+
+
+def _warn_if_outside(scaled: Array) -> None:
+    """Bounds given as one (low, high) for each of two variables have the right shape too."""
+    outside = (np.abs(scaled - 0.5) > 0.5 + _MARGIN).mean(axis=0)
+    if outside.max() > _MOST_OUTSIDE:
+        warnings.warn(
+            f"{outside.max():.0%} of the states lie outside bounds in variable {outside.argmax()}, "
+            "where no atom can be centred. bounds is (all the lows, all the highs).",
+            UserWarning,
+            stacklevel=4,
+        )
 
 
 def _checked_states(states: Any, model: Model) -> Array:

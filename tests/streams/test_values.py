@@ -2,6 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
+from sklearn.exceptions import NotFittedError
 
 from benchmarks.control import Pendulum, Walk
 from econ.control import Trajectory, ValueFunction
@@ -82,3 +83,11 @@ def test_it_refuses_bad_trajectories_and_resumes_from_a_file(tmp_path):
     save(values, tmp_path / "v.json")
     loaded = load(tmp_path / "v.json").partial_fit(batch)
     assert np.array_equal(loaded.predict(states), values.partial_fit(batch).predict(states))
+
+
+def test_bounds_that_miss_the_states_are_named():
+    states = np.linspace([0, 5], [1, 10], 11)
+    with pytest.warns(UserWarning, match="outside bounds in variable 1"):
+        ValueFunction([(0, 5), (1, 6)]).partial_fit(Trajectory(states, np.ones(10)))
+    with pytest.raises(NotFittedError, match="partial_fit"):
+        ValueFunction(([0], [1])).terms_  # noqa: B018
