@@ -23,9 +23,9 @@ from econ.problems.moments import Moments
 from econ.problems.problem import Problem
 from econ.problems.solution import Solution
 from econ.solvers.active_set.asd import ActiveSetDescent
+from econ.streams.after_fit import leave_state, take_state
 from econ.streams.forgetting import check_half_life
-from econ.streams.handover import hand_over, take_over
-from econ.streams.sums import Sums
+from econ.streams.running_moments import RunningMoments
 
 from .arguments import FLOATS, alpha_grid, column_signs, refuse_dask
 from .base import BaseSparse
@@ -57,8 +57,7 @@ class StreamingSparse(BaseSparse):
     """The part of `SparseRegressor` that needs no rows."""
 
     y_ndim_: int
-    _sums_: Sums
-    _rule_: str
+    _moments_: RunningMoments
 
     @available_if(_has_moments)
     def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
@@ -90,10 +89,11 @@ class StreamingSparse(BaseSparse):
         if not (is_dask(X) and y is not None and hasattr(self, "partial_fit")):
             return super()._fit(X, y, sample_weight, groups, *rest, **more)
         from econ.cluster.moments import fold_moments
+        from econ.cluster.rows import NO_ROW_NUMBERS
 
         self._check_arguments()
         if groups is not None or not (self.cv is None or isinstance(self.cv, Integral)):
-            raise ValueError("With Dask input, cv must be None or a number, and groups None.")
+            raise ValueError(NO_ROW_NUMBERS)
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
         folds = fold_moments(X, y, sample_weight, self._n_folds(), seed)
         self.y_ndim_ = np.ndim(y)
@@ -105,9 +105,9 @@ class StreamingSparse(BaseSparse):
     def _fit_moments(self, folds: Sequence[Moments]) -> None:
         """Fit to the rows whose folds have these moments. Some folds may be empty."""
         total = sum(folds[1:], folds[0])
-        empty = Sums.empty(len(total.mean), 1)
-        sums = replace(empty, total=total, folds=tuple(folds), n_seen=round(total.count))
-        hand_over(self, self._solve(sums))
+        empty = RunningMoments.empty(len(total.mean), 1)
+        running = replace(empty, total=total, folds=tuple(folds), n_seen=round(total.count))
+        leave_state(self, self._solve(running))
 
     def _prepare(self, X: Any, y: Any, sample_weight: Any) -> tuple[Task, Array]:
         task, counts = super()._prepare(X, y, sample_weight)
@@ -115,10 +115,13 @@ class StreamingSparse(BaseSparse):
         if p <= _CHEAP_COLUMNS and n * p * p <= _CHEAP_PRODUCTS and hasattr(self, "partial_fit"):
             X = task.matrix.given
             X = X.tocsr() if sparse.issparse(X) else X
-            sums = Sums.empty(p + y.shape[1], self._n_folds()).with_rows(X, y, counts, None)
-            hand_over(self, replace(sums, untuned=0.0))
-            self._rule_ = self.alpha if isinstance(self.alpha, str) else ""
+            empty = RunningMoments.empty(p + y.shape[1], self._n_folds())
+            running = empty.with_rows(X, y, counts, None)
+            leave_state(self, replace(running, untuned=0.0, rule=self._rule()))
         return task, counts
+
+    def _rule(self) -> str:
+        return self.alpha if isinstance(self.alpha, str) else ""
 
     def _n_folds(self) -> int:
         if not isinstance(self.cv, Integral):
@@ -132,13 +135,13 @@ class StreamingSparse(BaseSparse):
         if not (self.cv is None or isinstance(self.cv, Integral)):
             raise ValueError("partial_fit keeps no rows to split, so cv must be None or a number.")
         X, y, weights = self._read_batch(X, y, sample_weight)
-        sums = getattr(self, "_sums_", None)
-        if sums is None and hasattr(self, "coef_"):
-            sums = take_over(self)
-        if sums is None:
-            sums = Sums.empty(X.shape[1] + y.shape[1], self._n_folds())
-        self._sums_ = self._solve(sums.with_rows(X, y, weights, self.half_life))
-        self.n_samples_seen_ = self._sums_.n_seen
+        running = getattr(self, "_moments_", None)
+        if running is None and hasattr(self, "coef_"):
+            running = take_state(self)
+        if running is None:
+            running = RunningMoments.empty(X.shape[1] + y.shape[1], self._n_folds())
+        self._moments_ = self._solve(running.with_rows(X, y, weights, self.half_life))
+        self.n_samples_seen_ = self._moments_.n_seen
 
     def _read_batch(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Array, Array]:
         if y is None:
@@ -162,34 +165,36 @@ class StreamingSparse(BaseSparse):
             raise ValueError(f"y has {y.shape[1]} outputs, but the earlier rows had {earlier}.")
         return X, y, weights
 
-    def _solve(self, sums: Sums) -> Sums:
-        """Store the answer for `sums`, and return them with its factor."""
-        if not sums.finite:
+    def _solve(self, running: RunningMoments) -> RunningMoments:
+        """Store the answer for these moments, and return them with its factor."""
+        if not running.finite:
             raise ValueError("The values or weights are too large: their squares overflow.")
-        n_outputs = len(sums.total.mean) - self.n_features_in_
+        n_outputs = len(running.total.mean) - self.n_features_in_
         no_rows = np.zeros((0, self.n_features_in_)), np.zeros((0, n_outputs)), np.zeros(0)
         penalty, weights = self._penalty(*no_rows)
         signs = column_signs(self.positive, self.n_features_in_, n_outputs)
-        problem = gram_problem(sums.total, weights, signs, penalty, self.fit_intercept)
-        rule = self.alpha if isinstance(self.alpha, str) else ""
-        due = sums.untuned >= _RETUNE * sums.total.mass or rule != getattr(self, "_rule_", "")
+        problem = gram_problem(running.total, weights, signs, penalty, self.fit_intercept)
+        rule = self._rule()
+        due = running.untuned >= _RETUNE * running.total.mass or rule != running.rule
         if due or not rule:
             for name in _SELECTION_RECORDS:
                 self.__dict__.pop(name, None)
         if rule and due:
-            alpha, sums = self._choose_alpha(problem, sums), replace(sums, untuned=0.0)
+            alpha, running = self._choose_alpha(problem, running), replace(running, untuned=0.0)
         else:
             alpha = self.alpha_ if rule else float(self.alpha)
         if self.solver in ("auto", "asd") and ActiveSetDescent.refusal(problem) is None:
-            solution, sums = self._descend(problem, sums, alpha)
+            solution, running = self._descend(problem, running, alpha)
         else:
             solution = self._delegate(problem, alpha)
         warn_unfinished([solution], self.solver_)
-        self._rule_, self.loss_ = rule, problem.loss
+        self.loss_ = problem.loss
         self._store(solution)
-        return sums
+        return replace(running, rule=rule)
 
-    def _descend(self, problem: GramProblem, sums: Sums, alpha: float) -> tuple[Solution, Sums]:
+    def _descend(
+        self, problem: GramProblem, running: RunningMoments, alpha: float
+    ) -> tuple[Solution, RunningMoments]:
         """Go on from the last answer, and from its factor if that has followed the rows."""
         solver = ActiveSetDescent(problem, self.tol, self.max_iter)
         working, factor = solver.working, solver.working.factor
@@ -197,14 +202,14 @@ class StreamingSparse(BaseSparse):
             solver.restart(self._start(problem))
         positions = np.full(self.n_features_in_, -1)
         positions[working.atoms] = np.arange(len(working.atoms))
-        if sums.centered == self.fit_intercept and (positions[sums.active] >= 0).all():
-            factor.reserve(size := len(sums.active))
-            factor.R[:size, :size], factor.active[:size] = sums.factor, positions[sums.active]
+        if running.centered == self.fit_intercept and (positions[running.active] >= 0).all():
+            factor.reserve(size := len(running.active))
+            factor.R[:size, :size], factor.active[:size] = running.factor, positions[running.active]
             factor.size = size
         solution, self.solver_ = solver.solve(alpha), solver.name
         working, factor = solver.working, solver.working.factor
         return solution, replace(
-            sums,
+            running,
             active=working.atoms[factor.active[: factor.size]],
             factor=np.triu(factor.R[: factor.size, : factor.size]),
             centered=bool(self.fit_intercept),
@@ -216,9 +221,9 @@ class StreamingSparse(BaseSparse):
         solution, self.solver_ = solver.solve(alpha), solver.name
         return replace(solution, intercept=self._intercept(problem, solution))
 
-    def _choose_alpha(self, problem: GramProblem, sums: Sums) -> float:
+    def _choose_alpha(self, problem: GramProblem, running: RunningMoments) -> float:
         """Choose alpha as `fit` would, on stand-in rows for each fold."""
-        task, fold = self._task(problem, [moments for moments in sums.folds if moments.mass])
+        task, fold = self._task(problem, [moments for moments in running.folds if moments.mass])
         splits = [
             (np.flatnonzero(fold != k), np.flatnonzero(fold == k))
             for k in range(fold[-1] + 1 if fold[-1] else 0)
@@ -230,7 +235,7 @@ class StreamingSparse(BaseSparse):
             solution, self.cv_path_ = selection.by_validation(splits)
         else:
             solution, self.criterion_path_, self.noise_variance_ = selection.by_criterion(
-                str(self.alpha), sums.total.n_rows, self.noise_variance, lambda: splits
+                str(self.alpha), running.total.n_rows, self.noise_variance, lambda: splits
             )
         return solution.alpha
 

@@ -1,6 +1,6 @@
 """A bounded, weighted sample of a stream.
 
-It is a priority sample: each row draws a luck ``u`` from (0, 1], and the rows of highest
+It is a priority sample: each row draws a number ``u`` from (0, 1], and the rows of highest
 ``weight / u`` stay. Counting each as at least the highest priority that was turned away makes
 every weighted sum an unbiased estimate of the whole stream's. Forgetting scales all old
 priorities alike, so a row that has gone would never have come back.
@@ -19,7 +19,7 @@ from .forgetting import fading
 # After ten half-lives a row goes. All such rows together hold this share of the weight.
 _FORGOTTEN = 2.0**-10
 # A column tells rows apart if it has this many values for each distinct row.
-_TELLING = 0.9
+_DISTINCT_SHARE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +30,8 @@ class Memory:
     ----------
     X : ndarray of shape (n_rows, n_features)
     y : ndarray of shape (n_rows, n_outputs)
-    given, left, luck : ndarray of shape (n_rows,)
-        Each row's own weight, the share of it that forgetting has left, and its draw.
+    sample_weight, recency, draws : ndarray of shape (n_rows,)
+        Each row's own weight, the share of it that forgetting has left, and its ``u``.
     threshold : float
         The highest priority that was turned away.
     n_seen : int
@@ -40,9 +40,9 @@ class Memory:
 
     X: Array
     y: Array
-    given: Array
-    left: Array
-    luck: Array
+    sample_weight: Array
+    recency: Array
+    draws: Array
     threshold: float
     n_seen: int
 
@@ -55,7 +55,7 @@ class Memory:
     @property
     def weights(self) -> Array:
         """The weight of the stream that each row stands for."""
-        return np.maximum(self.given * self.left, self.threshold)
+        return np.maximum(self.sample_weight * self.recency, self.threshold)
 
     def with_rows(
         self,
@@ -69,9 +69,11 @@ class Memory:
         """Return at most `capacity` of the present rows and these."""
         rows = np.flatnonzero(weights)
         past, recency = fading(len(rows), half_life)
-        given, left = np.r_[self.given, weights[rows]], np.r_[past * self.left, recency]
-        luck = np.r_[self.luck, 1 - rng.random(len(rows))]
-        priority, threshold = given * left / luck * (left >= _FORGOTTEN), past * self.threshold
+        given = np.r_[self.sample_weight, weights[rows]]
+        recency = np.r_[past * self.recency, recency]
+        draws = np.r_[self.draws, 1 - rng.random(len(rows))]
+        priority = given * recency / draws * (recency >= _FORGOTTEN)
+        threshold = past * self.threshold
         kept = np.flatnonzero(priority > threshold)
         if len(kept) > capacity:
             order = kept[np.argpartition(-priority[kept], capacity)]
@@ -80,7 +82,8 @@ class Memory:
             kept, threshold = np.array([len(given) - 1]), 0.0
         old, new = kept[kept < len(self.X)], rows[kept[kept >= len(self.X)] - len(self.X)]
         X, y = np.vstack([self.X[old], X[new]]), np.vstack([self.y[old], y[new]])
-        return Memory(X, y, given[kept], left[kept], luck[kept], threshold, self.n_seen + len(rows))
+        n_seen = self.n_seen + len(rows)
+        return Memory(X, y, given[kept], recency[kept], draws[kept], threshold, n_seen)
 
 
 def first_copies(X: Array, y: Array) -> Array:
@@ -94,6 +97,6 @@ def first_copies(X: Array, y: Array) -> Array:
     _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
     if len(first) < len(table):
         most = max(len(np.unique(column)) for column in table[first].T)
-        if most >= _TELLING * len(first):
+        if most >= _DISTINCT_SHARE * len(first):
             return first[inverse]
     return np.arange(len(table))

@@ -49,23 +49,6 @@ def lazy(array, chunks=UNEVEN):
     return da.from_array(array, chunks=(chunks, *array.shape[1:]))
 
 
-def test_uneven_and_empty_partitions_and_a_killed_worker(client, in_memory, monkeypatch):
-    passes, reduce = [], cluster_rows.reduce
-    pids = list(client.run(os.getpid).values())
-
-    def reduce_and_kill(join, parts):
-        passes.append(1)
-        if len(passes) == 12:
-            os.kill(pids[0], signal.SIGKILL)
-        return reduce(join, parts)
-
-    monkeypatch.setattr(cluster_rows, "reduce", reduce_and_kill)
-    model = ECONRegressor(alpha=ALPHA, random_state=0).fit(lazy(X), lazy(Y))
-    assert pids[0] not in client.run(os.getpid).values()
-    assert objective(model, X, Y) < 1.01 * in_memory
-    np.testing.assert_allclose(model.predict(lazy(X)).compute(), model.predict(X), atol=1e-10)
-
-
 @pytest.mark.parametrize("alpha", [0.05, "bic"])
 def test_the_linear_model_on_workers_is_the_one_in_memory(client, alpha):
     inputs, weights = X + 1e4, np.arange(len(X)) % 3
@@ -96,6 +79,7 @@ def test_the_linear_model_validates_on_a_data_frame_on_workers(client):
         SparseRegressor(loss="huber").fit,
         SparseRegressor(cv=[([0], [1])]).fit,
         SparseRegressor().partial_fit,
+        ECONRegressor().partial_fit,
         SparseClassifier().fit,
         AdaptiveLasso().fit,
         Lasso().fit,
@@ -123,6 +107,24 @@ def test_folds_run_on_joblibs_dask_backend(client, monkeypatch):
     expected = estimator.fit(X[:200], Y[:200]).cv_path_["loss"]
     with parallel_config("dask"):
         assert np.array_equal(estimator.fit(X[:200], Y[:200]).cv_path_["loss"], expected)
+
+
+# The last on the cluster, so that no test waits for the new worker to import everything.
+def test_uneven_and_empty_partitions_and_a_killed_worker(client, in_memory, monkeypatch):
+    passes, reduce = [], cluster_rows.reduce
+    pids = list(client.run(os.getpid).values())
+
+    def reduce_and_kill(join, parts):
+        passes.append(1)
+        if len(passes) == 12:
+            os.kill(pids[0], signal.SIGKILL)
+        return reduce(join, parts)
+
+    monkeypatch.setattr(cluster_rows, "reduce", reduce_and_kill)
+    model = ECONRegressor(alpha=ALPHA, random_state=0).fit(lazy(X), lazy(Y))
+    assert pids[0] not in client.run(os.getpid).values()
+    assert objective(model, X, Y) < 1.01 * in_memory
+    np.testing.assert_allclose(model.predict(lazy(X)).compute(), model.predict(X), atol=1e-10)
 
 
 @pytest.fixture

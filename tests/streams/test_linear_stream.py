@@ -10,7 +10,7 @@ from econ.files import load, save
 from econ.linear import SparseRegressor
 from econ.penalties import L1, ElasticNet, OperatorL1, difference
 from econ.problems.moments import Moments
-from econ.streams.sums import _deal
+from econ.streams.running_moments import _deal
 
 
 def table(n, p=12, seed=0):
@@ -92,7 +92,7 @@ def test_a_million_rows_with_a_large_mean_in_constant_memory():
 def test_single_rows_update_the_factor_in_place_of_a_new_one():
     X, y = table(120)
     model = SparseRegressor(0.01, half_life=50).partial_fit(X[:119], y[:119])
-    sums = model._sums_.with_rows(X[119:], y[119:, None], np.ones(1), 50)
+    sums = model._moments_.with_rows(X[119:], y[119:, None], np.ones(1), 50)
     gram = sums.total.covariance[np.ix_(sums.active, sums.active)]
     assert len(gram) == model.n_terms_ > 3
     assert_allclose(sums.factor.T @ sums.factor, gram, atol=1e-13)
@@ -135,6 +135,12 @@ def test_it_goes_on_from_fit_and_fit_starts_anew():
     X, y = table(100)
     model = SparseRegressor(0.05).partial_fit(-X, y).fit(X[:90], y[:90]).partial_fit(X[90:], y[90:])
     assert_allclose(model.coef_, SparseRegressor(0.05).fit(X, y).coef_, atol=1e-10)
+
+
+def test_a_pickle_of_a_fit_goes_on_too():
+    X, y = table(100)
+    model = pickle.loads(pickle.dumps(SparseRegressor(0.05).fit(X[:90], y[:90])))
+    assert_allclose(model.partial_fit(X[90:], y[90:]).coef_, SparseRegressor(0.05).fit(X, y).coef_)
 
 
 def test_it_warns_if_fit_kept_nothing():

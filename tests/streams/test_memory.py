@@ -3,8 +3,8 @@ import pytest
 
 from econ.dictionaries import GaussianDIAG, Linear, Perceptron
 from econ.dictionaries.mix import Mix
-from econ.streams.following import follow
 from econ.streams.memory import Memory, first_copies
+from econ.streams.shapes import keep_shapes
 
 
 @pytest.mark.parametrize("half_life", [None, 60])
@@ -43,7 +43,7 @@ def test_atoms_keep_their_shapes_when_the_range_grows():
     )
     after = np.random.default_rng(0).random((400, 2))
     before = after * [1.6, 1.2] - [0.0, 0.2]
-    moved = follow(mix, atoms, before, after)
+    moved = keep_shapes(mix, atoms, before, after)
     assert moved[0, [1, 3, 4]] == pytest.approx([0.5, 32.0, 0.0], rel=1e-4)
     for old, new in zip(mix.columns(atoms, before), mix.columns(moved, after), strict=True):
         assert np.corrcoef(old, new)[0, 1] > 1 - 1e-6

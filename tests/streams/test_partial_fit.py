@@ -1,3 +1,4 @@
+import copy
 import pickle
 
 import numpy as np
@@ -77,16 +78,22 @@ def test_replayed_rows_do_not_lower_alpha():
     assert model.alpha_ == pytest.approx(alpha)
 
 
-def test_it_goes_on_from_fit_whose_rows_stay_out_of_files(tmp_path):
+def test_it_goes_on_from_fit_whose_rows_stay_out_of_files_and_pickles(tmp_path):
     rng = np.random.default_rng(0)
-    model = ECONRegressor(random_state=0).fit(*wave(200, rng))
+    X, y = wave(200, rng)
+    model = ECONRegressor(random_state=0).fit(X, y)
+    pickled = pickle.dumps(model)
+    assert not any(value.tobytes() in pickled for value in y)
     save(model, tmp_path / "m.json")
     assert "Memory" not in (tmp_path / "m.json").read_text()
     alpha, row = model.alpha_, wave(1, rng)
+    assert copy.deepcopy(model).partial_fit(*row).n_samples_seen_ == 201
     assert error(model.partial_fit(*row)) < 0.05
     assert (model.alpha_, model.n_samples_seen_) == (pytest.approx(alpha), 201)
-    with pytest.warns(UserWarning, match="new rows alone"):
-        load(tmp_path / "m.json").partial_fit(*row)
+    assert pickle.loads(pickle.dumps(model)).partial_fit(*row).n_samples_seen_ == 202
+    for restored in (load(tmp_path / "m.json"), pickle.loads(pickled)):
+        with pytest.warns(UserWarning, match="new rows alone"):
+            restored.partial_fit(*row)
     assert not hasattr(model.fit(*row), "n_samples_seen_")
 
 

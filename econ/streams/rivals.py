@@ -1,4 +1,4 @@
-"""Alpha, judged on rows that no model has seen.
+"""Retuning alpha on rows that no model has seen.
 
 Beside the model stand two rivals, at a lower and a higher alpha. All three predict each batch
 before they learn from it. Folds could not do this cheaply: a warm start has seen every row.
@@ -15,7 +15,7 @@ from econ.model.model import Model
 
 # The lower rival's alpha as a share of the model's, and the model's as a share of the higher's.
 STEP = 0.6
-# A verdict needs this many new rows, and this share of the memory's effective size.
+# A move of alpha needs this many new rows, and this share of the memory's effective size.
 _LEAST_ROWS = 40
 _LEAST_SHARE = 0.1
 # More terms must lower the loss by this share, as along a cross-validated path.
@@ -23,35 +23,35 @@ _PROGRESS = 2e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Contest:
-    """The rivals, and how they have done since the last verdict.
+class Rivals:
+    """Two models beside the learner's, and how all three have done since alpha last moved.
 
     Attributes
     ----------
-    rivals : tuple of Model
-        The lower and the higher one, or none.
+    models : tuple of Model
+        Those at the lower and the higher alpha, or none.
     losses : ndarray of shape (n_rows, 3)
         The model's loss on each new row, and then the rivals'.
     weights : ndarray of shape (n_rows,)
     """
 
-    rivals: tuple[Model, ...] = ()
+    models: tuple[Model, ...] = ()
     losses: Array = field(default_factory=lambda: np.zeros((0, 3)))
     weights: Array = field(default_factory=lambda: np.zeros(0))
 
-    def with_losses(self, losses: Array, weights: Array) -> Contest:
+    def with_losses(self, losses: Array, weights: Array) -> Rivals:
         """Note more rows."""
         losses, weights = np.vstack([self.losses, losses]), np.r_[self.weights, weights]
         return replace(self, losses=losses, weights=weights)
 
-    def verdict(self, size: float) -> float | None:
+    def alpha_factor(self, size: float) -> float | None:
         """Return the factor by which alpha should move, or None if it is too early to tell."""
         if len(self.weights) < max(_LEAST_ROWS, _LEAST_SHARE * size):
             return None
         shares = self.weights / self.weights.sum()
         gains = self.losses[:, :1] - self.losses[:, 1:]
         lower, higher = shares @ gains
-        if not len(self.rivals[0].atoms):  # all three are constants, and would tie for ever
+        if not len(self.models[0].atoms):  # all three are constants, and would tie for ever
             return STEP
         # Chance must not make the model longer, so the lower rival has to win by a clear margin.
         doubt = np.hypot.reduce(shares * (gains[:, 0] - lower))

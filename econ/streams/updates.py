@@ -1,8 +1,6 @@
-"""A model that follows its memory of rows, each time from its present atoms."""
+"""The steps that fit a model to its changed memory of rows, from its present atoms."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,72 +11,18 @@ from econ.model.model import Model
 from econ.problems.solution import Solution
 from econ.rows.sample import Sample
 
-from .contest import STEP, Contest
-from .following import follow
-from .memory import Memory
+from .rivals import STEP, Rivals
+from .shapes import keep_shapes
+from .stream import Stream
 
 # The scaling is replaced once a new one would move some row's input this far.
-_OUTGROWN = 0.1
+_RESCALE_MOVE = 0.1
 # If it moves the average row's input this far, the atoms and alpha have lost their meaning.
-_UPHEAVAL = 0.3
-# Folds choose alpha anew once the effective size has grown by this factor, or the loss of the
-# best constant has changed by its square.
-_GROWTH = 2.0
+_RESTART_MOVE = 0.3
 # Atoms slide and merge once this share of the effective size is new.
-_POLISH = 0.05
+_SLIDE_SHARE = 0.05
 # The lowest alpha, for a standardised target: float32 searches resolve no finer.
 _LEAST_ALPHA = 1e-7
-# The errors on this many of the latest rows describe the model.
-_ERRORS = 500
-
-
-@dataclass(frozen=True, eq=False)
-class Stream:
-    """All that a learner holds besides its model.
-
-    Attributes
-    ----------
-    memory : Memory
-    seed : int
-    validated : tuple of float
-        The `outline` of the rows on which folds last chose alpha.
-    polished : int
-        The number of rows that had come when the atoms last slid.
-    contest : Contest
-    errors : ndarray of shape (n_rows, 1 + n_errors), or None
-        The latest rows' weights, and the errors made on them before they were learned.
-    """
-
-    memory: Memory
-    seed: int
-    validated: tuple[float, float] = (0.0, 0.0)
-    polished: int = 0
-    contest: Contest = field(default_factory=Contest)
-    errors: Array | None = None
-
-    def rng(self, purpose: int) -> np.random.Generator:
-        """Return a generator that depends only on the seed and the place in the stream."""
-        return np.random.default_rng([self.seed, self.memory.n_seen, purpose])
-
-    def with_errors(self, errors: Array, weights: Array) -> Stream:
-        """Note the errors on new rows."""
-        new = np.column_stack([weights, errors])
-        new = new if self.errors is None else np.vstack([self.errors, new])
-        return replace(self, errors=new[-_ERRORS:].copy())
-
-    def outdated(self, recipe: Recipe, sample: Sample) -> bool:
-        """Whether the rows are so unlike those that the folds saw that they should run again."""
-        (size, loss), (old_size, old_loss) = outline(recipe, sample), self.validated
-        grown = size >= _GROWTH * old_size * (1 - 1e-9)
-        return grown or max(loss, old_loss) > _GROWTH**2 * min(loss, old_loss)
-
-
-def outline(recipe: Recipe, sample: Sample) -> tuple[float, float]:
-    """Return the effective number of rows, and the loss of the best constant."""
-    y = (sample.y - recipe.center) / recipe.scale
-    level = np.broadcast_to(recipe.loss.start(y, sample.weight), y.shape)
-    loss = float(sample.weight @ recipe.loss.value(y, level)) * recipe.alpha_unit * recipe.scale
-    return 1 / float(sample.weight @ sample.weight), loss
 
 
 def row_losses(recipe: Recipe, model: Model, X: Array, y: Array) -> Array:
@@ -96,12 +40,12 @@ def carry_over(model: Model, recipe: Recipe, sample: Sample) -> tuple[Recipe, So
         return None
     before, after = model.scaling(sample.X), recipe.scaling(sample.X)
     moves, start = np.abs(after - before), as_solution(model, recipe, np.inf)
-    if (sample.weight @ moves).max() > _UPHEAVAL:
+    if (sample.weight @ moves).max() > _RESTART_MOVE:
         return None
-    if moves.max() <= _OUTGROWN:
+    if moves.max() <= _RESCALE_MOVE:
         coef = np.maximum(start.coef, 0.0) if recipe.positive else start.coef
         return replace(recipe, scaling=model.scaling), replace(start, coef=coef)
-    atoms = follow(model.mix, model.atoms, before, after)
+    atoms = keep_shapes(model.mix, model.atoms, before, after)
     level = recipe.loss.start((sample.y - recipe.center) / recipe.scale, sample.weight)
     return recipe, replace(start, atoms=atoms, coef=np.zeros_like(start.coef), intercept=level)
 
@@ -113,11 +57,11 @@ def as_solution(model: Model, recipe: Recipe, alpha: float) -> Solution:
 
 
 def retuned(stream: Stream, alpha: float, size: float) -> tuple[Stream, float]:
-    """Move `alpha`, in the problem's units, if the contest has a verdict."""
-    factor = stream.contest.verdict(size)
+    """Move `alpha`, in the problem's units, once the rivals have been scored on enough rows."""
+    factor = stream.rivals.alpha_factor(size)
     if factor is None:
         return stream, alpha
-    return replace(stream, contest=Contest()), max(factor * alpha, _LEAST_ALPHA)
+    return replace(stream, rivals=Rivals()), max(factor * alpha, _LEAST_ALPHA)
 
 
 def term_price(recipe: Recipe, model: Model, sample: Sample) -> float:
@@ -132,9 +76,9 @@ def update(
 ) -> tuple[Stream, Solution]:
     """Solve at `alpha` from `start`: carefully if enough is new, and otherwise quickly."""
     path.adopt(start, start.atoms[:0])
-    if stream.memory.n_seen - stream.polished < _POLISH * size and start.coef.any():
+    if stream.memory.n_seen - stream.slid_at < _SLIDE_SHARE * size and start.coef.any():
         return stream, path.advance(alpha)
-    return replace(stream, polished=stream.memory.n_seen), path.finish(alpha, price=price)
+    return replace(stream, slid_at=stream.memory.n_seen), path.finish(alpha, price=price)
 
 
 def with_rivals(stream: Stream, recipe: Recipe, sample: Sample, solution: Solution) -> Stream:
@@ -143,4 +87,4 @@ def with_rivals(stream: Stream, recipe: Recipe, sample: Sample, solution: Soluti
     for factor in (STEP, 1 / STEP):
         path.adopt(solution, solution.atoms[:0])
         rivals.append(recipe.model(path.advance(factor * solution.alpha), sample))
-    return replace(stream, contest=replace(stream.contest, rivals=tuple(rivals)))
+    return replace(stream, rivals=replace(stream.rivals, models=tuple(rivals)))

@@ -19,7 +19,7 @@ _DAMPING = 1e-3
 _ENTRIES = 2_000_000
 
 
-def follow(mix: Mix, atoms: Array, before: Array, after: Array) -> Array:
+def keep_shapes(mix: Mix, atoms: Array, before: Array, after: Array) -> Array:
     """Return atoms whose values on the rows `after` match those of `atoms` on the rows `before`.
 
     The match is up to a factor and a constant, which the coefficients absorb. It needs only

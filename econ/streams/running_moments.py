@@ -22,7 +22,7 @@ _COLUMNS_PER_UPDATE = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Sums:
+class RunningMoments:
     """The moments of a stream, in all and in folds.
 
     Attributes
@@ -33,6 +33,8 @@ class Sums:
         The number of rows of positive weight so far.
     untuned : float
         The weight of the rows that have come since alpha was chosen.
+    rule : str
+        The rule that chose it, such as "cv"; empty if it was given.
     active : ndarray of int
     factor : ndarray of shape (n_active, n_active)
         The upper Cholesky factor of the Gram matrix of the columns `active`.
@@ -44,17 +46,20 @@ class Sums:
     folds: tuple[Moments, ...]
     n_seen: int
     untuned: float
+    rule: str
     active: Array
     factor: Array
     centered: bool
 
     @classmethod
-    def empty(cls, n_columns: int, n_folds: int) -> Sums:
-        """Return the sums of no rows."""
+    def empty(cls, n_columns: int, n_folds: int) -> RunningMoments:
+        """Return the moments of no rows."""
         nothing = Moments.empty(n_columns)
-        return cls(nothing, (nothing,) * n_folds, 0, 0.0, *_no_factor(), True)
+        return cls(nothing, (nothing,) * n_folds, 0, 0.0, "", *_no_factor(), True)
 
-    def with_rows(self, X: Any, y: Array, weights: Array, half_life: float | None) -> Sums:
+    def with_rows(
+        self, X: Any, y: Array, weights: Array, half_life: float | None
+    ) -> RunningMoments:
         """Add the rows of dense or CSR `X`, oldest first."""
         sums = self
         with np.errstate(over="ignore", invalid="ignore"):
@@ -71,7 +76,7 @@ class Sums:
         variances = np.diagonal(self.total.covariance)
         return bool(np.isfinite(variances).all() and np.isfinite(self.total.mass))
 
-    def _with_table(self, table: Array, weights: Array, half_life: float | None) -> Sums:
+    def _with_table(self, table: Array, weights: Array, half_life: float | None) -> RunningMoments:
         past, recency = fading(len(table), half_life)
         dealt = _deal(self.n_seen, len(table), len(self.folds))
         folds = [fold.faded(past) for fold in self.folds]
@@ -88,7 +93,9 @@ class Sums:
             if n_seen // _REFRESH == self.n_seen // _REFRESH:
                 factor = self._updated(past * self.total.mass / total.mass, vectors)
         untuned = past * self.untuned + float(weighed.sum())
-        return Sums(total, tuple(folds), n_seen, untuned, *factor, self.centered)
+        return RunningMoments(
+            total, tuple(folds), n_seen, untuned, self.rule, *factor, self.centered
+        )
 
     def _updated(self, kept: float, vectors: Array) -> tuple[Array, Array]:
         """Return the factor of ``kept * G + vectors' vectors``, or none if a new one is better."""
