@@ -34,9 +34,9 @@ PUBLIC = {
     "econ.dictionaries": """Family GaussianCST GaussianDIAG GaussianFULL GaussianISO Linear OnGrid
         OnRows Perceptron Polynomial check_family""",
     "econ.optimizers": "Direct Maximizer MultiStart Score",
-    "econ.linear": """AdaptiveLasso COFADMM ConstrainedFit ElasticNetL ExactPath FusedLasso
-        FusionLasso Garrote Lasso NonNegativeSmoothLasso RidgeI RidgeL SmoothGarrote SmoothLasso
-        SparseClassifier SparseRegressor constrained_lasso exact_path lasso_path nnls""",
+    "econ.linear": """AdaptiveLasso COFADMM ElasticNetL FusedLasso FusionLasso Garrote Lasso
+        NonNegativeSmoothLasso RidgeI RidgeL SmoothGarrote SmoothLasso SparseClassifier
+        SparseRegressor constrained_lasso exact_path lasso_path nnls""",
     "econ.losses": "Absolute Huber Logistic Loss Multinomial Poisson Quantile Squared",
     "econ.penalties": """ElasticNet GroupL1 L1 Lq OperatorL1 OperatorL2 Penalty Quadratic
         ReweightedL1 Structured Sum autoregressive_precision difference incidence laplacian

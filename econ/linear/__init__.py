@@ -1,11 +1,11 @@
 """The LASSO and its relatives on the columns of a matrix."""
 
 from .classifier import SparseClassifier
-from .constrained import ConstrainedFit, constrained_lasso, nnls
-from .exact_path import ExactPath, exact_path
+from .constrained import constrained_lasso, nnls
+from .exact_path import exact_path
 from .lasso import Lasso
 from .path import lasso_path
-from .presets import (
+from .presets.models import (
     COFADMM,
     AdaptiveLasso,
     ElasticNetL,
@@ -23,9 +23,7 @@ from .regressor import SparseRegressor
 __all__ = [
     "COFADMM",
     "AdaptiveLasso",
-    "ConstrainedFit",
     "ElasticNetL",
-    "ExactPath",
     "FusedLasso",
     "FusionLasso",
     "Garrote",

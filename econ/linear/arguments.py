@@ -49,6 +49,23 @@ def column_signs(positive: Any, n_columns: int, n_outputs: int = 1) -> Array:
     return signs
 
 
+def check_flag(name: str, value: Any) -> None:
+    """Require a boolean, Python's or NumPy's."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, got {value!r}.")
+
+
+def check_column_order(X: Any, **arguments: Any) -> None:
+    """Refuse a series that names the columns of `X` in another order: it is read by position."""
+    columns = list(getattr(X, "columns", ()))
+    for name, values in arguments.items():
+        labels = list(values.index) if hasattr(values, "iloc") else columns
+        if labels != columns and set(labels) == set(columns):
+            raise ValueError(
+                f"{name} names the columns in another order than X. Pass {name}[X.columns]."
+            )
+
+
 def check_limits(tol: Any, max_iter: Any) -> None:
     """Check the stopping rules; None leaves one to the solver."""
     if tol is not None:

@@ -1,12 +1,14 @@
 """What the linear regressor and classifier share."""
 
+import functools
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, check_consistent_length, check_random_state
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from econ.dictionaries.arguments import check_choice, check_number
 from econ.dictionaries.arrays import Array
@@ -19,11 +21,20 @@ from econ.problems.problem import Problem
 from econ.problems.solution import Solution
 from econ.rows.large import LargeRows
 
-from .arguments import FLOATS, alpha_grid, check_limits, column_signs, penalty_weights, refuse_dask
+from .arguments import (
+    alpha_grid,
+    check_column_order,
+    check_flag,
+    check_limits,
+    column_signs,
+    penalty_weights,
+    refuse_dask,
+)
 from .convergence import warn_unfinished
-from .criteria import CRITERIA, check_criterion, row_count
-from .path import shares, starting_point
-from .selection import Selection
+from .criteria import CRITERIA, SampleSize, check_criterion, row_count
+from .inputs import check_range, read_matrix, require_y, shares
+from .path import check_warm_start, starting_point
+from .selection import Selection, Splits
 from .task import Task
 
 
@@ -73,7 +84,7 @@ class BaseSparse(BaseEstimator, ABC):
     def _learn_targets(self, y: Any, sample_weight: Array) -> tuple[Array, Array, Loss]:
         """Check `y`; return it as (n_rows, n_outputs) floats, the row weights and the loss."""
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None) -> Self:
         """Fit the model. If it raises, an earlier fit stays as it was.
 
         Parameters
@@ -88,15 +99,20 @@ class BaseSparse(BaseEstimator, ABC):
         -------
         self
         """
+        return self._fit_or_keep(X, y, sample_weight, groups)
+
+    def _fit_or_keep(
+        self, X: Any, y: Any, sample_weight: Any, groups: Any, size: SampleSize | None = None
+    ) -> Self:
         earlier = (self.coef_, self.intercept_) if hasattr(self, "coef_") else None
         with all_or_nothing(self) as trial:
-            trial._fit(X, y, sample_weight, groups, earlier if self.warm_start else None)
+            trial._fit(X, y, sample_weight, groups, earlier if self.warm_start else None, size)
         return self
 
     def _output(self, X: Any) -> Array:
         """Return ``X coef + intercept``, of shape (n_rows, n_outputs)."""
         check_is_fitted(self)
-        X = validate_data(self, X, accept_sparse=["csr", "csc"], dtype=FLOATS, reset=False)
+        X = read_matrix(X, self, reset=False, layout=["csr", "csc"])
         return X @ np.atleast_2d(self.coef_).T + self.intercept_
 
     def _penalty(self, X: Any, y: Array, sample_weight: Array) -> tuple[Penalty, Array]:
@@ -116,21 +132,21 @@ class BaseSparse(BaseEstimator, ABC):
         if self.noise_variance is not None:
             check_number("noise_variance", self.noise_variance, strict=True)
         for flag in ("fit_intercept", "warm_start"):
-            check_choice(flag, getattr(self, flag), (True, False, np.True_, np.False_))
+            check_flag(flag, getattr(self, flag))
         check_limits(self.tol, self.max_iter)
 
     def _prepare(self, X: Any, y: Any, sample_weight: Any) -> tuple[Task, Array]:
-        """Check everything; return the task and the rows' weights as they were given."""
-        if y is None:
-            raise ValueError(
-                f"{type(self).__name__} requires y to be passed, but the target y is None."
-            )
+        """Check everything; return the task and the rows' weights, not yet scaled to 1."""
+        require_y(self, y)
         self._check_arguments()
         refuse_dask(type(self).__name__, X)
-        X = validate_data(self, X, accept_sparse="csc", dtype=FLOATS)
+        check_column_order(X, weights=self.weights, positive=self.positive)
+        X = read_matrix(X, self)
         y = y if hasattr(y, "__len__") else np.asarray(y)
         check_consistent_length(X, y)
         targets, counts, loss = self._learn_targets(y, check_weights(sample_weight, X.shape[0]))
+        if loss.quadratic:
+            check_range("y", targets)
         self.loss_ = loss
         penalty, weights = self._penalty(X, targets, counts)
         signs = column_signs(self.positive, X.shape[1], targets.shape[1])
@@ -138,47 +154,71 @@ class BaseSparse(BaseEstimator, ABC):
         problem = Problem(dictionary, targets, shares(counts), loss, penalty, self.fit_intercept)
         return Task(problem, self.solver, self.tol, self.max_iter), counts
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any, groups: Any, earlier: Any) -> None:
-        given, counts = self._prepare(X, y, sample_weight)
-        task = given if counts.all() else given.on_rows(np.arange(len(counts)))
-        solver = task.start()
+    def _fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any,
+        groups: Any,
+        earlier: Any,
+        size: SampleSize | None = None,
+    ) -> None:
+        task, counts = self._prepare(X, y, sample_weight)
+        if size is None:
+            # Class weights are part of `counts`, but add no observations.
+            size = SampleSize(row_count(check_weights(sample_weight, len(counts)) * (counts > 0)))
+        splits = self._lazy_splits(task, y, groups, counts)
+        warn_unfinished(self._fit_task(task, counts, size, splits, earlier), self.solver_)
+
+    def _lazy_splits(self, task: Task, y: Any, groups: Any, counts: Array) -> Callable[[], Splits]:
+        """Check `cv` and `groups`; return a function that draws the folds on its first call."""
+        cv, X = FOLDS if self.cv is None else self.cv, task.matrix.given
+        rows, positions = LargeRows(X, task.problem.y, counts, None), np.arange(len(counts))
+        make_splits(cv, X, y, groups, rows, 0, wanted=False)
+
+        @functools.cache
+        def splits() -> Splits:
+            seed = int(check_random_state(self.random_state).randint(2**31 - 1))
+            folds = make_splits(cv, X, y, groups, rows, seed, wanted=True)
+            return [(positions[train], positions[test]) for train, test in folds]  # of masks too
+
+        return splits
+
+    def _fit_task(
+        self,
+        task: Task,
+        counts: Array,
+        size: SampleSize,
+        splits: Callable[[], Splits],
+        earlier: Any,
+    ) -> list[Solution]:
+        """Choose alpha and store the answer; return the answers that may call for a warning."""
+        weighted = task if counts.all() else task.on_rows(np.arange(len(counts)))
+        solver = weighted.start()
         self.solver_ = solver.name
-
-        def splits(wanted: bool = True) -> list[tuple[Array, Array]]:
-            seed = int(check_random_state(self.random_state).randint(2**31 - 1)) if wanted else 0
-            cv = FOLDS if self.cv is None else self.cv
-            rows = LargeRows(given.matrix.given, given.problem.y, counts, None)
-            return make_splits(cv, given.matrix.given, y, groups, rows, seed, wanted)
-
-        splits(wanted=False)
         if not isinstance(self.alpha, str):
             if earlier is not None:
-                solver.restart(self._warm_start(task, *earlier))
-            solution, unfinished = solver.solve(float(self.alpha)), []
+                solver.restart(self._warm_start(weighted, *earlier))
+            self._store(solution := solver.solve(float(self.alpha)))
+            return [solution]
+        if self.alpha != "cv":
+            check_criterion(self.alpha, task.problem.loss)
+        grid = alpha_grid(self.alphas, self.eps, solver.largest_alpha)
+        selection = Selection(task, solver, grid, np.ndim(self.alphas) == 0, self.n_jobs)
+        if self.alpha == "cv":
+            solution, self.cv_path_ = selection.by_validation(splits())
         else:
-            if self.alpha != "cv":
-                check_criterion(self.alpha, task.problem.loss)
-            grid = alpha_grid(self.alphas, self.eps, solver.largest_alpha)
-            selection = Selection(given, solver, grid, np.ndim(self.alphas) == 0, self.n_jobs)
-            if self.alpha == "cv":
-                solution, self.cv_path_ = selection.by_validation(splits())
-            else:
-                solution, self.criterion_path_, self.noise_variance_ = selection.by_criterion(
-                    self.alpha, row_count(counts), self.noise_variance, splits
-                )
-            unfinished = [other for other in selection.unfinished if other is not solution]
-        warn_unfinished([solution, *unfinished], solver.name)
+            solution, self.criterion_path_, self.noise_variance_ = selection.by_criterion(
+                self.alpha, size.n_rows, self.noise_variance, splits, size.exposure
+            )
         self._store(solution)
+        return [solution, *(other for other in selection.unfinished if other is not solution)]
 
     def _warm_start(self, task: Task, coef: Array, intercept: Any) -> Solution:
-        shape = task.problem.y.shape[1], self.n_features_in_
-        if np.atleast_2d(coef).shape != shape:
-            raise ValueError(
-                f"warm_start needs the outputs and columns of the last fit, "
-                f"{np.atleast_2d(coef).shape}, got {shape}."
-            )
+        n_outputs = task.problem.y.shape[1]
+        check_warm_start(coef, (n_outputs, self.n_features_in_))
         return starting_point(
-            task.matrix, coef, np.zeros(shape[0]) + intercept * self.fit_intercept
+            task.matrix, coef, np.zeros(n_outputs) + intercept * self.fit_intercept
         )
 
     def _store(self, solution: Solution) -> None:

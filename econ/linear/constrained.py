@@ -11,10 +11,10 @@ from econ.problems.solution import Solution
 from econ.solvers.active_set.asd import ActiveSetDescent
 
 from .convergence import warn_unfinished
-from .exact_path import join, knots, pose
+from .exact_path import knots, path_through, single_output_problem
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ConstrainedFit:
     """The answer to a constrained problem.
 
@@ -63,6 +63,7 @@ def constrained_lasso(
     Returns
     -------
     ConstrainedFit
+        It has `coef`, `intercept`, `alpha`, `loss` and `gap`.
 
     Examples
     --------
@@ -72,14 +73,16 @@ def constrained_lasso(
     """
     check_number("bound", bound)
     check_count("max_knots", max_knots)
-    problem = pose(X, y, weights, positive, fit_intercept, sample_weight)
+    problem = single_output_problem(
+        "constrained_lasso", X, y, weights, positive, fit_intercept, sample_weight
+    )
     found: list[Solution] = []
     for knot in knots(problem, 0.0, max_knots):
         found = [*found[-1:], knot]
         if problem.dictionary.weights(knot.atoms) @ np.abs(knot.coef[:, 0]) >= bound:
             break
     # A small bound is lost in the digits of alpha, so the last piece is read by the bound.
-    piece = join(problem, found)
+    piece = path_through(problem, found)
     coef = np.zeros(piece.n_features)
     coef[piece.support] = [np.interp(bound, piece.bounds, values) for values in piece.values]
     intercept = np.interp([bound], piece.bounds, piece.intercepts)
@@ -111,16 +114,17 @@ def nnls(
     Returns
     -------
     ConstrainedFit
+        It has `coef`, `intercept`, `alpha`, `loss` and `gap`.
 
     Examples
     --------
     >>> nnls([[1, 0], [0, 1]], [3, -2]).coef.round(6).tolist()
     [3.0, 0.0]
     """
-    problem = pose(X, y, None, True, fit_intercept, sample_weight)
+    problem = single_output_problem("nnls", X, y, None, True, fit_intercept, sample_weight)
     solution = ActiveSetDescent(problem).solve(0.0)
     warn_unfinished([solution], ActiveSetDescent.name)
-    piece = join(problem, [solution])
+    piece = path_through(problem, [solution])
     return ConstrainedFit(
         piece.coef(0.0), float(piece.intercepts[0]), 0.0, solution.objective, solution.gap
     )

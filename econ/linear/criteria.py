@@ -1,6 +1,7 @@
 """Alpha by an information criterion, from one path on all rows."""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,6 +37,19 @@ def row_count(sample_weight: Array) -> float:
     """Return the size of the sample: whole weights count as repeats, and others are relative."""
     whole = (sample_weight == np.round(sample_weight)).all()
     return float(sample_weight.sum() if whole else np.count_nonzero(sample_weight))
+
+
+class SampleSize(NamedTuple):
+    """How many rows a criterion counts, and their mean exposure."""
+
+    n_rows: float
+    exposure: float = 1.0
+
+    @classmethod
+    def of_exposed(cls, sample_weight: Array, exposed: Array) -> "SampleSize":
+        """Return the size of rows whose weights, times their exposures, are `exposed`."""
+        sample_weight = sample_weight * (exposed > 0)
+        return cls(row_count(sample_weight), float(exposed.sum() / sample_weight.sum()))
 
 
 def least_squares_variance(task: Task, n_rows: float) -> float | None:

@@ -7,24 +7,21 @@ from typing import Any, cast
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import check_array, check_consistent_length
 
-from econ.dictionaries.arguments import check_choice, check_count, check_number
+from econ.dictionaries.arguments import check_count, check_number
 from econ.dictionaries.arrays import Array
-from econ.estimators.splits import check_weights
 from econ.problems.matrix.dictionary import MatrixDictionary
 from econ.problems.problem import Problem
 from econ.problems.solution import Solution
 from econ.solvers.active_set.homotopy import Homotopy
 
-from .arguments import FLOATS, column_signs, penalty_weights, refuse_dask
-from .path import shares
+from .path import lasso_problem
 
 # Knots whose alphas differ by less than this share are one tie, split by rounding.
 _SAME_KNOT = 1e-12
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ExactPath:
     """The knots of a LASSO path. Between them everything is linear in alpha.
 
@@ -118,6 +115,8 @@ def exact_path(
     Returns
     -------
     ExactPath
+        It has the knots' `alphas`, and the methods ``coef(alpha)``, ``intercept(alpha)``,
+        ``bound(alpha)`` and ``alpha(bound)``.
 
     Examples
     --------
@@ -128,25 +127,18 @@ def exact_path(
     """
     check_number("min_alpha", min_alpha)
     check_count("max_knots", max_knots)
-    problem = pose(X, y, weights, positive, fit_intercept, sample_weight)
-    return join(problem, list(knots(problem, float(min_alpha), max_knots)))
+    problem = single_output_problem(
+        "exact_path", X, y, weights, positive, fit_intercept, sample_weight
+    )
+    return path_through(problem, list(knots(problem, float(min_alpha), max_knots)))
 
 
-def pose(
-    X: Any, y: Any, weights: Any, positive: Any, fit_intercept: bool, sample_weight: Any
-) -> Problem:
-    """Check the arguments of a LASSO with one output."""
-    refuse_dask("The exact path", X)
-    X = check_array(X, accept_sparse="csc", dtype=FLOATS, input_name="X")
-    y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
-    if y.ndim != 1:
-        raise ValueError(f"y must have one dimension, got shape {y.shape}.")
-    check_consistent_length(X, y)
-    check_choice("fit_intercept", fit_intercept, (True, False))
-    n, p = X.shape
-    dictionary = MatrixDictionary(X, penalty_weights(weights, p), column_signs(positive, p))
-    row_weights = shares(check_weights(sample_weight, n))
-    return Problem(dictionary, y[:, None], row_weights, fit_intercept=fit_intercept)
+def single_output_problem(name: str, *arguments: Any) -> Problem:
+    """Return the `lasso_problem` of these arguments, which must have one output."""
+    problem, _ = lasso_problem(name, *arguments)
+    if (n_outputs := problem.y.shape[1]) > 1:
+        raise ValueError(f"For {name}, y must have one dimension, got {n_outputs} columns.")
+    return problem
 
 
 def knots(problem: Problem, last: float, limit: int) -> Iterator[Solution]:
@@ -167,7 +159,7 @@ def knots(problem: Problem, last: float, limit: int) -> Iterator[Solution]:
     )
 
 
-def join(problem: Problem, found: list[Solution]) -> ExactPath:
+def path_through(problem: Problem, found: list[Solution]) -> ExactPath:
     """Return the path through the answers at its knots."""
     matrix = cast(MatrixDictionary, problem.dictionary)
     kept = found[:1]

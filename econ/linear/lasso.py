@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from econ.dictionaries.arguments import check_choice, check_count, check_number
 from econ.dictionaries.arrays import Array
@@ -18,9 +18,10 @@ from econ.problems.problem import Problem
 from econ.solvers.active_set.asd import ActiveSetDescent
 from econ.solvers.solver import GAP_TOLERANCE
 
-from .arguments import FLOATS, column_signs, refuse_dask
+from .arguments import check_flag, column_signs
 from .convergence import warn_unfinished
-from .path import lasso_path, shares, starting_point
+from .inputs import read_data, read_matrix, require_y, shares
+from .path import check_warm_start, lasso_path, starting_point
 
 
 class Lasso(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -122,7 +123,7 @@ class Lasso(MultiOutputMixin, RegressorMixin, BaseEstimator):
         ndarray of shape (n_rows,) or (n_rows, n_outputs)
         """
         check_is_fitted(self)
-        X = validate_data(self, X, accept_sparse=["csr", "csc", "coo"], reset=False)
+        X = read_matrix(X, self, reset=False, layout=["csr", "csc"])
         return X @ self.coef_.T + self.intercept_
 
     @property
@@ -137,20 +138,15 @@ class Lasso(MultiOutputMixin, RegressorMixin, BaseEstimator):
         check_count("max_iter", self.max_iter)
         check_choice("selection", self.selection, ("cyclic", "random"))
         for flag in ("fit_intercept", "copy_X", "warm_start", "positive"):
-            check_choice(flag, getattr(self, flag), (True, False, np.True_, np.False_))
+            check_flag(flag, getattr(self, flag))
 
     def _fit(self, X: Any, y: Any, sample_weight: Any, earlier: Any) -> None:
-        refuse_dask("Lasso", X)
-        X, y = validate_data(
-            self, X, y, accept_sparse="csc", dtype=FLOATS, multi_output=True, y_numeric=True
-        )
-        (n, p), targets = X.shape, np.asarray(y, dtype=float).reshape(len(y), -1)
+        require_y(self, y)
+        X, y = read_data("Lasso", X, y, self)
+        (n, p), targets = X.shape, y.reshape(len(y), -1)
         coef = np.zeros((targets.shape[1], p))
-        if earlier is not None and (earlier := np.atleast_2d(earlier)).shape != coef.shape:
-            raise ValueError(
-                f"warm_start needs the outputs and columns of the last fit, {earlier.shape}, "
-                f"got {coef.shape}."
-            )
+        if earlier is not None:
+            check_warm_start(earlier := np.atleast_2d(earlier), coef.shape)
         dictionary = MatrixDictionary(X, signs=column_signs(self.positive, p))
         weights, solutions = shares(check_weights(sample_weight, n)), []
         for k, target in enumerate(targets.T):

@@ -1,9 +1,9 @@
 """The LASSO at many alphas."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
-from sklearn.utils import check_array, check_consistent_length
+from sklearn.utils import check_array
 
 from econ.dictionaries.arrays import Array
 from econ.estimators.splits import check_weights
@@ -13,8 +13,18 @@ from econ.problems.solution import Solution
 from econ.solvers.registry import choose_solver
 from econ.solvers.solver import starting_at
 
-from .arguments import FLOATS, alpha_grid, check_limits, column_signs, penalty_weights, refuse_dask
+from .arguments import (
+    alpha_grid,
+    check_column_order,
+    check_flag,
+    check_limits,
+    column_signs,
+    penalty_weights,
+)
 from .convergence import warn_unfinished
+from .inputs import read_data, shares
+
+_N_ALPHAS = 100
 
 
 def lasso_path(
@@ -26,7 +36,6 @@ def lasso_path(
     positive: Any = False,
     *,
     eps: float = 1e-3,
-    n_alphas: int = 100,
     sample_weight: Any = None,
     coef_init: Any = None,
     tol: float | None = None,
@@ -42,7 +51,7 @@ def lasso_path(
     y : array-like of shape (n_rows,) or (n_rows, n_outputs)
         Several outputs share their columns, as in scikit-learn.
     alphas : int or array-like, optional
-        The alphas, or how many; by default, `n_alphas` of them.
+        The alphas, or how many; 100 by default.
     solver : str
         The solver's name, or "auto".
     weights : array-like of shape (n_features,), optional
@@ -52,7 +61,6 @@ def lasso_path(
         for none.
     eps : float
         The last alpha as a share of the first, at which no penalised column is active.
-    n_alphas : int
     sample_weight : array-like of shape (n_rows,), optional
     coef_init : array-like of shape (n_features,) or (n_outputs, n_features), optional
         Where to start.
@@ -77,49 +85,47 @@ def lasso_path(
     >>> (coefs != 0).sum(axis=0).tolist()
     [2, 3, 7]
     """
-    if not _ready(X, y):
-        refuse_dask("lasso_path", X)
-        X = check_array(X, accept_sparse="csc", dtype=FLOATS, input_name="X")
-        y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
-        check_consistent_length(X, y)
     check_limits(tol, max_iter)
-    (n, p), targets = X.shape, y.reshape(len(y), -1)
-    signs = column_signs(positive, p, targets.shape[1])
-    dictionary = MatrixDictionary(X, penalty_weights(weights, p), signs)
-    problem = Problem(
-        dictionary, targets, shares(check_weights(sample_weight, n)), fit_intercept=False
-    )
+    problem, ndim = lasso_problem("lasso_path", X, y, weights, positive, False, sample_weight)
+    dictionary = cast(MatrixDictionary, problem.dictionary)
+    p, n_outputs = len(dictionary.column_weights), problem.y.shape[1]
     method = choose_solver(solver, problem)(problem, tol, max_iter)
-    grid = alpha_grid(n_alphas if alphas is None else alphas, eps, method.largest_alpha)
+    grid = alpha_grid(_N_ALPHAS if alphas is None else alphas, eps, method.largest_alpha)
     if coef_init is not None:
         coef = check_array(coef_init, ensure_2d=False, dtype=np.float64, input_name="coef_init")
-        if coef.shape != (*y.shape[1:], p):
-            raise ValueError(f"coef_init has shape {coef.shape}, expected {(*y.shape[1:], p)}.")
-        method.restart(starting_point(dictionary, coef, np.zeros(targets.shape[1])))
+        if coef.shape != (shape := (n_outputs, p)[-ndim:]):
+            raise ValueError(f"coef_init has shape {coef.shape}, expected {shape}.")
+        method.restart(starting_point(dictionary, coef, np.zeros(n_outputs)))
     solutions = list(method.path(grid))
     warn_unfinished(solutions, method.name)
-    coefs = np.zeros((p, len(grid), targets.shape[1]))
+    coefs = np.zeros((p, len(grid), n_outputs))
     atoms = [solution.atoms for solution in solutions]
     steps = np.repeat(np.arange(len(grid)), list(map(len, atoms)))
     coefs[np.concatenate(atoms), steps] = np.concatenate([solution.coef for solution in solutions])
-    coefs = coefs[:, :, 0] if y.ndim == 1 else coefs.transpose(2, 0, 1)
+    coefs = coefs[:, :, 0] if ndim == 1 else coefs.transpose(2, 0, 1)
     return grid, coefs, np.array([solution.gap for solution in solutions])
 
 
-def _ready(X: Any, y: Any) -> bool:
-    """Say whether these are plain, finite arrays: the full checks can cost more than a path."""
-    if not (type(X) is type(y) is np.ndarray and X.dtype == y.dtype == np.float64):
-        return False
-    if not (X.ndim == 2 and X.size and y.shape == X.shape[:1]):
-        return False
-    with np.errstate(all="ignore"):
-        return bool(np.isfinite((np.ones(len(X)) @ X).sum() + y.sum()))
+def lasso_problem(
+    name: str, X: Any, y: Any, weights: Any, positive: Any, fit_intercept: bool, sample_weight: Any
+) -> tuple[Problem, int]:
+    """Check the arguments of the function `name`; return its problem and the dimensions of `y`."""
+    check_flag("fit_intercept", fit_intercept)
+    check_column_order(X, weights=weights, positive=positive)
+    X, y = read_data(name, X, y)
+    (n, p), targets = X.shape, y.reshape(len(y), -1)
+    signs = column_signs(positive, p, targets.shape[1])
+    dictionary = MatrixDictionary(X, penalty_weights(weights, p), signs)
+    row_weights = shares(check_weights(sample_weight, n))
+    return Problem(dictionary, targets, row_weights, fit_intercept=fit_intercept), y.ndim
 
 
-def shares(sample_weight: Array) -> Array:
-    """Return the weights scaled to sum to 1, without overflow."""
-    sample_weight = sample_weight / sample_weight.max()
-    return sample_weight / sample_weight.sum()
+def check_warm_start(coef: Array, shape: tuple[int, ...]) -> None:
+    """Require that the last fit's `coef` has this many outputs and columns."""
+    if (last := np.atleast_2d(coef).shape) != shape:
+        raise ValueError(
+            f"warm_start needs the outputs and columns of the last fit, {last}, got {shape}."
+        )
 
 
 def starting_point(dictionary: MatrixDictionary, coef: Array, intercept: Array) -> Solution:

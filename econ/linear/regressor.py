@@ -8,10 +8,12 @@ from sklearn.utils import Tags
 
 from econ.dictionaries.arrays import Array
 from econ.estimators.cluster import by_partition
+from econ.estimators.splits import check_weights
 from econ.estimators.targets import per_exposure, read_targets
 from econ.losses import Loss
 from econ.problems.solution import Solution
 
+from .criteria import SampleSize
 from .noise import pilot_noise
 from .streaming import StreamingSparse
 from .task import Task
@@ -20,8 +22,8 @@ from .task import Task
 class SparseRegressor(RegressorMixin, StreamingSparse):
     """A linear model with few columns, for any loss and penalty.
 
-    It minimises ``mean loss(y, X coef + intercept) + alpha * penalty(coef)``. The columns are
-    taken as they are: standardise them first if their units differ.
+    It minimises ``mean loss(y, X coef + intercept) + alpha * penalty(coef)``. The columns must
+    be finite numbers, and are taken as they are: standardise them first if their units differ.
 
     Parameters
     ----------
@@ -76,11 +78,15 @@ class SparseRegressor(RegressorMixin, StreamingSparse):
     stop_reason_ : {"converged", "max_iter"}
     n_iter_ : int
     solver_ : str
+    loss_ : Loss
+        With the settings that were left to the data, such as Huber's threshold.
     cv_path_ : dict of ndarray
         With "cv": the folds' mean ``"loss"`` and ``"n_terms"`` at each ``"alpha"`` tried.
     criterion_path_ : dict of ndarray
         With a criterion: its value ``"criterion"``, the training ``"loss"`` and the degrees of
         freedom ``"df"`` at each ``"alpha"`` tried.
+    n_samples_seen_ : int
+        After `partial_fit`: the rows of positive weight so far.
     noise_variance_ : float or None
         With a criterion: the variance that it used, if any.
 
@@ -93,7 +99,7 @@ class SparseRegressor(RegressorMixin, StreamingSparse):
     """
 
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, exposure: Any = None
+        self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None, exposure: Any = None
     ) -> Self:
         """Fit the model. If it raises, an earlier fit stays as it was.
 
@@ -113,7 +119,10 @@ class SparseRegressor(RegressorMixin, StreamingSparse):
         self
         """
         rates, weights = per_exposure(y, sample_weight, exposure, self.loss)
-        return super().fit(X, rates, weights, groups)
+        size = None
+        if exposure is not None and y is not None:
+            size = SampleSize.of_exposed(check_weights(sample_weight, len(weights)), weights)
+        return self._fit_or_keep(X, rates, weights, groups, size)
 
     @by_partition
     def predict(self, X: Any) -> Array:

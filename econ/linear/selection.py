@@ -54,9 +54,17 @@ class Selection:
         return solution, record
 
     def by_criterion(
-        self, criterion: str, n_rows: float, variance: float | None, splits: Callable[[], Splits]
+        self,
+        criterion: str,
+        n_rows: float,
+        variance: float | None,
+        splits: Callable[[], Splits],
+        exposure: float = 1.0,
     ) -> tuple[Solution, Record, float | None]:
-        """Return the answer of least `criterion`, the path's record, and the noise variance."""
+        """Return the answer of least `criterion`, the path's record, and the noise variance.
+
+        `exposure` is the rows' mean exposure: the task's loss is a mean for one unit of it.
+        """
         task = self.task
         solutions, degrees = zip(*self._unsaturated(n_rows), strict=True)
         if criterion == "gcv" or not task.problem.loss.quadratic:
@@ -65,7 +73,7 @@ class Selection:
             best = min(self._validate(splits())[1], len(solutions) - 1)
             variance = residual_variance(task, solutions[best], degrees[best], n_rows)
         losses, df = np.array([task.mean_loss(answer) for answer in solutions]), np.array(degrees)
-        values = criterion_values(criterion, task, losses, df, n_rows, variance)
+        values = criterion_values(criterion, task, exposure * losses, df, n_rows, variance)
         record = {"alpha": self.alphas[: len(df)], "criterion": values, "loss": losses, "df": df}
         return solutions[best_position(values)], record, variance
 

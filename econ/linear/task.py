@@ -10,7 +10,7 @@ from econ.problems.solution import Solution
 from econ.solvers.registry import choose_solver
 from econ.solvers.solver import Solver
 
-from .path import shares
+from .inputs import shares
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,8 @@ from .clipped import Clipped, Shape, quantile, spread
 
 # The first stage rounds the corner for about this share of the rows.
 _FIRST_SHARE = 0.2
+# Errors below this share of the spread are rows that the start passes through: they set no width.
+_NEAR_ZERO = 1e-6
 # Each stage is this much sharper, down to a share of the first at which slopes keep 10 digits.
 _SHARPENING = 0.25
 _SHARPEST = 1e-4
@@ -44,7 +46,7 @@ class Augmented(Clipped):
     def stages(self, f: Array) -> Iterator[None]:
         """Take the shape of each stage in turn, from the output `f` until `note` is content."""
         errors = np.abs(self._y - f).reshape(-1, 1)
-        weights = np.repeat(self._weight, f.shape[1]) * (errors[:, 0] > 1e-6 * self._spread)
+        weights = np.repeat(self._weight, f.shape[1]) * (errors[:, 0] > _NEAR_ZERO * self._spread)
         self.typical_error = self._spread
         if weights.any():
             self.typical_error = float(quantile(errors, weights / weights.sum(), _FIRST_SHARE)[0])

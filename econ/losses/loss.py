@@ -12,6 +12,8 @@ from econ.dictionaries.arrays import Array
 class Loss(ABC):
     """A convex loss. Targets `y` and predictions `f` have shape (n_rows, n_outputs).
 
+    A subclass gives `value`, `residual`, `curvature` and `slack`. The other methods have defaults.
+
     Attributes
     ----------
     name : str

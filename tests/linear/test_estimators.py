@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import sparse, stats
 from sklearn import linear_model
 from sklearn.datasets import load_diabetes
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import KFold, LeaveOneGroupOut
 
-from econ.linear import Lasso, SparseRegressor
+from econ.linear import Lasso, SmoothLasso, SparseClassifier, SparseRegressor
 
 X, y = load_diabetes(return_X_y=True)
 WEIGHTS = np.random.default_rng(0).integers(0, 4, len(y))
@@ -107,6 +108,41 @@ def test_whole_weights_are_repeated_rows(rule):
     weighted = SparseRegressor(rule).fit(X, y, WEIGHTS)
     repeated = SparseRegressor(rule).fit(X.repeat(WEIGHTS, axis=0), y.repeat(WEIGHTS))
     np.testing.assert_allclose(weighted.coef_, repeated.coef_, atol=1e-8)
+
+
+@pytest.mark.parametrize("unit", [1, 0.001, 365])
+def test_the_criterion_of_exposed_counts_is_their_likelihood_in_any_unit(unit):
+    rng = np.random.default_rng(0)
+    X, years = rng.normal(size=(50, 3)), rng.integers(1, 20, 50)
+    counts, exposure = rng.poisson(years * np.exp(0.3 * X[:, 0])), unit * years
+    model = SparseRegressor("bic", "poisson", alphas=10).fit(X, counts, exposure=exposure)
+    fitted = stats.poisson.logpmf(counts, exposure * model.predict(X)).sum()
+    deviance = 2 * (stats.poisson.logpmf(counts, counts).sum() - fitted)
+    expected = deviance + np.log(50) * (model.n_terms_ + 1)
+    assert model.criterion_path_["criterion"].min() == pytest.approx(expected)
+
+
+def test_class_weights_add_no_observations():
+    plain, weighted = (
+        SparseClassifier("bic", alphas=5, eps=0.1, class_weight=factors).fit(X, y > 140)
+        for factors in (None, {False: 100, True: 100})
+    )
+    np.testing.assert_allclose(*(m.criterion_path_["criterion"] for m in (plain, weighted)))
+
+
+def test_folds_may_be_masks():
+    early = np.arange(len(y)) < 300
+    model = SparseRegressor(alphas=[0.1], cv=[(early, ~early)]).fit(X, y)
+    errors = y[300:] - Lasso(0.1).fit(X[:300], y[:300]).predict(X[300:])
+    assert model.cv_path_["loss"] == pytest.approx(np.mean(errors**2) / 2)
+
+
+def test_all_settings_share_their_folds_and_one_warning():
+    X, y = wide()
+    model = SmoothLasso(0.01, mu=[0.1, 0.1], cv=KFold(2, shuffle=True), max_iter=1)
+    with pytest.warns(ConvergenceWarning) as caught:
+        first, second = model.fit(X, y).selection_["score"]
+    assert first == second and len(caught) == 1
 
 
 def test_bic_finds_the_terms_of_an_exact_fit():

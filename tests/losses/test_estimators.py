@@ -36,11 +36,12 @@ def test_the_common_checks(estimator, check):
 @pytest.mark.parametrize("kind", [ECONClassifier, SparseClassifier])
 def test_classes_share_terms_and_survive_a_file(kind, tmp_path):
     X, y = load_iris(return_X_y=True)
-    names = np.array(["c", "a", "b"])[y]
+    X, names = X[:, 2:], np.array(["c", "a", "b"])[y]
     model = kind(alpha=0.01, random_state=0).fit(X, names)
     shares = model.predict_proba(X)
     assert (model.classes_[shares.argmax(axis=1)] == names).mean() > 0.94
     assert shares.mean(axis=0) == pytest.approx(1 / 3, abs=1e-3)  # the intercepts' optimality
+    assert model.decision_function(X).sum(axis=1) == pytest.approx(0, abs=1e-6)  # no shared drift
     save(model, tmp_path / "m.json")
     assert np.array_equal(load(tmp_path / "m.json").predict_proba(X), shares)
     assert not hasattr(kind(loss="squared"), "predict_proba")
@@ -173,13 +174,6 @@ def test_groups_enter_whole_however_they_are_written():
     assert np.flatnonzero(chosen.fit(X, LINE + NOISE).coef_).tolist() == [0, 1, 2, 3]
     with pytest.raises(ValueError, match="no columns to group"):
         econ(penalty=GroupL1(2)).fit(X, LINE)
-
-
-@pytest.mark.parametrize("kind", [ECONClassifier, SparseClassifier])
-def test_the_scores_of_several_classes_share_no_drift(kind):
-    flowers, species = load_iris(return_X_y=True)
-    model = kind(alpha=1e-3).fit(flowers, species)
-    assert model.decision_function(flowers).sum(axis=1) == pytest.approx(0, abs=1e-6)
 
 
 @pytest.mark.parametrize("kind", [ECONClassifier, SparseClassifier])

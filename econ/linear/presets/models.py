@@ -8,12 +8,13 @@ from scipy import sparse
 
 from econ.dictionaries.arguments import check_choice, check_number
 from econ.dictionaries.arrays import Array
+from econ.linear.arguments import check_flag
+from econ.linear.criteria import row_count
 from econ.penalties import L1, OperatorL1, OperatorL2, Penalty, Quadratic, difference
 from econ.penalties.correlations import correlation_penalty, weighted_fusion
 from econ.penalties.matrices import Matrix, check_definite, with_columns
 
-from .criteria import row_count
-from .derived import Preset, Settings
+from .base import Preset, Settings
 from .training import Training, numbers
 
 
@@ -21,7 +22,8 @@ from .training import Training, numbers
 class RidgeI(Preset):
     """Ridge regression: ``alpha * sum w coef^2 / 2``.
 
-    The arguments are those of `SparseRegressor`, without loss, penalty and warm_start.
+    It has the arguments and attributes of `SparseRegressor`, except `loss`, `penalty`,
+    `warm_start` and `half_life`.
     """
 
     eps: float = 1e-9
@@ -33,6 +35,9 @@ class RidgeI(Preset):
 @dataclass(eq=False, repr=False, kw_only=True)
 class RidgeL(RidgeI):
     """Ridge on an operator: ``alpha * |L coef|^2 / 2``.
+
+    It also has the arguments and attributes of `SparseRegressor`, except `loss`, `penalty`,
+    `warm_start` and `half_life`.
 
     Parameters
     ----------
@@ -50,6 +55,9 @@ class RidgeL(RidgeI):
 class FusionLasso(Preset):
     """``alpha * |L coef|_1``: piecewise constant coefficients, or piecewise linear at order 2.
 
+    It also has the arguments and attributes of `SparseRegressor`, except `loss`, `penalty`,
+    `warm_start` and `half_life`.
+
     Parameters
     ----------
     operator : int or matrix of shape (n_terms, n_features)
@@ -66,12 +74,21 @@ class FusionLasso(Preset):
 class FusedLasso(FusionLasso):
     """``alpha * (sum w |coef| + mu |L coef|_1)``: sparse and piecewise constant.
 
+    It also has the arguments and attributes of `SparseRegressor`, except `loss`, `penalty`,
+    `warm_start` and `half_life`.
+
     Parameters
     ----------
     operator : int or matrix of shape (n_terms, n_features)
         ``L``, or the order of the differences of successive coefficients that it takes.
     mu : float or list of float
         From a list it is chosen together with alpha, and kept as `mu_`.
+
+    Attributes
+    ----------
+    mu_ : float
+    selection_ : dict of ndarray
+        If several settings were tried: each one, with its best ``"alpha"`` and ``"score"``.
 
     Examples
     --------
@@ -93,6 +110,9 @@ class FusedLasso(FusionLasso):
 class SmoothLasso(Preset):
     """``alpha * sum w |coef| + mu * |L coef|^2 / 2``: sparse and smooth.
 
+    It also has the arguments and attributes of `SparseRegressor`, except `loss`, `penalty`,
+    `warm_start` and `half_life`.
+
     Parameters
     ----------
     operator : int or matrix of shape (n_terms, n_features)
@@ -100,6 +120,12 @@ class SmoothLasso(Preset):
     mu : float, list of float or None
         From a list it is chosen together with alpha, and kept as `mu_`. None tries six
         values that suit the scale of the columns.
+
+    Attributes
+    ----------
+    mu_ : float
+    selection_ : dict of ndarray
+        If several settings were tried: each one, with its best ``"alpha"`` and ``"score"``.
     """
 
     operator: Any = 1
@@ -133,12 +159,20 @@ class ElasticNetL(SmoothLasso):
 class AdaptiveLasso(Preset):
     """``alpha * sum w |coef| / |reference|^power``: large coefficients are shrunk less.
 
+    It also has the arguments and attributes of `SparseRegressor`, except `loss`, `penalty`,
+    `warm_start` and `half_life`.
+
     Parameters
     ----------
     reference : {"auto", "ols", "ridge"}, estimator or array-like of shape (n_features,)
         A first estimate, made anew on each fold unless it is an array. "auto" is least
         squares with at least two rows for each column, and otherwise ridge by GCV.
     power : float
+
+    Attributes
+    ----------
+    weights_ : ndarray of shape (n_features,)
+        The factors on ``|coef|`` that the reference gave.
     """
 
     reference: Any = "auto"
@@ -158,10 +192,18 @@ class AdaptiveLasso(Preset):
 class Garrote(Preset):
     """The non-negative garrote: ``coef = c * reference``, with ``c >= 0`` and ``alpha * sum w c``.
 
+    It also has the arguments and attributes of `SparseRegressor`, except `loss`, `penalty`,
+    `warm_start` and `half_life`.
+
     Parameters
     ----------
     reference : {"auto", "ols", "ridge"}, estimator or array-like of shape (n_features,)
         As in `AdaptiveLasso`. A sign imposed by `positive` replaces that of the reference.
+
+    Attributes
+    ----------
+    weights_ : ndarray of shape (n_features,)
+        The factors on ``|coef|`` that the reference gave.
     """
 
     reference: Any = "auto"
@@ -186,6 +228,9 @@ class SmoothGarrote(SmoothLasso, Garrote):
 class COFADMM(Preset):
     """``alpha * sum w |coef| + mu * coef' Q coef / 2``, by ADMM unless told otherwise.
 
+    It also has the arguments and attributes of `SparseRegressor`, except `loss`, `penalty`,
+    `warm_start` and `half_life`.
+
     Parameters
     ----------
     model : {"M1", "M2", "M3", "M4", "M5"} or matrix of shape (n_features, n_features)
@@ -199,6 +244,15 @@ class COFADMM(Preset):
         Divide the weights by ``|reference| + 1 / n_rows``.
     reference : {"auto", "ols", "ridge"}, estimator or array-like of shape (n_features,)
         As in `AdaptiveLasso`.
+
+    Attributes
+    ----------
+    mu_ : float
+    gamma_ : float
+        With M5.
+    weights_ : ndarray of shape (n_features,)
+    selection_ : dict of ndarray
+        If several settings were tried: each one, with its best ``"alpha"`` and ``"score"``.
     """
 
     model: Any = "M2"
@@ -209,7 +263,7 @@ class COFADMM(Preset):
     solver: str = "admm"
 
     def _settings(self, data: Training) -> list[Settings]:
-        check_choice("adaptive", self.adaptive, (False, True, np.False_, np.True_))
+        check_flag("adaptive", self.adaptive)
         name = self.model if isinstance(self.model, str) else None
         if name is None:
             check_definite("Q", self.model)

@@ -5,22 +5,25 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
-from sklearn.utils import Tags, check_random_state, column_or_1d
+from sklearn.utils import Tags, column_or_1d
 
 from econ.dictionaries.arrays import Array
 from econ.estimators.atomic import scratch_copy
+from econ.linear.arguments import check_column_order, penalty_weights
+from econ.linear.criteria import SampleSize
+from econ.linear.regressor import SparseRegressor
+from econ.linear.selection import Splits
+from econ.linear.task import Task
+from econ.linear.validation import best_position
 from econ.losses import Loss
 from econ.penalties import L1, Penalty
 from econ.problems.matrix.dictionary import MatrixDictionary
 from econ.problems.problem import Problem
+from econ.problems.solution import Solution
 from econ.solvers.registry import choose_solver
 from econ.solvers.solver import Solver
 
-from .arguments import penalty_weights
-from .regressor import SparseRegressor
-from .task import Task
 from .training import Training
-from .validation import best_position
 
 Settings = dict[str, float]
 
@@ -84,10 +87,18 @@ class Preset(SparseRegressor):
         return super()._learn_targets(column_or_1d(y, warn=True), sample_weight)
 
     def _prepare(self, X: Any, y: Any, sample_weight: Any) -> tuple[Task, Array]:
-        return vars(self).get("_prepared") or super()._prepare(X, y, sample_weight)
+        check_column_order(X, reference=getattr(self, "reference", None))
+        return super()._prepare(X, y, sample_weight)
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any, groups: Any, earlier: Any) -> None:
-        task, counts = self._prepare(X, y, sample_weight)
+    def _fit_task(
+        self,
+        task: Task,
+        counts: Array,
+        size: SampleSize,
+        splits: Callable[[], Splits],
+        earlier: Any,
+    ) -> list[Solution]:
+        """Fit a copy for each of the `_settings`, all on the same folds, and keep the best."""
         columns: dict[bytes, tuple[Array, Array]] = {}  # of each fold, for all the settings
 
         def derived(settings: Settings) -> Task:
@@ -102,30 +113,23 @@ class Preset(SparseRegressor):
 
             return _DerivedTask(**vars(task), rows=np.arange(len(counts)), derive=derive)
 
-        candidates, trials = self._settings(Training(task.problem, counts)), []
-        common = self._common_arguments(len(candidates) > 1)
+        candidates = self._settings(Training(task.problem, counts))
+        common: dict[str, Any] = {}
+        if len(candidates) > 1 and not isinstance(self.alpha, str):
+            common = {"alpha": "cv", "alphas": [self.alpha]}
+        trials, answers = [], []
         for settings in candidates:
             trial = scratch_copy(self, fitted=True)
-            trial.__dict__.update(common, _prepared=(derived(settings), counts))
-            super(Preset, trial)._fit(X, y, sample_weight, groups, None)
+            trial.__dict__.update(common)
+            answers += SparseRegressor._fit_task(
+                trial, derived(settings), counts, size, splits, None
+            )
             # Criteria can be compared only under one estimate of the noise.
             common["noise_variance"] = getattr(trial, "noise_variance_", None)
             trials.append(trial)
         self._keep_best(candidates, trials)
-        self.weights_ = next(iter(columns.values()))[0]
-
-    def _common_arguments(self, several: bool) -> dict[str, Any]:
-        """Return the arguments under which all settings are scored on the same folds."""
-        if not several:
-            return {}
-        common: dict[str, Any] = {}
-        if not isinstance(self.random_state, int):
-            common["random_state"] = check_random_state(self.random_state).randint(2**31 - 1)
-        if hasattr(self.cv, "__next__"):
-            common["cv"] = list(self.cv)
-        if not isinstance(self.alpha, str):
-            common |= {"alpha": "cv", "alphas": [self.alpha]}
-        return common
+        self.weights_ = next(iter(columns.values()))[0]  # all rows come before any fold
+        return answers
 
     def _keep_best(self, candidates: list[Settings], trials: list["Preset"]) -> None:
         best = 0

@@ -1,0 +1,146 @@
+"""From what the user passes as X and y to finite numbers. Nothing is encoded or filled in."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator
+from sklearn.utils import check_array, check_consistent_length
+from sklearn.utils.validation import validate_data
+
+from econ.dictionaries.arrays import Array
+from econ.estimators.targets import read_numbers
+
+from .arguments import FLOATS, refuse_dask
+
+# Beyond this size and its inverse, sums of squares leave the range of double precision.
+_LARGEST = 1e150
+# What pandas infers for a column of numbers, perhaps with gaps.
+_NUMERIC = ("floating", "integer", "mixed-integer-float", "integer-na", "decimal", "boolean")
+_OR_ECON = "or use ECONRegressor or ECONClassifier, which take such columns as they are."
+
+
+def read_matrix(
+    X: Any, estimator: BaseEstimator | None = None, *, reset: bool = True, layout: Any = "csc"
+) -> Any:
+    """Return `X` as finite floats, dense or in the sparse `layout`.
+
+    With `reset` these are training rows, whose columns are noted on `estimator`. Without, the
+    columns must be those noted.
+    """
+    X = _as_table(X)
+    names = getattr(X, "columns", None) if hasattr(X, "iloc") else None
+    if names is not None:
+        _refuse_other_columns(X)
+    elif isinstance(X, np.ndarray) and X.dtype.kind in "Mm":
+        raise ValueError(
+            "X holds dates or durations. Convert them to numbers in a unit you choose."
+        )
+    options = {"accept_sparse": layout, "dtype": FLOATS, "ensure_all_finite": False}
+    try:
+        if estimator is not None:
+            X = validate_data(estimator, X, reset=reset, **options)
+        elif not (_is_doubles(X) and X.ndim == 2):
+            X = check_array(X, input_name="X", **options)
+    except ValueError as error:
+        if "could not convert string" not in str(error):
+            raise
+        raise ValueError(
+            f"X holds text ({error}). Encode it, as with OneHotEncoder, {_OR_ECON}"
+        ) from None
+    if not _plainly_in_range(values := X.data if sparse.issparse(X) else X):
+        _refuse_gaps(X, names)
+        if reset:
+            check_range("X", values)
+    return X
+
+
+def read_data(name: str, X: Any, y: Any, estimator: BaseEstimator | None = None) -> tuple[Any, Any]:
+    """Return the `X` and `y` of a least squares problem that was posed to `name`."""
+    refuse_dask(name, X)
+    X = read_matrix(X, estimator)
+    if not (_is_doubles(y) and y.shape == X.shape[:1] and _plainly_in_range(y)):
+        y = read_numbers(y)
+        check_consistent_length(X, y)
+        check_range("y", y)
+    return X, y
+
+
+def require_y(estimator: BaseEstimator, y: Any) -> None:
+    """Refuse a missing target, in the words that scikit-learn expects."""
+    if y is None:
+        raise ValueError(
+            f"{type(estimator).__name__} requires y to be passed, but the target y is None."
+        )
+
+
+def check_range(name: str, values: Array) -> None:
+    """Refuse values whose squares overflow or vanish, which would give an empty model."""
+    largest = float(max(values.max(initial=0.0), -values.min(initial=0.0)))
+    if largest and not 1 / _LARGEST <= largest <= _LARGEST:
+        raise ValueError(
+            f"The largest value of {name} is {largest:.3g} in size, so its square does not fit "
+            "in double precision. Change its units."
+        )
+
+
+def shares(sample_weight: Array) -> Array:
+    """Return the weights scaled to sum to 1, without overflow."""
+    sample_weight = sample_weight / sample_weight.max()
+    return sample_weight / sample_weight.sum()
+
+
+def _as_table(X: Any) -> Any:
+    """Return masked values as NaN, and any data frame as a pandas one."""
+    if isinstance(X, np.ma.MaskedArray):
+        return np.ma.filled(X.astype(float), np.nan)
+    if hasattr(X, "columns") and hasattr(X, "to_pandas"):
+        return X.to_pandas()
+    if hasattr(X, "columns") and hasattr(X, "iloc") and list(X.columns) != list(range(X.shape[1])):
+        return X.rename(columns=str)  # scikit-learn checks only names that are text
+    return X
+
+
+def _is_doubles(values: Any) -> bool:
+    """Tell an array that can skip scikit-learn's checks, which may cost more than a path."""
+    return type(values) is np.ndarray and values.dtype == np.float64 and values.size > 0
+
+
+def _plainly_in_range(values: Array) -> bool:
+    """Rule out NaN, infinity and extreme sizes in one pass. False calls for a closer look."""
+    flat = values.ravel(order="K")
+    with np.errstate(all="ignore"):
+        return 1 / _LARGEST < float(flat @ flat) < _LARGEST
+
+
+def _refuse_other_columns(frame: Any) -> None:
+    """Refuse what is no quantity, even if it would convert, as dates and postal codes do."""
+    from pandas.api.types import infer_dtype
+
+    for j, (name, dtype) in enumerate(frame.dtypes.items()):
+        if dtype.kind in "biufc":
+            continue
+        kind = infer_dtype(frame.iloc[:, j])
+        if kind.startswith(("date", "time", "period")):
+            raise ValueError(
+                f"Column {name!r} of X holds dates or durations. Convert them to numbers in a unit "
+                f"you choose, {_OR_ECON}"
+            )
+        if kind not in (*_NUMERIC, "empty"):
+            raise ValueError(
+                f"Column {name!r} of X holds text or categories. Encode it, as with OneHotEncoder, "
+                f"or convert it with astype(float) if it is a quantity, {_OR_ECON}"
+            )
+
+
+def _refuse_gaps(X: Any, names: Any) -> None:
+    stored = X.tocoo() if sparse.issparse(X) else None
+    values = X if stored is None else stored.data
+    if (finite := np.isfinite(values)).all():
+        return
+    first = int(finite.argmin())
+    row, j = divmod(first, X.shape[1]) if stored is None else (stored.row[first], stored.col[first])
+    place = f"in column {int(j) if names is None else list(names)[j]!r}, at row position {row}"
+    if np.isinf(values.flat[first]):
+        raise ValueError(f"X contains infinity {place}. Replace it, or leave the row out.")
+    raise ValueError(f"X contains NaN {place}. Fill the gaps, as with SimpleImputer, {_OR_ECON}")
