@@ -7,6 +7,7 @@ from typing import Any
 import dask
 import dask.array as da
 import numpy as np
+import pandas as pd
 
 from econ.dictionaries.arrays import Array, tiles
 from econ.estimators.cluster import is_dask
@@ -23,6 +24,13 @@ def partitions(data: Any) -> list[Any]:
             data = data.rechunk({1: -1})
         return data.to_delayed().ravel().tolist()
     return list(data.to_delayed())
+
+
+def row_of_zeros(X: Any) -> Any:
+    """Return a table in memory that has the columns of `X`, and their names."""
+    if isinstance(X, da.Array):
+        return np.zeros((1, X.shape[1]))
+    return pd.DataFrame(np.zeros((1, len(X.columns))), columns=X.columns)
 
 
 def together(X: Any, y: Any, sample_weight: Any) -> tuple[list[Any], list[Any], list[Any]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Any, Self
 
@@ -9,7 +10,6 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_random_state
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.validation import validate_data
 
 from econ.dictionaries.arguments import check_count
 from econ.dictionaries.arrays import Array
@@ -27,9 +27,10 @@ from econ.streams.after_fit import leave_state, take_state
 from econ.streams.forgetting import check_half_life
 from econ.streams.running_moments import RunningMoments
 
-from .arguments import FLOATS, alpha_grid, column_signs, refuse_dask
+from .arguments import alpha_grid, check_column_order, column_signs, refuse_dask
 from .base import BaseSparse
 from .convergence import warn_unfinished
+from .inputs import read_matrix, require_y
 from .path import starting_point
 from .selection import Selection
 from .task import Task
@@ -89,17 +90,19 @@ class StreamingSparse(BaseSparse):
         if not (is_dask(X) and y is not None and hasattr(self, "partial_fit")):
             return super()._fit(X, y, sample_weight, groups, *rest, **more)
         from econ.cluster.moments import fold_moments
+        from econ.cluster.partitions import row_of_zeros
         from econ.cluster.rows import NO_ROW_NUMBERS
 
         self._check_arguments()
         if groups is not None or not (self.cv is None or isinstance(self.cv, Integral)):
             raise ValueError(NO_ROW_NUMBERS)
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
-        folds = fold_moments(X, y, sample_weight, self._n_folds(), seed)
+        read = partial(read_matrix, reset=False)
+        folds = fold_moments(X, y, sample_weight, read, self._n_folds(), seed)
+        header = row_of_zeros(X)
+        check_column_order(header, weights=self.weights, positive=self.positive)
+        read_matrix(header, self)  # notes the columns
         self.y_ndim_ = np.ndim(y)
-        self.n_features_in_ = len(X.columns) if hasattr(X, "columns") else X.shape[1]
-        if hasattr(X, "columns") and all(isinstance(name, str) for name in X.columns):
-            self.feature_names_in_ = np.array(X.columns, dtype=object)
         self._fit_moments(folds)
 
     def _fit_moments(self, folds: Sequence[Moments]) -> None:
@@ -144,16 +147,14 @@ class StreamingSparse(BaseSparse):
         self.n_samples_seen_ = self._moments_.n_seen
 
     def _read_batch(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Array, Array]:
-        if y is None:
-            raise ValueError(
-                f"{type(self).__name__} requires y to be passed, but the target y is None."
-            )
+        require_y(self, y)
         refuse_dask("partial_fit", X)
         first = not hasattr(self, "coef_")
         # scikit-learn's checks take longer than an update, so what is plainly right skips them.
         named = hasattr(self, "feature_names_in_")
         if first or named or not _plain(X) or X.shape[1:] != (self.n_features_in_,):
-            X = validate_data(self, X, accept_sparse="csr", dtype=FLOATS, reset=first)
+            check_column_order(X, weights=self.weights, positive=self.positive)
+            X = read_matrix(X, self, reset=first, layout="csr")
         weights = check_weights(sample_weight, X.shape[0])
         if first or not _plain(y) or y.ndim != 1:
             reader = self if first else scratch_copy(self)  # the first batch sets y_ndim_

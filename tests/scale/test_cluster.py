@@ -206,6 +206,18 @@ def test_columns_are_read_as_they_are_in_memory(local):
     np.testing.assert_allclose(remote.predict(frame), y, atol=1e-3)
 
 
+def test_the_linear_model_reads_a_frame_alike_on_every_route(local):
+    frame = pd.DataFrame(X[:, :2], columns=[2020, 2021])
+    coded = frame.assign(district=pd.Categorical(np.arange(len(X)) % 3))
+    for fit in (
+        lambda table: SparseRegressor(0.1).fit(dd.from_pandas(table, npartitions=2), Y),
+        lambda table: SparseRegressor(0.1).partial_fit(table, Y),
+    ):
+        assert fit(frame).feature_names_in_.tolist() == ["2020", "2021"]
+        with pytest.raises(ValueError, match="'district' of X holds text or categories"):
+            fit(coded)
+
+
 def test_labels_must_be_one_column(local):
     with pytest.raises(ValueError, match="one column of labels"):
         ECONClassifier().fit(lazy(X), X[:, :2] > 0.5)
