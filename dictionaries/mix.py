@@ -50,7 +50,7 @@ class Mix:
     def groups(self, atoms: Array) -> Iterator[tuple[int, Array, Array]]:
         """Yield each present family's position, where its atoms are, and their parameters."""
         for position, n_params in enumerate(self.n_params):
-            where = np.flatnonzero(atoms[:, 0] == position)
+            where = (atoms[:, 0] == position).nonzero()[0]
             if len(where):
                 yield position, where, atoms[where, 1 : 1 + n_params]
 

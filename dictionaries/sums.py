@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .arrays import Array, tiles
-from .guards import require, values, weights
+from .guards import box, require, values, weights
 
 if TYPE_CHECKING:
     from .family import Family
@@ -32,6 +33,24 @@ class Sums:
     def __init__(self, family: Family, X: Array) -> None:
         self.family = family
         self.X = X
+
+    @functools.cached_property
+    def box(self) -> tuple[Array, Array]:
+        """The family's checked bounds."""
+        low, high = box(self.family, self.X.shape[1])
+        return low.copy(), high.copy()  # contiguous and writable, as compiled loops expect
+
+    @functools.cached_property
+    def kinks(self) -> Array:
+        """The family's `kinks`."""
+        return np.array(self.family.kinks(self.X.shape[1]), dtype=float)
+
+    def columns(self, params: Array) -> Array:
+        """Return the atoms' values in float64, of shape (n_atoms, n_rows)."""
+        columns = np.empty((len(params), len(self.X)))
+        for rows in tiles(len(self.X), TILE_ROWS):
+            columns[:, rows] = values(self.family, params, self.X[rows]).T
+        return columns
 
     def correlate(self, params: Array, residual: Array) -> Array:
         """Return ``phi . r`` for each atom and each column of `residual`."""

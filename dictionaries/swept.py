@@ -1,11 +1,13 @@
 """The sums of the families that have a compiled sweep."""
 
+import functools
+from typing import Any
+
 import numpy as np
 
 from .arrays import Array
 from .sums import TILE_ROWS, Sums
 from .sweep import Kernel, sweep
-from .weighting import WeightedFamily
 
 # Tiles are padded to a multiple of this many rows, so that no vector loop has a remainder.
 _LANES = 64
@@ -14,12 +16,24 @@ _LANES = 64
 class SweptSums(Sums):
     """Sums by `sweep`. `shape` and `size` are those of the `Kernel`."""
 
-    def __init__(self, family: WeightedFamily, X: Array, shape: int, size: float) -> None:
+    family: Any  # both a WeightedFamily and a LiftedFamily
+
+    def __init__(self, family: Any, X: Array, shape: int, size: float) -> None:
         super().__init__(family, X)
         self._n_tiles = max(-(-len(X) // TILE_ROWS), 1)
         self._tile_rows = -(-len(X) // (self._n_tiles * _LANES)) * _LANES
-        kinks = np.array(family.kinks(X.shape[1]), dtype=float)
-        self.kernel = Kernel(shape, float(size), float(family.factor), kinks, self.tiled(X - 0.5))
+        inputs = self.tiled(X - 0.5)
+        self.kernel = Kernel(shape, float(size), float(family.factor), self.kinks, inputs)
+
+    @functools.cached_property
+    def _lifted(self) -> Array:
+        return np.ascontiguousarray(self.family.lift(self.X).T)
+
+    def columns(self, params: Array) -> Array:
+        return self.family.activate(self.family.coefficients(params) @ self._lifted)
+
+    def weights(self, params: Array, sample_weight: Array) -> Array:
+        return self.family.weight(params)
 
     def tiled(self, table: Array) -> Array:
         """Return a table's columns in tiles, padded with zeros, as a sweep takes them."""

@@ -5,10 +5,9 @@ Only signs are used, so the scale of the data and rounding in float32 do not ste
 
 import numpy as np
 
-from econ.dictionaries import Family
 from econ.dictionaries.arrays import Array
-from econ.dictionaries.guards import box
 from econ.dictionaries.jit import compiled
+from econ.dictionaries.sums import Sums
 
 _GROW = 1.3
 _SHRINK = 0.5
@@ -19,18 +18,18 @@ class Rprop:
 
     Parameters
     ----------
-    family : Family
+    sums : Sums
+        The family on its inputs.
     params : ndarray of shape (n_atoms, n_params)
-    n_features : int
     stride : float
         Multiplies the family's first steps.
     """
 
-    def __init__(self, family: Family, params: Array, n_features: int, stride: float = 1.0) -> None:
-        self.low, self.high = (np.array(side) for side in box(family, n_features))
-        self.kinks = np.array(family.kinks(n_features), dtype=float)
-        self.params = np.ascontiguousarray(np.clip(params, self.low, self.high))
-        self.steps = np.ascontiguousarray(stride * family.first_steps(self.params, n_features))
+    def __init__(self, sums: Sums, params: Array, stride: float = 1.0) -> None:
+        (self.low, self.high), self.kinks = sums.box, sums.kinks
+        self.params = np.minimum(np.maximum(params, self.low), self.high, order="C")
+        steps = sums.family.first_steps(self.params, sums.X.shape[1])
+        self.steps = np.multiply(stride, steps, order="C")
         self.headings = np.zeros(self.params.shape)
 
     def climb(self, gradient: Array, price: Array) -> None:

@@ -29,6 +29,13 @@ class Scan:
         self._weights = sums.weights(candidates, sample_weight)
         small = len(candidates) * len(sums.X) <= _CACHED_VALUES
         self._values = values(sums.family, candidates, sums.X) if small else None
+        self._order = np.argsort(_keys(candidates))
+        self._sorted = _keys(candidates)[self._order]
+
+    def positions(self, params: Array) -> Array:
+        """Return where these atoms are among the candidates, as often as they are there."""
+        first, end = (self._sorted.searchsorted(_keys(params), side) for side in ("left", "right"))
+        return self._order[[i for span in zip(first, end, strict=True) for i in range(*span)]]
 
     def correlate(self, residual: Array) -> Array:
         """Return ``phi . r`` for every atom."""
@@ -39,3 +46,8 @@ class Scan:
     def scores(self, correlations: Array, sign: int) -> Array:
         """Return ``|phi . r| / w`` for every atom."""
         return sizes(correlations, sign) / self._weights
+
+
+def _keys(params: Array) -> Array:
+    """View each row as one value that can be compared."""
+    return np.ascontiguousarray(params).view(f"V{params.itemsize * params.shape[1]}").ravel()

@@ -3,7 +3,6 @@
 import numpy as np
 
 from econ.dictionaries.arrays import Array
-from econ.dictionaries.guards import box
 from econ.dictionaries.sums import Sums
 
 from .rprop import Rprop
@@ -34,7 +33,7 @@ class Score:
 
     def __init__(self, sums: Sums, residual: Array, sample_weight: Array, sign: int = 0) -> None:
         self.family, self.X = sums.family, sums.X
-        self.low, self.high = box(self.family, self.X.shape[1])
+        self.low, self.high = sums.box
         self._sums, self._sample_weight, self._sign = sums, sample_weight, sign
         # At unit size, a residual of any scale survives float32.
         self._unit = float(np.abs(residual).max()) or 1.0
@@ -61,7 +60,7 @@ class Score:
 
     def climb(self, starts: Array, n_steps: int) -> Array:
         """Take `n_steps` Rprop steps from each start, and return the best point of each climb."""
-        climbs = Rprop(self.family, starts, self.X.shape[1])
+        climbs = Rprop(self._sums, starts)
         best, highest = climbs.params.copy(), np.full(len(starts), -np.inf)
         for _ in range(n_steps + 1):
             value, gradient, weights = self.slopes(climbs.params)

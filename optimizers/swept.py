@@ -33,7 +33,7 @@ class SweptScore(Score):
         return self._unit * _scores(*self._posed, params, np.zeros((0, 0)), np.empty(len(params)))
 
     def climb(self, starts: Array, n_steps: int) -> Array:
-        climbs = Rprop(self.family, starts, self.X.shape[1])
+        climbs = Rprop(self._sums, starts)
         best = climbs.params.copy()
         state = climbs.params, climbs.steps, climbs.headings, climbs.low, climbs.high
         _climb(*self._posed, *state, int(n_steps), best)

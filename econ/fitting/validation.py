@@ -1,13 +1,12 @@
 """Cross-validation: the folds go down the path in step, and stop together."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
-from time import monotonic
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
 
 from econ.dictionaries.arrays import Array
 from econ.problems.solution import Solution
@@ -16,8 +15,8 @@ from econ.rows.sample import Blocks, Sample, Sums
 
 from .path import Path
 from .recipe import Recipe
-from .threads import one_blas_thread
 from .watch import Watch
+from .workers import in_step
 
 # Stop when this many alphas have lowered the validation loss by less than this share.
 _PATIENCE = 4
@@ -28,10 +27,6 @@ _MORE_TERMS = 15
 _CLEAR_RISE = 0.05
 # An interaction can hide behind noise at the top of the path, so always go this far.
 _LEAST_ALPHAS = 9
-# Folds go to other processes, since their many small steps would queue for one interpreter.
-# The journey pays only for several alphas at a time, and not in a fit as short as this.
-_BATCH = 4
-_ALONE_SECONDS = 5.0
 # A block's held-out errors travel as the means of this many equal shares of them.
 _ERROR_BINS = 1000
 
@@ -46,15 +41,17 @@ class Fold:
     ) -> None:
         self.path = Path(recipe, rows.sample(train), rng)
         self.held_out, self.mass = rows.sample(test), rows.mass(test)
+        # Rows in memory are brought to the problem's units once, and blocks at each pass.
+        self._standard = None
+        if isinstance(self.held_out, Sample):
+            self._standard = recipe.standardize(self.held_out)
 
-    def advance(self, alphas: list[float]) -> tuple["Fold", list[tuple[Solution, float]]]:
-        """Return the fold (a worker moves a copy), and each answer with its held-out loss."""
-        with one_blas_thread():
-            solutions = [self.path.advance(alpha) for alpha in alphas]
-            losses = [
-                self.held_out.total(partial(_loss, self.path.recipe, s))[0] for s in solutions
-            ]
-        return self, list(zip(solutions, losses, strict=True))
+    def advance(self, alpha: float) -> tuple[Solution, float]:
+        """Return the answer at the next alpha, and its held-out loss."""
+        solution, recipe = self.path.advance(alpha), self.path.recipe
+        if self._standard is not None:
+            return solution, _loss(recipe, solution, self._standard)
+        return solution, self.held_out.total(partial(_block_loss, recipe, solution))[0]
 
 
 @dataclass(frozen=True)
@@ -104,36 +101,20 @@ def cross_validate(
     n_terms: list[float] = []
     chosen: list[Solution] = []
     best, recipe = 0, folds[0].path.recipe
-    for i, step in enumerate(_steps(folds, alphas.tolist(), n_jobs)):
-        solutions, fold_losses = zip(*step, strict=True)
-        losses.append(float(shares @ fold_losses))
-        n_terms.append(float(np.mean([len(solution.atoms) for solution in solutions])))
-        watch.note(n_terms[-1], losses[-1])
-        if not (choose and chosen) or losses[-1] < losses[best]:
-            best, chosen = i, list(solutions)
-        if (choose and _stalled(losses, n_terms, recipe)) or watch.late():
-            break
+    # Blocks share the cores among themselves, so their folds take turns.
+    n_jobs = n_jobs if isinstance(held_out[0], Sample) else 1
+    with closing(in_step(folds, alphas.tolist(), n_jobs)) as steps:
+        for i, step in enumerate(steps):
+            solutions, fold_losses = zip(*step, strict=True)
+            losses.append(float(shares @ fold_losses))
+            n_terms.append(float(np.mean([len(solution.atoms) for solution in solutions])))
+            watch.note(n_terms[-1], losses[-1])
+            if not (choose and chosen) or losses[-1] < losses[best]:
+                best, chosen = i, list(solutions)
+            if (choose and _stalled(losses, n_terms, recipe)) or watch.late():
+                break
     tried = alphas[: len(losses)]
     return Validation(tried, np.array(losses), np.array(n_terms), best, chosen, held_out, shares)
-
-
-def _steps(
-    folds: Sequence[Fold], alphas: list[float], n_jobs: int | None
-) -> Iterator[tuple[tuple[Solution, float], ...]]:
-    """Yield all folds' answers at each alpha. Where they are computed does not change them."""
-    # Blocks share the workers among themselves, so their folds take turns.
-    shared = effective_n_jobs(n_jobs) > 1 < len(folds) and isinstance(folds[0].held_out, Sample)
-    start = monotonic()
-    while alphas:
-        if shared and monotonic() - start >= _ALONE_SECONDS:
-            batch, alphas = alphas[:_BATCH], alphas[_BATCH:]
-            parallel = Parallel(n_jobs, max_nbytes=None, batch_size=1)
-            results = parallel(delayed(fold.advance)(batch) for fold in folds)
-        else:
-            batch, alphas = alphas[:1], alphas[1:]
-            results = [fold.advance(batch) for fold in folds]
-        folds, answers = zip(*results, strict=True)
-        yield from zip(*answers, strict=True)
 
 
 def _stalled(losses: list[float], n_terms: list[float], recipe: Recipe) -> bool:
@@ -155,9 +136,12 @@ def _outputs(recipe: Recipe, solution: Solution, rows: Sample) -> Array:
     return np.vstack([tile.T @ solution.coef for tile in columns]) + solution.intercept
 
 
-def _loss(recipe: Recipe, solution: Solution, block: Sample) -> Sums:
-    rows = recipe.standardize(block)
-    return (float(rows.weight @ recipe.loss.value(rows.y, _outputs(recipe, solution, rows))),)
+def _loss(recipe: Recipe, solution: Solution, rows: Sample) -> float:
+    return float(rows.weight @ recipe.loss.value(rows.y, _outputs(recipe, solution, rows)))
+
+
+def _block_loss(recipe: Recipe, solution: Solution, block: Sample) -> Sums:
+    return (_loss(recipe, solution, recipe.standardize(block)),)
 
 
 def _errors(

@@ -136,10 +136,12 @@ class ColumnSet(WorkingSet):
         block[:, k:] = weighted @ weighted.T  # a symmetric product costs half
         if k:
             block[:, :k] = np.multiply(weighted, root, out=weighted) @ self.columns.T
-        block -= self.mass * np.outer(means, np.concatenate([self.means, means]))
+        if not self.problem.loss.quadratic:  # there, the offsets are the means already
+            block -= self.mass * np.outer(means, np.concatenate([self.means, means]))
         # Centring a constant column leaves rounding, which must not be fitted.
         flat = np.diagonal(block, k) <= self.mass * (ROUNDING * offsets) ** 2
-        new[flat], means[flat], block[flat], block[:, k:][:, flat] = 0.0, 0.0, 0.0, 0.0
+        if flat.any():
+            new[flat], means[flat], block[flat], block[:, k:][:, flat] = 0.0, 0.0, 0.0, 0.0
         return offsets, means, new @ self.residual, block
 
     def _means(self, columns: Array) -> Array:

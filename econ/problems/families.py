@@ -55,7 +55,10 @@ class FamilyDictionary(Dictionary):
         return self.mix.empty()
 
     def columns(self, atoms: Array) -> Array:
-        return self.mix.columns(atoms, self.X)
+        columns = np.empty((len(atoms), len(self.X)))
+        for position, where, params in self.mix.groups(atoms):
+            columns[where] = self.sums[position].columns(params)
+        return columns
 
     def weights(self, atoms: Array) -> Array:
         weights = np.empty(len(atoms))
@@ -81,7 +84,7 @@ class FamilyDictionary(Dictionary):
         """Answer `search` for one finite family, from the correlations of all its atoms."""
         scan, held = self.scans[position], self.mix.params(position, known)
         scores = scan.scores(correlations, self.sign)
-        scores[np.isin(_keys(scan.candidates), _keys(held))] = 0.0
+        scores[scan.positions(held)] = 0.0
         best = scan.candidates[leaders(scores, threshold, len(held))]
         return self.mix.pack(position, best), scores.max(initial=0.0)
 
@@ -96,8 +99,3 @@ class FamilyDictionary(Dictionary):
         self._last[position] = params[order]
         over = order[scores[order] > threshold * (1 + SEARCH_TOLERANCE)]
         return self.mix.pack(position, params[over]), scores.max(initial=0.0)
-
-
-def _keys(params: Array) -> Array:
-    """View each row as one value that can be compared."""
-    return np.ascontiguousarray(params).view(f"V{params.itemsize * params.shape[1]}").ravel()

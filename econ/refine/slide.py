@@ -30,7 +30,7 @@ def slide(
     mix, penalty = dictionary.mix, working.problem.penalty
     working.prune()
     climbs = {
-        position: Rprop(mix.families[position], params, mix.n_features, _STRIDE)
+        position: Rprop(dictionary.sums[position], params, _STRIDE)
         for position, _, params in mix.groups(working.atoms)
         if position not in dictionary.scans
     }
