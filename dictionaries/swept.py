@@ -8,9 +8,12 @@ import numpy as np
 from .arrays import Array
 from .sums import TILE_ROWS, Sums
 from .sweep import Kernel, sweep
+from .threads import in_parts
 
 # Tiles are padded to a multiple of this many rows, so that no vector loop has a remainder.
 _LANES = 64
+# A sweep is about this many times as fast as an evaluation in float64.
+_SPEED = 6
 
 
 class SweptSums(Sums):
@@ -22,6 +25,7 @@ class SweptSums(Sums):
         super().__init__(family, X)
         self._n_tiles = max(-(-len(X) // TILE_ROWS), 1)
         self._tile_rows = -(-len(X) // (self._n_tiles * _LANES)) * _LANES
+        self.cost = len(X) // _SPEED  # of one atom, counted in values of float64
         inputs = self.tiled(X - 0.5)
         self.kernel = Kernel(shape, float(size), float(family.factor), self.kinks, inputs)
 
@@ -52,6 +56,14 @@ class SweptSums(Sums):
         return total, gradient * mix if residual.shape[1] == 1 else gradient
 
     def _sweep(self, params: Array, residual: Array, mix: Array, gradient: Array) -> Array:
-        sums, params = np.empty((len(params), residual.shape[1])), np.array(params, float, order="C")
-        sweep(self.kernel, params, self.tiled(residual), mix, sums, gradient)
+        sums, params = (
+            np.empty((len(params), residual.shape[1])),
+            np.array(params, float, order="C"),
+        )
+        residual = self.tiled(residual)
+
+        def fill(at: slice) -> None:
+            sweep(self.kernel, params[at], residual, mix[at], sums[at], gradient[at])
+
+        in_parts(fill, len(params), self.cost)
         return sums

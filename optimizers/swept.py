@@ -1,7 +1,4 @@
-"""The score of a family that has a compiled sweep. A whole climb is then one call.
-
-Such a call does not hold the interpreter's lock, so folds can search side by side on threads.
-"""
+"""The score of a family that has a compiled sweep. A whole climb is then one call."""
 
 import numpy as np
 
@@ -10,6 +7,7 @@ from econ.dictionaries.jit import compiled
 from econ.dictionaries.sums import Sums
 from econ.dictionaries.sweep import Kernel, sweep, weigh
 from econ.dictionaries.swept import SweptSums
+from econ.dictionaries.threads import in_parts
 
 from .rprop import Rprop, take_step
 from .score import Score
@@ -27,16 +25,25 @@ class SweptScore(Score):
     def __init__(self, sums: SweptSums, residual: Array, sample_weight: Array, sign: int) -> None:
         super().__init__(sums, residual, sample_weight, sign)
         self._posed = sums.kernel, sums.tiled(self.residual), float(sign)
+        self._cost = sums.cost
 
     def __call__(self, params: Array) -> Array:
         params = np.array(params, float, order="C")
-        return self._unit * _scores(*self._posed, params, np.zeros((0, 0)), np.empty(len(params)))
+
+        def scores(at: slice) -> Array:
+            return _scores(*self._posed, params[at], np.zeros((0, 0)), np.empty(len(params)))
+
+        return self._unit * np.concatenate(in_parts(scores, len(params), self._cost))
 
     def climb(self, starts: Array, n_steps: int) -> Array:
         climbs = Rprop(self._sums, starts)
         best = climbs.params.copy()
-        state = climbs.params, climbs.steps, climbs.headings, climbs.low, climbs.high
-        _climb(*self._posed, *state, int(n_steps), best)
+
+        def climb(at: slice) -> None:
+            state = climbs.params[at], climbs.steps[at], climbs.headings[at]
+            _climb(*self._posed, *state, climbs.low, climbs.high, int(n_steps), best[at])
+
+        in_parts(climb, len(best), self._cost * n_steps)
         return best
 
 

@@ -16,7 +16,7 @@ from econ.dictionaries.arrays import Array
 from econ.dictionaries.mix import Mix
 from econ.estimators.atomic import all_or_nothing
 from econ.estimators.settings import as_families
-from econ.fitting.threads import one_blas_thread
+from econ.fitting.blas import one_blas_thread
 from econ.model.model import Model, Term
 from econ.model.scaling import fit_scaling
 from econ.optimizers import MultiStart

@@ -13,10 +13,10 @@ from tqdm import tqdm
 
 from econ.dictionaries.arguments import check_number
 from econ.dictionaries.arrays import Array
+from econ.fitting.blas import one_blas_thread
 from econ.fitting.fit import fit
 from econ.fitting.path import Path
 from econ.fitting.recipe import Recipe
-from econ.fitting.threads import one_blas_thread
 from econ.fitting.validation import Validation
 from econ.fitting.watch import Watch
 from econ.losses import Loss

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.utils.multiclass import check_classification_targets
 
 from econ.dictionaries.arrays import Array
-from econ.fitting.threads import one_blas_thread
+from econ.fitting.blas import one_blas_thread
 
 from .atomic import all_or_nothing
 from .classes import read_labels

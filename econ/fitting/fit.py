@@ -5,7 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from joblib import effective_n_jobs
 
+from econ.dictionaries.arrays import Array
+from econ.dictionaries.threads import using_threads
 from econ.problems.solution import Solution
 from econ.rows.rows import Rows
 
@@ -25,43 +28,48 @@ def fit(
     watch: Watch,
 ) -> tuple[Solution, Validation | None]:
     """Solve at `alpha`, or at the one that the `splits` choose if it is None."""
-    path = Path(recipe, rows.sample(), np.random.default_rng([seed, 0]))
-    alphas, validation = path.alphas(alpha), None
-    if splits:
-        folds = [
-            Fold(recipe, rows, train, test, np.random.default_rng([seed, 1 + i]))
-            for i, (train, test) in enumerate(splits)
-        ]
-        validation = cross_validate(folds, alphas, alpha is None, n_jobs, watch)
-        del folds
-    price = 0.0
-    if validation and alpha is None:
-        loss = min(validation.losses[validation.best], validation.solutions[0].objective)
-        price = recipe.term_price(loss, rows.sample(), rows.row_share)
-    if validation is None:
-        solution = _follow(path, alphas.tolist(), watch, price)
-    elif watch.late():
-        solution = validation.solutions[0]
-    elif alpha is None and recipe.max_terms is None:
-        # The folds have done the search already: their atoms are the best candidates.
-        first, *others = validation.solutions
-        path.adopt(first, np.vstack([first.atoms[:0], *(other.atoms for other in others)]))
-        solution = path.finish(first.alpha, watch.late, price)
-    else:
-        solution = _follow(path, alphas[: validation.best + 1].tolist(), watch, price)
-        if solution.alpha > validation.solutions[0].alpha:
-            solution = validation.solutions[0]
-    if validation and solution is validation.solutions[0]:
-        solution = path.hurry(solution)
+    with using_threads(effective_n_jobs(n_jobs)):
+        sample = rows.sample()
+        path = Path(recipe, sample, np.random.default_rng([seed, 0]))
+        alphas, validation, price = path.alphas(alpha), None, 0.0
+        if not splits:
+            solution = _follow(path, alphas, watch, price)
+        else:
+            folds = [
+                Fold(recipe, rows, train, test, np.random.default_rng([seed, 1 + i]))
+                for i, (train, test) in enumerate(splits)
+            ]
+            validation = cross_validate(folds, alphas, alpha is None, n_jobs, watch)
+            del folds  # their columns take much memory
+            if alpha is None:
+                loss = min(validation.losses[validation.best], validation.solutions[0].objective)
+                price = recipe.term_price(loss, sample, rows.row_share)
+            solution = _after_folds(path, validation, alpha is None, watch, price)
     if watch.rang:
         solution = dataclasses.replace(solution, stop_reason="max_time")
     return solution, validation
 
 
-def _follow(path: Path, alphas: list[float], watch: Watch, price: float) -> Solution:
-    for alpha in alphas[:-1]:
+def _after_folds(
+    path: Path, validation: Validation, chosen: bool, watch: Watch, price: float
+) -> Solution:
+    """Solve on all rows at the folds' alpha. If time runs out, a fold's atoms have to serve."""
+    first, *others = validation.solutions
+    if watch.late():
+        return path.hurry(first)
+    if chosen and path.recipe.max_terms is None:
+        # The folds have done the search already: their atoms are the best candidates.
+        path.adopt(first, np.vstack([first.atoms[:0], *(other.atoms for other in others)]))
+        return path.finish(first.alpha, watch.late, price)
+    solution = _follow(path, validation.alphas[: validation.best + 1], watch, price)
+    return path.hurry(first) if solution.alpha > first.alpha else solution
+
+
+def _follow(path: Path, alphas: Array, watch: Watch, price: float) -> Solution:
+    """Go down to the last of the `alphas`, or as far as time allows."""
+    for alpha in alphas[:-1].tolist():
         solution = path.advance(alpha)
         watch.note(len(solution.atoms), solution.objective)
         if watch.late():
             return solution
-    return path.finish(alphas[-1], watch.late, price)
+    return path.finish(float(alphas[-1]), watch.late, price)

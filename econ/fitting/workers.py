@@ -15,7 +15,9 @@ from typing import Any, Protocol
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import LokyBackend, get_active_backend
 
-from .threads import one_blas_thread
+from econ.dictionaries.threads import using_threads
+
+from .blas import one_blas_thread
 
 # A worker that has started waits this long for the next fit.
 _IDLE_SECONDS = 300
@@ -44,6 +46,8 @@ def in_step(
         yield from _in_batches(folds, alphas, n_cores)
         return
     with contextlib.ExitStack() as stack:
+        if n_cores > 1:  # the other cores are taken
+            stack.enter_context(using_threads(1))
         workers = [
             stack.enter_context(_Worker(folds[core::n_cores], alphas)) for core in range(1, n_cores)
         ]

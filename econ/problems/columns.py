@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import functools
+import operator
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from econ.dictionaries.arrays import Array
+from econ.dictionaries.threads import in_parts
 from econ.kernels.descent import ROUNDING
 from econ.losses.augmented import INTERPOLATED, Augmented
 from econ.losses.clipped import Clipped
@@ -17,6 +20,10 @@ from .working_set import WorkingSet
 
 if TYPE_CHECKING:
     from .problem import Problem
+
+# So many products of two stored values take as long as one value of an atom.
+_PRODUCTS_PER_VALUE = 100
+_WIDEST = 128
 
 
 class ColumnSet(WorkingSet):
@@ -120,29 +127,45 @@ class ColumnSet(WorkingSet):
         super().keep(chosen)
 
     def _measure(self, atoms: Array) -> tuple[Array, Array, Array, Array]:
-        columns = self.problem.dictionary.columns(atoms)
-        k, m = len(self.atoms), len(self.atoms) + len(atoms)
+        k, m, n = len(self.atoms), len(self.atoms) + len(atoms), len(self.problem.y)
         if m > len(self._store):
-            store = np.empty((m + m // 2, columns.shape[1]))
+            store = np.empty((m + m // 2, n))
             store[:k] = self.columns
             self._store = store
-        offsets = np.zeros(len(atoms))
-        if self.problem.fit_intercept:
-            offsets = columns @ self.problem.sample_weight
-        new = np.subtract(columns, offsets[:, None], out=self._store[k:m])
-        means = self._means(new)
-        block, root = np.empty((m - k, m)), np.sqrt(self._row_weights)
-        weighted = np.multiply(new, root, out=columns)
-        block[:, k:] = weighted @ weighted.T  # a symmetric product costs half
-        if k:
-            block[:, :k] = np.multiply(weighted, root, out=weighted) @ self.columns.T
+        new, offsets = self._store[k:m], np.zeros(len(atoms))
+
+        def fill(part: slice) -> tuple[Array, Array]:
+            columns = self.problem.dictionary.columns(atoms[part])
+            if self.problem.fit_intercept:
+                offsets[part] = columns @ self.problem.sample_weight
+            np.subtract(columns, offsets[part, None], out=new[part])
+            return self._means(new[part]), new[part] @ self.residual
+
+        means, correlations = map(np.concatenate, zip(*in_parts(fill, len(atoms), n), strict=True))
+        block = self._products(k, m)
         if not self.problem.loss.quadratic:  # there, the offsets are the means already
             block -= self.mass * np.outer(means, np.concatenate([self.means, means]))
         # Centring a constant column leaves rounding, which must not be fitted.
-        flat = np.diagonal(block, k) <= self.mass * (ROUNDING * offsets) ** 2
-        if flat.any():
-            new[flat], means[flat], block[flat], block[:, k:][:, flat] = 0.0, 0.0, 0.0, 0.0
-        return offsets, means, new @ self.residual, block
+        if (flat := np.diagonal(block, k) <= self.mass * (ROUNDING * offsets) ** 2).any():
+            new[flat], means[flat], correlations[flat] = 0.0, 0.0, 0.0
+            block[flat], block[:, k:][:, flat] = 0.0, 0.0
+        return offsets, means, correlations, block
+
+    def _products(self, first: int, end: int) -> Array:
+        """Return the weighted products of the stored columns from `first` with all up to `end`."""
+
+        def of_rows(rows: slice) -> Array:
+            root = np.sqrt(self._row_weights[rows])
+            weighted = self._store[first:end, rows] * root
+            inner = weighted @ weighted.T  # a symmetric product costs half
+            if not first:
+                return inner
+            weighted *= root
+            return np.hstack([weighted @ self._store[:first, rows].T, inner])
+
+        # Each part returns a whole block, so it must have enough rows to be worth one.
+        width = min((end - first) * end // _PRODUCTS_PER_VALUE, _WIDEST)
+        return functools.reduce(operator.iadd, in_parts(of_rows, len(self.problem.y), width))
 
     def _means(self, columns: Array) -> Array:
         if not self.problem.fit_intercept:
