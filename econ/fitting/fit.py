@@ -54,12 +54,12 @@ def _after_folds(
     path: Path, validation: Validation, chosen: bool, watch: Watch, price: float
 ) -> Solution:
     """Solve on all rows at the folds' alpha. If time runs out, a fold's atoms have to serve."""
-    first, *others = validation.solutions
+    first = validation.solutions[0]
     if watch.late():
         return path.hurry(first)
     if chosen and path.recipe.max_terms is None:
         # The folds have done the search already: their atoms are the best candidates.
-        path.adopt(first, np.vstack([first.atoms[:0], *(other.atoms for other in others)]))
+        path.adopt(*validation.solutions)
         return path.finish(first.alpha, watch.late, price)
     solution = _follow(path, validation.alphas[: validation.best + 1], watch, price)
     return path.hurry(first) if solution.alpha > first.alpha else solution

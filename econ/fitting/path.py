@@ -7,6 +7,7 @@ import numpy as np
 
 from econ.dictionaries.arrays import Array
 from econ.problems.solution import Solution
+from econ.problems.working_set import WorkingSet
 from econ.refine.eliminate import eliminate
 from econ.refine.merge import merge
 from econ.refine.refit import refit
@@ -66,11 +67,17 @@ class Path:
             self.solver.restart(solution)
         return self._debias(solution)
 
-    def adopt(self, solution: Solution, candidates: Array) -> None:
-        """Go on from another sample's `solution`, with further atoms to choose from."""
-        coef = np.vstack([solution.coef, np.zeros((len(candidates), solution.coef.shape[1]))])
-        atoms = np.vstack([solution.atoms, candidates])
-        self.solver.restart(dataclasses.replace(solution, atoms=atoms, coef=coef))
+    def adopt(self, solution: Solution, *others: Solution) -> None:
+        """Go on from another sample's `solution`, with the atoms of `others` to choose from."""
+        if others:
+            # One at a time, since the cost of a working set grows with the square of its size.
+            working = self._working_set(solution)
+            for other in others:
+                working.admit(other.atoms)
+                settle(working, solution.alpha * self.solver.shrinks)
+                working.prune()
+            solution = working.solution(solution.alpha, np.nan, "", 0)
+        self.solver.restart(solution)
 
     def finish(
         self, alpha: float, late: Callable[[], bool] = never, price: float = 0.0
@@ -90,6 +97,11 @@ class Path:
         """Return the quickest answer: another sample's atoms, with coefficients for this one."""
         return self._debias(self._refine(solution, 0))
 
+    def _working_set(self, solution: Solution) -> WorkingSet:
+        working = self.problem.working_set()
+        working.reset(solution.atoms, solution.coef, solution.intercept)
+        return working
+
     def _too_long(self, atoms: Array) -> bool:
         return self.recipe.max_terms is not None and len(atoms) > self.recipe.max_terms
 
@@ -101,8 +113,7 @@ class Path:
         price: float = 0.0,
     ) -> Solution:
         alpha, n_slides = solution.alpha * self.solver.shrinks, n_slides * self.recipe.slide
-        working = self.problem.working_set()
-        working.reset(solution.atoms, solution.coef, solution.intercept)
+        working = self._working_set(solution)
         settle(working, alpha)
         eliminate(working, alpha, None, price / 4)  # the plainly idle go first: sliding is dear
         if n_slides:

@@ -1,9 +1,11 @@
 """Backward elimination: the terms that the others replace best are dropped first."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from econ.dictionaries.arrays import Array
 from econ.kernels.descent import ROUNDING
+from econ.kernels.shared import lower_factor
 from econ.problems.working_set import WorkingSet
 from econ.solvers.steps.restricted import settle
 
@@ -28,7 +30,7 @@ def _survivors(working: WorkingSet, excess: int, price: float) -> Array:
     """Return a mask of the terms that survive one round."""
     norms = np.sqrt(np.diag(working.gram))
     gram = working.gram / np.outer(norms, norms) + np.sqrt(ROUNDING) * np.eye(len(norms))
-    inverse, coef = np.linalg.inv(gram), working.coef * norms[:, None]
+    inverse, coef = _inverse(gram), working.coef * norms[:, None]
     alive, diagonal = np.ones(len(norms), dtype=bool), np.diag(inverse).copy()
     # The estimates ignore changes of sign, so a round drops only some of the terms.
     forced = (excess + 1) // 2
@@ -44,3 +46,8 @@ def _survivors(working: WorkingSet, excess: int, price: float) -> Array:
         diagonal -= updates[count] ** 2
         alive[j] = False
     return alive
+
+
+def _inverse(gram: Array) -> Array:
+    lower = np.tril(lapack.dpotri(lower_factor(gram), lower=True)[0])
+    return lower + np.tril(lower, -1).T

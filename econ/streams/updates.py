@@ -75,7 +75,7 @@ def update(
     stream: Stream, path: Path, start: Solution, alpha: float, size: float, price: float
 ) -> tuple[Stream, Solution]:
     """Solve at `alpha` from `start`: carefully if enough is new, and otherwise quickly."""
-    path.adopt(start, start.atoms[:0])
+    path.adopt(start)
     if stream.memory.n_seen - stream.slid_at < _SLIDE_SHARE * size and start.coef.any():
         return stream, path.advance(alpha)
     return replace(stream, slid_at=stream.memory.n_seen), path.finish(alpha, price=price)
@@ -85,6 +85,6 @@ def with_rivals(stream: Stream, recipe: Recipe, sample: Sample, solution: Soluti
     """Fit the two rivals of `solution`."""
     path, rivals = Path(recipe, sample, stream.rng(2)), []
     for factor in (STEP, 1 / STEP):
-        path.adopt(solution, solution.atoms[:0])
+        path.adopt(solution)
         rivals.append(recipe.model(path.advance(factor * solution.alpha), sample))
     return replace(stream, rivals=replace(stream.rivals, models=tuple(rivals)))
