@@ -13,7 +13,7 @@ WIDTH, SIGNAL_TO_NOISE, MU = 0.01, 10, 0.01  # metres, a ratio of powers (10 dB)
 
 
 def models(X, positions):
-    edges, p = neighbors(positions, 6), len(positions)
+    edges, p = neighbors(positions, n_neighbors=6), len(positions)
     L, across = laplacian(edges, p), incidence(edges, p)
     common = {
         "alpha": "bic",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +30,9 @@ class Parts:
 
     Attributes
     ----------
+    l1 : ndarray of shape (n_columns,)
+    rows : sparse matrix of shape (n_entries, n_columns)
+    scaled, fixed : matrix of shape (n_columns, n_columns)
     weighted : bool
         Whether any term has used the weights.
     """
@@ -41,7 +44,7 @@ class Parts:
         self.rows: Matrix = sparse.csr_array((0, p))
         self.scaled: Matrix = sparse.csr_array((p, p))
         self.fixed: Matrix = sparse.csr_array((p, p))
-        for term in terms_of(penalty):
+        for term in summands(penalty):
             term.add_to(self)
 
     def add_quadratic(self, matrix: Matrix, fixed: bool) -> None:
@@ -53,7 +56,7 @@ class Parts:
 
 
 class Composite(Penalty):
-    """A penalty that joins others by ``+``, and is scaled by a number through ``*``."""
+    """A sum of l1 and l2 penalties on linear operators, or one of its summands."""
 
     separable = False
 
@@ -62,22 +65,9 @@ class Composite(Penalty):
         squares = np.vdot(coef, (parts.scaled + parts.fixed) @ coef) / 2
         return float((parts.l1 @ np.abs(coef)).sum() + np.abs(parts.rows @ coef).sum() + squares)
 
-    def __add__(self, other: Penalty) -> Sum:
-        return Sum((self, other))
-
-    def __radd__(self, other: Penalty) -> Sum:
-        return Sum((other, self))
-
-    def __mul__(self, factor: float) -> Composite:
-        check_number("A penalty's factor", factor)
-        scaled = [dataclasses.replace(t, factor=t.factor * factor) for t in terms_of(self)]
-        return scaled[0] if len(scaled) == 1 else Sum(tuple(scaled))
-
-    __rmul__ = __mul__
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Term(Composite):
+class Summand(Composite, ABC):
     """One summand of a composite penalty."""
 
     factor: float = dataclasses.field(default=1.0, kw_only=True)
@@ -97,14 +87,15 @@ class Term(Composite):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class OperatorL1(Term):
+class OperatorL1(Summand):
     """``factor * sum |operator @ beta|``, which makes entries of that product exactly zero.
 
     Parameters
     ----------
-    operator : matrix of shape (n_terms, n_features), optional
+    operator : matrix of shape (n_entries, n_features), optional
         Dense or sparse. None takes the coefficients themselves, with their weights.
-    factor : float
+    factor : float, default=1.0
+        At least 0.
 
     Examples
     --------
@@ -129,15 +120,16 @@ class OperatorL1(Term):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class OperatorL2(Term):
+class OperatorL2(Summand):
     """``factor * sum (operator @ beta)^2 / 2``, which makes that product small.
 
     Parameters
     ----------
-    operator : matrix of shape (n_terms, n_features), optional
+    operator : matrix of shape (n_entries, n_features), optional
         Dense or sparse. None takes the coefficients themselves, with their weights.
-    factor : float
-    fixed : bool
+    factor : float, default=1.0
+        At least 0.
+    fixed : bool, default=False
         If True, alpha does not multiply this term: it is the same along a whole path.
     """
 
@@ -160,15 +152,16 @@ class OperatorL2(Term):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Quadratic(Term):
+class Quadratic(Summand):
     """``factor * beta' Q beta / 2``.
 
     Parameters
     ----------
     Q : matrix of shape (n_features, n_features)
         Symmetric and positive semi-definite; dense or sparse.
-    factor : float
-    fixed : bool
+    factor : float, default=1.0
+        At least 0.
+    fixed : bool, default=False
         If True, alpha does not multiply this term: it is the same along a whole path.
     """
 
@@ -201,11 +194,7 @@ class Sum(Composite):
         if not isinstance(self.terms, tuple | list) or not self.terms:
             raise ValueError(f"terms must be a tuple of penalties, got {self.terms!r}.")
         for term in self.terms:
-            if not is_composite(term):
-                raise ValueError(
-                    f"{term!r} cannot be part of a sum. "
-                    "These can: L1, ElasticNet, OperatorL1, OperatorL2 and Quadratic."
-                )
+            _require_composite(term, "part of a sum")
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.terms))
@@ -216,21 +205,37 @@ def is_composite(penalty: object) -> bool:
     return isinstance(penalty, Composite | L1) and penalty.convex
 
 
-def terms_of(penalty: Penalty) -> list[Term]:
+def scale(penalty: Penalty, factor: float) -> Composite:
+    """Return `penalty` times `factor`."""
+    _require_composite(penalty, "multiplied by a number")
+    check_number("A penalty's factor", factor)
+    scaled = [dataclasses.replace(s, factor=s.factor * float(factor)) for s in summands(penalty)]
+    return scaled[0] if len(scaled) == 1 else Sum(tuple(scaled))
+
+
+def _require_composite(penalty: object, use: str) -> None:
+    if not is_composite(penalty):
+        raise ValueError(
+            f"{penalty!r} cannot be {use}. "
+            "These can: L1, ElasticNet, OperatorL1, OperatorL2 and Quadratic."
+        )
+
+
+def summands(penalty: Penalty) -> list[Summand]:
     """Return the summands of a penalty for which `is_composite` holds."""
     if isinstance(penalty, Sum):
-        return [term for part in penalty.terms for term in terms_of(part)]
-    if isinstance(penalty, Term):
+        return [term for part in penalty.terms for term in summands(part)]
+    if isinstance(penalty, Summand):
         return [penalty]
-    ridge: list[Term] = [OperatorL2(factor=penalty.l2)] if penalty.l2 else []
+    ridge: list[Summand] = [OperatorL2(factor=penalty.l2)] if penalty.l2 else []
     return [OperatorL1(factor=penalty.l1), *ridge]
 
 
-def fuses(penalty: Penalty) -> bool:
+def has_operator_l1(penalty: Penalty) -> bool:
     """Say whether an l1 term acts on an operator."""
-    return any(isinstance(t, OperatorL1) and t.operator is not None for t in terms_of(penalty))
+    return any(isinstance(t, OperatorL1) and t.operator is not None for t in summands(penalty))
 
 
-def bends(penalty: Penalty) -> bool:
+def has_scaled_quadratic(penalty: Penalty) -> bool:
     """Say whether alpha multiplies a quadratic term, so that the path is not piecewise linear."""
-    return any(isinstance(t, OperatorL2 | Quadratic) and not t.fixed for t in terms_of(penalty))
+    return any(isinstance(t, OperatorL2 | Quadratic) and not t.fixed for t in summands(penalty))

@@ -74,14 +74,24 @@ def joined(sizes: Array, labels: Array | None) -> Array:
 
 
 def _labels(groups: Any) -> Array:
-    if isinstance(groups, str | dict | set) or not hasattr(groups, "__len__") or not len(groups):
+    if isinstance(groups, str | dict | set) or not np.iterable(groups) or iter(groups) is groups:
         raise ValueError(
             f"groups must be a size, a label for each column, or lists of columns, got {groups!r}."
         )
-    if all(np.isscalar(label) for label in groups):
-        if any(label != label for label in groups):
-            raise ValueError("groups holds NaN, which is no label.")
-        return np.unique(np.asarray(groups), return_inverse=True)[1]
+    if any(np.ndim(group) for group in groups):
+        return _labels_of_lists(groups)
+    if not len(groups):
+        raise ValueError("groups is empty.")
+    for label in groups:
+        if not np.isscalar(label) or label != label:
+            raise ValueError(f"groups holds {label!r}, which is no label. Each column needs one.")
+    # As one array, 1 and "1" would become the same label.
+    if len({isinstance(label, str) for label in groups}) > 1:
+        raise ValueError("groups mixes text and numbers. Give labels of one kind.")
+    return np.unique(np.asarray(groups), return_inverse=True)[1]
+
+
+def _labels_of_lists(groups: Any) -> Array:
     members = [np.asarray(group) for group in groups]
     for group in members:
         if group.ndim != 1 or not len(group) or group.dtype.kind not in "iu" or group.min() < 0:

@@ -2,20 +2,17 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from econ.dictionaries.arguments import check_number
-from econ.dictionaries.arrays import Array
 
 from .penalty import Penalty
 
 
 @dataclass(frozen=True)
 class L1(Penalty):
-    """The LASSO's ``sum w |beta|``. Several outputs are joined by the Euclidean norm."""
+    """The LASSO's ``sum w |beta|``. Several outputs are joined by the Euclidean norm.
 
-    def value(self, coef: Array, weights: Array) -> float:
-        return float(weights @ self.charges(np.linalg.norm(coef, axis=1)))
+    The weights ``w`` are the estimator's, or those of the atoms' families.
+    """
 
 
 @dataclass(frozen=True)
@@ -24,7 +21,7 @@ class ElasticNet(L1):
 
     Parameters
     ----------
-    l1_ratio : float
+    l1_ratio : float, default=0.5
         Above 0 and at most 1.
     """
 

@@ -10,27 +10,21 @@ from econ.dictionaries.arrays import Array
 from .penalty import Penalty
 
 
-class Concave(Penalty):
-    """A sum of concave `charges`. Each lies below its tangent, which is a weighted l1."""
-
-    convex = False
-
-    def value(self, coef: Array, weights: Array) -> float:
-        sizes = np.linalg.norm(coef, axis=1)
-        return float(weights[sizes > 0] @ self.charges(sizes[sizes > 0]))
-
-
 @dataclass(frozen=True)
-class Lq(Concave):
+class Lq(Penalty):
     """``sum w |beta|^q``.
+
+    Below ``q = 1`` it is not convex, and different solvers can end at different local minima.
 
     Parameters
     ----------
-    q : float
+    q : float, default=0.5
         Above 0 and at most 1. The Hadamard solvers need ``q = 2 / K`` for a whole ``K``.
     """
 
     q: float = 0.5
+
+    convex = False
 
     def __post_init__(self) -> None:
         check_number("q", self.q, high=1.0, strict=True)
@@ -44,7 +38,7 @@ class Lq(Concave):
 
 
 @dataclass(frozen=True)
-class ReweightedL1(Concave):
+class ReweightedL1(Penalty):
     """``sum w epsilon log(1 + |beta| / epsilon)``.
 
     It is what repeated LASSO fits minimise when each multiplies a weight by
@@ -52,11 +46,13 @@ class ReweightedL1(Concave):
 
     Parameters
     ----------
-    epsilon : float
+    epsilon : float, default=0.1
         The size of coefficient at which shrinkage is halved.
     """
 
     epsilon: float = 0.1
+
+    convex = False
 
     def __post_init__(self) -> None:
         check_number("epsilon", self.epsilon, strict=True)

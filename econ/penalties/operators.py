@@ -21,7 +21,7 @@ def difference(shape: int | tuple[int, ...], order: int = 1) -> Matrix:
     shape : int or tuple of int
         The number of coefficients, or the shape of the grid that they fill in C order.
         On a grid, the differences along every axis are stacked.
-    order : int
+    order : int, default=1
         1 is zero on constants, 2 on straight lines, and so on. 0 is the identity.
 
     Returns
@@ -53,13 +53,13 @@ def difference(shape: int | tuple[int, ...], order: int = 1) -> Matrix:
 
 
 def neighbors(
-    positions: ArrayLike, n_neighbors: int | None = None, radius: float | None = None
+    positions: ArrayLike, *, n_neighbors: int | None = None, radius: float | None = None
 ) -> Array:
     """Return the edges that join nearby points.
 
     Parameters
     ----------
-    positions : array-like of shape (n_nodes, n_dimensions)
+    positions : array-like of shape (n_nodes, n_dimensions) or (n_nodes,)
     n_neighbors : int, optional
         Join each point to this many nearest others.
     radius : float, optional
@@ -70,7 +70,10 @@ def neighbors(
     ndarray of shape (n_edges, 2)
         Each edge once, with its lower node first.
     """
-    points = as_matrix("positions", positions)
+    if sparse.issparse(positions) or not np.size(positions):
+        raise ValueError("positions must be a dense array of at least one point.")
+    on_a_line = np.ndim(positions) == 1
+    points = as_matrix("positions", np.reshape(positions, (-1, 1)) if on_a_line else positions)
     if (n_neighbors is None) == (radius is None):
         raise ValueError("Give exactly one of n_neighbors and radius.")
     tree = KDTree(points)
@@ -89,8 +92,9 @@ def incidence(edges: ArrayLike, n_nodes: int) -> Matrix:
     Parameters
     ----------
     edges : array-like of int, of shape (n_edges, 2)
-        Pairs of column numbers, counted from 0.
+        Pairs of column numbers, counted from 0. Each edge is listed once, in either direction.
     n_nodes : int
+        The number of coefficients.
 
     Returns
     -------
@@ -104,6 +108,12 @@ def incidence(edges: ArrayLike, n_nodes: int) -> Matrix:
         )
     if len(strays := pairs[(pairs < 0) | (pairs >= n_nodes)]):
         raise ValueError(f"edges name node {strays[0]}, but the nodes are 0 to {n_nodes - 1}.")
+    distinct, counts = np.unique(np.sort(pairs, axis=1), axis=0, return_counts=True)
+    if len(distinct) < len(pairs):
+        raise ValueError(
+            f"The edge {distinct[counts.argmax()].tolist()} is listed more than once, which would "
+            "multiply its penalty. np.unique(np.sort(edges, axis=1), axis=0) keeps each once."
+        )
     where = np.arange(len(pairs)).repeat(2), pairs.ravel()
     return sparse.csr_array((np.tile([-1.0, 1.0], len(pairs)), where), (len(pairs), n_nodes))
 
@@ -111,7 +121,10 @@ def incidence(edges: ArrayLike, n_nodes: int) -> Matrix:
 def laplacian(edges: ArrayLike, n_nodes: int) -> Matrix:
     """Return a graph's Laplacian, whose quadratic form sums the squared differences.
 
-    The parameters are those of `incidence`.
+    Parameters
+    ----------
+    edges, n_nodes
+        As in `incidence`.
 
     Returns
     -------

@@ -1,26 +1,68 @@
 """The base class of penalties."""
 
-from abc import ABC, abstractmethod
+from __future__ import annotations
+
 from typing import ClassVar
+
+import numpy as np
 
 from econ.dictionaries.arrays import Array
 
 
-class Penalty(ABC):
+class Penalty:
     """A penalty on the coefficients, which the objective multiplies by alpha.
+
+    To write a concave one, set ``convex = False`` and define `charges` and `slopes`.
 
     Attributes
     ----------
     separable : bool
-        Whether it is a sum of one term for each atom. Only such a penalty applies to a
-        continuous dictionary. The others tie the columns of a matrix together.
+        Whether it is a sum of one charge for each atom. Only such a penalty applies to a
+        continuous dictionary. The others tie the columns of a matrix together, define their
+        own `value`, and need a solver that knows them.
     convex : bool
+        A convex, separable penalty is given by `l1` and `l2` alone.
+
+    Examples
+    --------
+    >>> class Saturating(Penalty):
+    ...     convex = False
+    ...
+    ...     def charges(self, sizes):
+    ...         return sizes / (1 + sizes)
+    ...
+    ...     def slopes(self, sizes):
+    ...         return 1 / (1 + sizes) ** 2
+    >>> Saturating().value(np.array([[1.0], [-3.0]]), np.ones(2))
+    1.25
     """
 
     separable: ClassVar[bool] = True
     convex: ClassVar[bool] = True
 
-    @abstractmethod
+    def __init_subclass__(cls) -> None:
+        # Otherwise a solver would minimise another penalty than the one that was written.
+        methods = "value", "charges", "slopes"
+        own = {name for name in methods if getattr(cls, name) is not getattr(Penalty, name)}
+        if cls.separable and own != (set() if cls.convex else {"charges", "slopes"}):
+            raise TypeError(
+                f"The solvers would misread {cls.__name__}. A concave penalty sets convex = False "
+                "and defines charges and slopes, but not value. A convex one defines only l1 "
+                "and l2."
+            )
+
+    def __add__(self, other: Penalty) -> Penalty:
+        from .composite import Sum
+
+        return Sum((self, other))
+
+    def __mul__(self, factor: float) -> Penalty:
+        from .composite import scale
+
+        return scale(self, factor)
+
+    __rmul__ = __mul__
+
     def value(self, coef: Array, weights: Array) -> float:
         """Return the penalty at ``alpha = 1``.
 
@@ -29,7 +71,14 @@ class Penalty(ABC):
         coef : ndarray of shape (n_atoms, n_outputs)
             Any atoms if the penalty is separable, and otherwise all the columns in order.
         weights : ndarray of shape (n_atoms,)
+
+        Returns
+        -------
+        float
         """
+        sizes = np.linalg.norm(coef, axis=1)
+        used = sizes != 0  # an excluded column has an infinite weight
+        return float(weights[used] @ self.charges(sizes[used]))
 
     def charges(self, sizes: Array) -> Array:
         """Return a separable penalty on coefficients of these sizes, at unit weight."""

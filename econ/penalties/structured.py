@@ -1,6 +1,6 @@
 """Hoff's structured penalty on the two factors of ``beta = u * v``."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
@@ -29,6 +29,7 @@ class Structured(Penalty):
     """
 
     precision: Matrix = None
+    _: KW_ONLY
     covariance: Matrix = None
     precision_v: Matrix = None
     covariance_v: Matrix = None

@@ -1,10 +1,11 @@
-"""Designs that break LARS in practice, and an optimality check that shares no code with ours."""
+"""Designs, most of which break LARS in practice, and the means to pose and read a problem."""
 
 import numpy as np
 from scipy.linalg import hadamard
 
 from econ.problems.matrix.dictionary import MatrixDictionary
 from econ.problems.problem import Problem
+from econ.solvers.registry import choose_solver
 
 
 def _plain(rng, n=25, p=10):
@@ -78,24 +79,26 @@ DESIGNS = {
 }
 
 
-def pose(X, y, weights=None, signs=None, **settings):
+def table(n, p, seed=0, correlation=0.5):
+    """Return correlated, uncentred inputs and a target with piecewise constant coefficients."""
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(n, p)) + correlation * rng.normal(size=(n, 1)) + 1
+    beta = np.zeros(p)
+    beta[p // 5 : p // 3 + 1], beta[p // 2 : p // 2 + 2] = 1.0, -1.5
+    return X, X @ beta + 3 + 0.5 * rng.normal(size=n)
+
+
+def pose(X, y, weights=None, signs=None, rows=None, **settings):
+    rows = np.ones(len(y)) if rows is None else rows
     dictionary = MatrixDictionary(X, weights, signs)
-    return Problem(dictionary, y[:, None].astype(float), np.full(len(y), 1 / len(y)), **settings)
+    return Problem(dictionary, y[:, None].astype(float), rows / rows.sum(), **settings)
+
+
+def make(name, problem, **settings):
+    return choose_solver(name, problem)(problem, **settings)
 
 
 def dense(solution, n_columns):
     coef = np.zeros(n_columns)
     coef[solution.atoms] = solution.coef[:, 0]
     return coef
-
-
-def relative_gap(X, y, coef, intercept, alpha):
-    """The textbook duality gap of the plain LASSO, as a share of the objective."""
-    X, y = X.astype(float), y.astype(float)
-    residual = y - X @ coef - intercept
-    primal = np.mean(residual**2) / 2 + alpha * np.abs(coef).sum()
-    dual_point = residual - (residual.mean() if intercept else 0.0)
-    largest = np.abs(X.T @ dual_point).max() / len(y)
-    dual_point *= alpha / largest if largest > alpha else 1.0
-    dual = np.mean(dual_point * y) - np.mean(dual_point**2) / 2
-    return (primal - dual) / primal if primal else 0.0

@@ -1,33 +1,9 @@
-"""Random problems, and their minimisers by cvxpy."""
+"""Checks of optimality that share no code with the package."""
 
 import numpy as np
 import pytest
-from scipy import sparse
 
-from econ.losses import Squared
-from econ.problems.matrix.dictionary import MatrixDictionary
-from econ.problems.problem import Problem
-
-
-def table(n, p, seed=0, correlation=0.5):
-    """Return correlated, uncentred inputs and a target with piecewise constant coefficients."""
-    rng = np.random.default_rng(seed)
-    X = rng.normal(size=(n, p)) + correlation * rng.normal(size=(n, 1)) + 1
-    beta = np.zeros(p)
-    beta[p // 5 : p // 3 + 1], beta[p // 2 : p // 2 + 2] = 1.0, -1.5
-    return X, X @ beta + 3 + 0.5 * rng.normal(size=n)
-
-
-def problem(X, y, penalty, weights=None, signs=None, rows=None, intercept=True, loss=None):
-    rows = np.ones(len(y)) if rows is None else rows
-    dictionary = MatrixDictionary(X, weights, signs)
-    return Problem(dictionary, y[:, None], rows / rows.sum(), loss or Squared(), penalty, intercept)
-
-
-def coefficients(solution, p):
-    coef = np.zeros(p)
-    coef[solution.atoms] = solution.coef[:, 0]
-    return coef
+from tests.solvers.designs import dense
 
 
 class Oracle:
@@ -59,7 +35,7 @@ class Oracle:
         return self.expression.value / self.minimum - 1
 
     def check(self, solution, zeros=True):
-        coef = coefficients(solution, len(self.coef))
+        coef = dense(solution, len(self.coef))
         assert solution.stop_reason == "converged"
         assert abs(self.excess(coef, solution.intercept)) < 1e-7
         assert solution.objective == pytest.approx(self.expression.value, rel=1e-9)
@@ -71,6 +47,13 @@ class Oracle:
         return coef
 
 
-def thinned(X):
-    """Return `X` with most entries zero, as a sparse matrix."""
-    return sparse.csc_array(np.where(X > 1.3, X, 0.0))
+def relative_gap(X, y, coef, intercept, alpha):
+    """The textbook duality gap of the plain LASSO, as a share of the objective."""
+    X, y = X.astype(float), y.astype(float)
+    residual = y - X @ coef - intercept
+    primal = np.mean(residual**2) / 2 + alpha * np.abs(coef).sum()
+    dual_point = residual - (residual.mean() if intercept else 0.0)
+    largest = np.abs(X.T @ dual_point).max() / len(y)
+    dual_point *= alpha / largest if largest > alpha else 1.0
+    dual = np.mean(dual_point * y) - np.mean(dual_point**2) / 2
+    return (primal - dual) / primal if primal else 0.0

@@ -6,7 +6,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lars_path
 
 from econ.linear import constrained_lasso, exact_path, lasso_path, nnls
-from tests.solvers.designs import DESIGNS, relative_gap
+from tests.solvers.designs import DESIGNS
+from tests.solvers.oracle import relative_gap
 
 X, y = DESIGNS["plain"](np.random.default_rng(0))
 

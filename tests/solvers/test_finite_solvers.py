@@ -5,14 +5,10 @@ from sklearn.linear_model import ElasticNet as PeerElasticNet
 
 from econ.linear import lasso_path
 from econ.penalties import ElasticNet
-from econ.solvers.registry import choose_solver
-from tests.solvers.designs import DESIGNS, dense, pose, relative_gap
+from tests.solvers.designs import DESIGNS, dense, make, pose
+from tests.solvers.oracle import relative_gap
 
 EXACT = ["homotopy", "homotopy-asd", "cd", "ascd"]
-
-
-def start(name, problem, **settings):
-    return choose_solver(name, problem)(problem, **settings)
 
 
 @pytest.mark.parametrize("name", ["homotopy", "cd", "ascd"])
@@ -20,7 +16,7 @@ def start(name, problem, **settings):
 def test_the_gap_closes_in_any_order_of_alphas(name, design):
     for seed in range(4):
         X, y = DESIGNS[design](np.random.default_rng(seed))
-        solver = start(name, pose(X, y, fit_intercept=seed % 2 == 1))
+        solver = make(name, pose(X, y, fit_intercept=seed % 2 == 1))
         for alpha in solver.largest_alpha() * np.array([0.5, 0.02, 0.02, 2.0, 0.1]):
             answer = solver.solve(alpha)
             assert answer.stop_reason == "converged"
@@ -47,8 +43,8 @@ def test_weights_signs_and_warm_starts_agree_with_cvxpy(name):
 @pytest.mark.parametrize("name", EXACT)
 def test_a_restart_from_other_rows_ends_at_the_minimum(name):
     X, y = DESIGNS["wide"](np.random.default_rng(0))
-    solver = start(name, pose(X, y))
-    solver.restart(start(name, pose(X[:8], y[:8])).solve(0.05))
+    solver = make(name, pose(X, y))
+    solver.restart(make(name, pose(X[:8], y[:8])).solve(0.05))
     answer = solver.solve(0.05)
     assert relative_gap(X, y, dense(answer, 60), answer.intercept[0], 0.05) < 1e-9
 
@@ -56,7 +52,7 @@ def test_a_restart_from_other_rows_ends_at_the_minimum(name):
 @pytest.mark.parametrize("name", ["cd", "ascd"])
 def test_the_elastic_net_is_scikit_learns(name):
     X, y = DESIGNS["wide"](np.random.default_rng(1))
-    answer = start(name, pose(X, y, penalty=ElasticNet(0.3))).solve(0.2)
+    answer = make(name, pose(X, y, penalty=ElasticNet(0.3))).solve(0.2)
     peer = PeerElasticNet(0.2, l1_ratio=0.3, tol=1e-14, max_iter=100_000).fit(X, y)
     np.testing.assert_allclose(dense(answer, 60), peer.coef_, atol=1e-8)
     assert answer.gap <= 1e-10 * answer.objective
@@ -80,7 +76,7 @@ def test_running_out_of_iterations_warns_once_with_a_true_bound(name):
 @pytest.mark.parametrize("name", ["homotopy", "stepwise"])
 def test_a_ridge_is_refused(name):
     with pytest.raises(ValueError, match=r"cannot take the penalty.*'cd'"):
-        start(name, pose(*DESIGNS["plain"](np.random.default_rng(0)), penalty=ElasticNet()))
+        make(name, pose(*DESIGNS["plain"](np.random.default_rng(0)), penalty=ElasticNet()))
 
 
 def lawson_hanson(X, y, alpha):
@@ -108,7 +104,7 @@ def test_stepwise_is_algorithm_9():
         rng = np.random.default_rng(seed)
         X = rng.standard_normal((30, 20)) + 2 * rng.standard_normal((30, 1))
         y = X @ rng.standard_normal(20)
-        solver = start("stepwise", pose(X, y, fit_intercept=False))
+        solver = make("stepwise", pose(X, y, fit_intercept=False))
         for alpha in (0.3, 0.02, 0.5):
             expected, dropped = lawson_hanson(X, y, alpha)
             np.testing.assert_allclose(dense(solver.solve(alpha), 20), expected, atol=1e-9)
@@ -120,7 +116,7 @@ def test_stepwise_is_algorithm_9():
 @pytest.mark.parametrize("design", [name for name in DESIGNS if name != "bumps"])
 def test_alpha_zero_is_least_squares(name, design):
     X, y = (part.astype(float) for part in DESIGNS[design](np.random.default_rng(0)))
-    answer = start(name, pose(X, y, fit_intercept=False)).solve(0.0)
+    answer = make(name, pose(X, y, fit_intercept=False)).solve(0.0)
     assert answer.stop_reason == "converged"
     fitted = X @ np.linalg.lstsq(X, y)[0]
     assert np.abs(X @ dense(answer, X.shape[1]) - fitted).max() <= 1e-9 * np.abs(y).max()

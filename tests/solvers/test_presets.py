@@ -14,7 +14,8 @@ from econ import linear
 from econ.files import load, save
 from econ.linear import COFADMM, AdaptiveLasso, FusedLasso, RidgeL, SmoothGarrote, SmoothLasso
 from econ.penalties import L1, OperatorL1, Quadratic, Structured, difference
-from tests.solvers.oracle import Oracle, problem, table
+from tests.solvers.designs import pose, table
+from tests.solvers.oracle import Oracle
 
 X, Y = table(40, 12)
 D = np.diff(np.eye(12), axis=0)
@@ -73,7 +74,7 @@ MODELS = [
 @pytest.mark.parametrize(("name", "arguments", "signs", "terms"), MODELS)
 def test_each_model_is_its_formula_and_survives_copies(name, arguments, signs, terms, tmp_path):
     model = clone(getattr(linear, name)(0.1, **arguments)).fit(X, Y)
-    stated = problem(X, Y, L1(), signs=signs * np.ones(12))
+    stated = pose(X, Y, penalty=L1(), signs=signs * np.ones(12))
     oracle = Oracle(stated, lambda cp, b: sum(term(cp, b) for term in terms))
     assert abs(oracle.excess(model.coef_, model.intercept_)) < 1e-7
     assert not model.coef_[np.abs(oracle.coef) < 1e-8].any()

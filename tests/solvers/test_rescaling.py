@@ -6,18 +6,14 @@ import numpy as np
 import pytest
 from scipy import optimize, sparse
 
-from econ.kernels.sweep import entry_thresholds, sweep
+from econ.kernels.lq_sweep import entry_thresholds, sweep
 from econ.losses import Huber, Logistic, Poisson, Squared
 from econ.penalties import L1, ElasticNet, Lq, Structured, autoregressive_precision
-from econ.solvers.registry import choose_solver
-from tests.solvers.oracle import Oracle, coefficients, problem, table
+from tests.solvers.designs import dense, make, pose, table
+from tests.solvers.oracle import Oracle
 
 LOSSES = {"squared": Squared(), "logistic": Logistic(), "poisson": Poisson()}
 HOFF = ["hadamard", "hpcd", "lqa"]
-
-
-def make(name, stated, **settings):
-    return choose_solver(name, stated)(stated, **settings)
 
 
 def glm(loss, n, p, seed=0):
@@ -43,7 +39,7 @@ def test_convex_paths(loss, n, p, ratio, positive):
     rng = np.random.default_rng(1)
     weights = np.concatenate([[0.0, np.inf], rng.uniform(0.5, 2, p - 2)])
     signs, rows = np.full(p, 1.0 * positive), rng.uniform(0.5, 2, n)
-    stated = problem(X, y, ElasticNet(ratio), weights, signs, rows, loss=LOSSES[loss])
+    stated = pose(X, y, weights, signs, rows, penalty=ElasticNet(ratio), loss=LOSSES[loss])
     running = [make(name, stated) for name in (["multiplicative"] if positive else HOFF)]
     w = np.where(np.isinf(weights), 0, weights)
     for alpha in running[0].largest_alpha() * np.array([0.5, 0.03]):
@@ -59,7 +55,7 @@ def test_convex_paths(loss, n, p, ratio, positive):
 def test_steps_converge_without_sweeps_or_the_exact_finish(name, loss):
     X, y = glm(loss, 60, 10)
     signs = np.full(10, 1.0 * (name == "multiplicative"))
-    stated = problem(X, y, L1(), signs=signs, loss=LOSSES[loss])
+    stated = pose(X, y, penalty=L1(), signs=signs, loss=LOSSES[loss])
     solver, best = make(name, stated), make("asd", stated).solve(0.05).objective
     solver.working.reset(np.arange(10), np.full((10, 1), 0.1), np.zeros(1))
     steps = itertools.islice(solver.steps(0.05), 3000)
@@ -71,7 +67,7 @@ def test_steps_converge_without_sweeps_or_the_exact_finish(name, loss):
 @pytest.mark.parametrize("q", [2 / 3, 0.5])
 def test_lq_descends_to_a_stationary_point(name, loss, q):
     X, y = glm(loss, 30, 40, seed=2)
-    stated = problem(X, y, Lq(q), loss=LOSSES[loss])
+    stated = pose(X, y, penalty=Lq(q), loss=LOSSES[loss])
     solver = make(name, stated)
     top = solver.largest_alpha()
     assert not len(solver.solve(1.001 * top).atoms)
@@ -90,7 +86,7 @@ def test_lq_descends_to_a_stationary_point(name, loss, q):
 
 @pytest.mark.parametrize("penalty", [L1(), Lq(0.5)], ids=repr)
 def test_a_sweep_that_overshoots_is_damped(penalty):
-    solver = make("hadamard", problem(*table(100, 60), penalty, loss=Huber(1.0)))
+    solver = make("hadamard", pose(*table(100, 60), penalty=penalty, loss=Huber(1.0)))
     before = solver.working.objective(0.004)
     solver.working.admit(np.arange(12, 28))
     solver.sweep(0.004)
@@ -112,7 +108,7 @@ def test_a_sweep_finds_each_global_minimum(q):
 def test_equal_and_constant_columns_in_any_units(name, unit):
     X, y = table(15, 30)
     X[:, 7], X[:, 0] = X[:, 8], 2.0
-    stated = problem(X, unit * y, L1(), signs=np.full(30, 1.0 * (name == "multiplicative")))
+    stated = pose(X, unit * y, penalty=L1(), signs=np.full(30, 1.0 * (name == "multiplicative")))
     answer, best = (make(solver, stated).solve(0.01 * unit) for solver in (name, "asd"))
     assert answer.stop_reason == "converged"
     assert answer.objective / best.objective == pytest.approx(1, abs=1e-9)
@@ -121,8 +117,8 @@ def test_equal_and_constant_columns_in_any_units(name, unit):
 def test_structured_with_the_identity_is_the_lasso():
     X, y = table(40, 15)
     weights = np.concatenate([[np.inf], np.linspace(0.5, 2, 14)])
-    solver = make("auto", problem(X, y, Structured(sparse.eye_array(15)), weights))
-    lasso = make("asd", problem(X, y, L1(), weights))
+    solver = make("auto", pose(X, y, weights, penalty=Structured(sparse.eye_array(15))))
+    lasso = make("asd", pose(X, y, weights, penalty=L1()))
     assert solver.largest_alpha() == pytest.approx(lasso.largest_alpha())
     answer, best = solver.solve(0.2), lasso.solve(0.2)
     assert answer.objective == pytest.approx(best.objective, rel=1e-8)
@@ -133,7 +129,7 @@ def test_structured_descends_to_a_local_minimum():
     X, y = table(30, 12)
     first, second = chain(12, 0.8), chain(12, 0.3).toarray()
     penalty = Structured(first, covariance_v=np.linalg.inv(second))
-    solver = make("auto", problem(X, y, penalty))
+    solver = make("auto", pose(X, y, penalty=penalty))
     *_, (u, v, _) = steps = list(itertools.islice(solver.steps(0.5), 200))
     assert (np.diff([objective for *_, objective in steps]) <= 1e-14).all()
 
@@ -144,7 +140,7 @@ def test_structured_descends_to_a_local_minimum():
     best = optimize.minimize(objective, np.concatenate([u, v]) + 0.01)
     answer = solver.solve(0.5)
     assert answer.objective == pytest.approx(best.fun, rel=1e-7)
-    assert coefficients(answer, 12) == pytest.approx(np.prod(np.split(best.x, 2), 0), abs=1e-3)
+    assert dense(answer, 12) == pytest.approx(np.prod(np.split(best.x, 2), 0), abs=1e-3)
     top = solver.largest_alpha()
     assert not len(solver.solve(1.05 * top).atoms) and len(solver.solve(0.95 * top).atoms)
 
@@ -161,4 +157,4 @@ def test_structured_descends_to_a_local_minimum():
 )
 def test_refusals(name, penalty, sign, message):
     with pytest.raises(ValueError, match=message):
-        make(name, problem(*table(10, 6), penalty, signs=np.full(6, float(sign))))
+        make(name, pose(*table(10, 6), penalty=penalty, signs=np.full(6, float(sign))))

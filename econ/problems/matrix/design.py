@@ -1,4 +1,4 @@
-"""Least squares on a whole matrix, for the penalties that tie its columns together."""
+"""The squared loss on a whole matrix, without a penalty: its products and linear systems."""
 
 import functools
 from typing import cast

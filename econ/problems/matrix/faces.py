@@ -16,8 +16,9 @@ from econ.dictionaries.arrays import Array
 from econ.kernels.descent import ROUNDING
 from econ.kernels.systems import Solve
 from econ.problems.problem import Problem
+from econ.problems.solution import Solution
 
-from .penalized import Penalized
+from .composite import CompositeDesign
 
 # A face's zero rows are held by springs this much stiffer than the loss, whose remaining
 # stretch the multipliers then take up.
@@ -38,8 +39,8 @@ class Point:
     gap: float
 
 
-class Faces(Penalized):
-    """A penalised design whose l1 terms and signs are the rows of one operator.
+class Faces(CompositeDesign):
+    """A composite design whose l1 terms and signs are the rows of one operator.
 
     Attributes
     ----------
@@ -161,8 +162,9 @@ class Faces(Penalized):
         sizes = np.where(self.one_sided, dual, np.abs(dual))
         return float((sizes[charged] / self.costs[charged]).max(initial=0.0))
 
-    def freedom(self, alpha: float, coef: Array) -> float:
-        """Return the trace of the hat matrix on the face of `coef`."""
+    def degrees_of_freedom(self, solution: Solution) -> float:
+        """Return the trace of the hat matrix on the face of an answer."""
+        alpha, coef = solution.alpha, self.coefficients(solution)
         springs = np.where(self.zero_rows(coef), _STIFF * self.stiffness(alpha), 0.0)
         trace = self.leverage(self.weighted_system(alpha, springs))
         return trace if self.quadratic(alpha).diagonal().any() else float(round(trace))

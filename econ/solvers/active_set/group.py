@@ -23,16 +23,10 @@ class GroupDescent(ActiveSetDescent):
     name = "group"
     rank = 20
 
-    def __init__(
-        self,
-        problem: Problem,
-        tol: float | None = None,
-        max_iter: int | None = None,
-        searches: int = 20,
-    ) -> None:
-        super().__init__(GroupProblem.of(problem), tol, max_iter, searches)
+    def set_up(self) -> None:
+        self.problem = GroupProblem.of(self.problem)
+        super().set_up()
         self._groups = cast(GroupDictionary, self.problem.dictionary)
-        self.working.tol = self.tol
 
     def path(self, alphas: Array) -> Iterator[Solution]:
         last = None

@@ -16,7 +16,7 @@ import numpy as np
 
 from econ.dictionaries.arrays import Array
 from econ.kernels.descent import ROUNDING
-from econ.kernels.sweep import entry_thresholds, sweep
+from econ.kernels.lq_sweep import entry_thresholds, sweep
 from econ.kernels.systems import factorize
 from econ.penalties import L1, Lq
 from econ.problems.columns import ColumnSet
@@ -137,7 +137,7 @@ class Rescaling(Solver):
 
     def sweep(self, alpha: float) -> None:
         """Minimise over each coefficient of the working set in turn."""
-        working, (thresholds, _) = self.working, self.factors(alpha)
+        working, (thresholds, _) = self.working, self.penalty_factors(alpha)
         start = working.coef[:, 0]
 
         def propose(gram: Array, correlations: Array) -> tuple[Array, float]:
@@ -161,7 +161,7 @@ class Rescaling(Solver):
 
         return new if self._move(alpha, propose, stiffness @ factor**2 / 2) else factor
 
-    def factors(self, alpha: float) -> tuple[Array, Array]:
+    def penalty_factors(self, alpha: float) -> tuple[Array, Array]:
         """Return the factors of ``|b|^q`` and of ``b^2 / 2`` on the working set."""
         penalty, weights = self.problem.penalty, alpha * self.working.weights
         return penalty.l1 * weights, penalty.l2 * weights
@@ -173,7 +173,7 @@ class Rescaling(Solver):
 
         A proposal comes with the charge on it, which replaces the present `charge`.
         """
-        working, ridge = self.working, self.factors(alpha)[1]
+        working, ridge = self.working, self.penalty_factors(alpha)[1]
         if not self.problem.loss.quadratic:
             working.recurve()
         start, level = working.coef[:, 0], working.level
@@ -191,7 +191,7 @@ class Rescaling(Solver):
 
     def _finish(self, alpha: float) -> None:
         """Solve exactly on the columns that have survived."""
-        working, thresholds = self.working, self.factors(alpha)[0]
+        working, thresholds = self.working, self.penalty_factors(alpha)[0]
         settle(working, alpha, thresholds)
         if not self.problem.loss.quadratic:  # the gap needs twice the digits of the objective
             working.recurve()

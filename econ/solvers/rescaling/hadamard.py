@@ -47,7 +47,7 @@ class Hadamard(Rescaling):
 
     def cycle(self, alpha: float, factors: Array) -> None:
         """Update each of the `factors` once, in place."""
-        stiffness = 2 / len(factors) * self.factors(alpha)[0]
+        stiffness = 2 / len(factors) * self.penalty_factors(alpha)[0]
         free = stiffness == 0
         for k in range(len(factors)):
             factors[:, free] = 1.0

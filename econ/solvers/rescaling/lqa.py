@@ -25,7 +25,7 @@ class LQA(Rescaling):
         return super().refusal(problem) or sign_refusal(problem)
 
     def steps(self, alpha: float) -> Iterator[None]:
-        thresholds = self.factors(alpha)[0]
+        thresholds = self.penalty_factors(alpha)[0]
         while True:
             coef = self.working.coef[:, 0]
             scale = np.where(thresholds > 0, np.abs(coef) ** (1 - self.q / 2), 1.0)

@@ -38,7 +38,7 @@ class Multiplicative(Rescaling):
         return None
 
     def steps(self, alpha: float) -> Iterator[None]:
-        working, (thresholds, ridge) = self.working, self.factors(alpha)
+        working, (thresholds, ridge) = self.working, self.penalty_factors(alpha)
         signs, curvatures = working.signs, np.diagonal(working.gram)
         while True:
             sizes, level = np.abs(working.coef[:, 0]), working.level

@@ -8,7 +8,7 @@ from scipy import linalg, sparse
 from econ.dictionaries.arrays import Array
 from econ.kernels.cholesky import Factor
 from econ.kernels.descent import descend
-from econ.penalties.composite import Parts, fuses, is_composite
+from econ.penalties.composite import Parts, has_operator_l1, is_composite
 from econ.penalties.matrices import Matrix
 from econ.problems.problem import Problem
 from econ.problems.solution import Solution
@@ -23,18 +23,25 @@ _RIDGE_LEFT = 0.02
 
 
 def composite_refusal(problem: Problem, operators: bool) -> str | None:
-    """Say why `problem` is not `Penalized`, or has an l1 term on `operators` unwanted."""
+    """Say why `problem` has no `CompositeDesign`. `operators` allows l1 terms on operators."""
     if not is_composite(problem.penalty):
         return f"the penalty {problem.penalty}"
-    if fuses(problem.penalty) and not operators:
+    if has_operator_l1(problem.penalty) and not operators:
         return "an l1 penalty on an operator"
     return design_refusal(problem)
 
 
-class Penalized(Design):
+class CompositeDesign(Design):
     """A design with the `Parts` of its penalty, on the kept columns.
 
     The *smooth* part of the objective is the loss plus the quadratic terms.
+
+    Attributes
+    ----------
+    l1, rows, fixed, scaled
+        As in `Parts`.
+    has_scaled : bool
+        Whether alpha multiplies a quadratic term.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -49,12 +56,12 @@ class Penalized(Design):
             )
         self.l1, self.rows = parts.l1[self.kept], parts.rows[:, self.kept]
         self.fixed, self.scaled = (self._cut(matrix) for matrix in (parts.fixed, parts.scaled))
-        self.bent = bool(self.scaled.diagonal().any())
+        self.has_scaled = bool(self.scaled.diagonal().any())
         self._last: tuple[float, Matrix] = 0.0, self.fixed
 
     def quadratic(self, alpha: float) -> Matrix:
         """Return the matrix of all the quadratic terms at `alpha`."""
-        if self.bent and alpha != self._last[0]:
+        if self.has_scaled and alpha != self._last[0]:
             self._last = alpha, self.fixed + alpha * self.scaled
         return self._last[1]
 
@@ -108,7 +115,7 @@ class Penalized(Design):
 
     def ridge_alpha(self) -> float:
         """Return an alpha above which the quadratic terms hardly change the fit any more."""
-        if not (self.bent and self.diagonal.any()):
+        if not (self.has_scaled and self.diagonal.any()):
             return 0.0
         # Differences barely charge slow waves, so the traces alone would stop far too low.
         alphas = self.diagonal.sum() / self.scaled.diagonal().sum() * _RIDGE_TOPS

@@ -8,7 +8,7 @@ from econ.dictionaries.arrays import Array
 from econ.problems.matrix.design import sign_refusal
 from econ.problems.problem import Problem
 
-from .generalized import OperatorSolver
+from .operator_base import OperatorSolver
 
 # Hunter and Li's perturbation, as a share of each row's natural size. It bounds the weights.
 _PERTURBATION = 1e-10

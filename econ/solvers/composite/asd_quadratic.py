@@ -9,7 +9,7 @@ from econ.problems.dictionary import leaders
 from econ.problems.matrix.design import dense
 from econ.problems.solution import Solution
 
-from .composite import QuadraticSolver
+from .quadratic_base import QuadraticSolver
 
 _MAX_SCANS = 1000
 
@@ -17,7 +17,7 @@ _MAX_SCANS = 1000
 class QuadraticDescent(QuadraticSolver):
     """Solve exactly on a working set, admit what is over-correlated, and repeat."""
 
-    name = "asd_quadratic"
+    name = "asd-quadratic"
     rank = 40
 
     def prepare(self) -> None:
@@ -27,7 +27,7 @@ class QuadraticDescent(QuadraticSolver):
     def solve(self, alpha: float) -> Solution:
         data = self.data
         self._prune()
-        if data.bent:
+        if data.has_scaled:
             self.factor.size = 0
         self._admit(np.setdiff1d(np.flatnonzero(alpha * data.l1 == 0), self.held))
         norms = np.sqrt(data.curvatures())

@@ -1,8 +1,8 @@
-"""What the solvers of weighted l1 plus a quadratic have in common."""
+"""The base class of the solvers of weighted l1 plus a quadratic."""
 
 import numpy as np
 
-from econ.problems.matrix.penalized import Penalized, composite_refusal
+from econ.problems.matrix.composite import CompositeDesign, composite_refusal
 from econ.problems.problem import Problem
 from econ.problems.solution import Solution
 from econ.solvers.solver import Solver
@@ -12,7 +12,7 @@ class QuadraticSolver(Solver):
     """A solver of least squares with ``alpha * sum w |b| + b' Q b / 2``, and any signs."""
 
     def set_up(self) -> None:
-        self.data = Penalized(self.problem)
+        self.data = CompositeDesign(self.problem)
         self.coef = np.zeros(len(self.data.kept))
         self.prepare()
 

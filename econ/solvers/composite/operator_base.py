@@ -1,4 +1,4 @@
-"""What the solvers of l1 penalties on operators have in common."""
+"""The base class of the solvers of l1 penalties on operators (the generalised LASSO)."""
 
 import itertools
 from abc import abstractmethod
@@ -9,8 +9,8 @@ import numpy as np
 
 from econ.dictionaries.arrays import Array
 from econ.kernels.descent import ROUNDING
+from econ.problems.matrix.composite import composite_refusal
 from econ.problems.matrix.faces import Faces, Point
-from econ.problems.matrix.penalized import composite_refusal
 from econ.problems.problem import Problem
 from econ.problems.solution import Solution
 from econ.solvers.solver import Solver
@@ -58,7 +58,7 @@ class OperatorSolver(Solver):
         return self.data.largest_alpha()
 
     def degrees_of_freedom(self, solution: Solution) -> float:
-        return self.data.freedom(solution.alpha, self.data.coefficients(solution))
+        return self.data.degrees_of_freedom(solution)
 
     def solve(self, alpha: float) -> Solution:
         solution, data = self._solve(alpha), self.data

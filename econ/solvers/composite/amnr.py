@@ -7,11 +7,11 @@ import numpy as np
 from econ.dictionaries.arrays import Array
 from econ.kernels.cholesky import Factor, append, delete, project, solve_lower, solve_upper
 from econ.kernels.descent import ROUNDING
-from econ.penalties.composite import bends
+from econ.penalties.composite import has_scaled_quadratic
 from econ.problems.problem import Problem
 from econ.problems.solution import Solution
 
-from .composite import QuadraticSolver
+from .quadratic_base import QuadraticSolver
 
 _KNOTS_PER_COLUMN = 50
 # A column whose squared distance from the active span is below this share is in that span.
@@ -32,7 +32,7 @@ class AMNR(QuadraticSolver):
 
     @classmethod
     def refusal(cls, problem: Problem) -> str | None:
-        if (why := super().refusal(problem)) or not bends(problem.penalty):
+        if (why := super().refusal(problem)) or not has_scaled_quadratic(problem.penalty):
             return why
         return "a quadratic term that alpha multiplies (it takes one with fixed=True)"
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from econ.kernels.systems import Solve
 from econ.problems.solution import Solution
 
-from .composite import QuadraticSolver
+from .quadratic_base import QuadraticSolver
 
 _MAX_ITER = 20_000
 # The relative size of both residuals at which the support is first tried. Each failed
@@ -62,7 +62,7 @@ class ADMM(QuadraticSolver):
         data = self.data
         # One tau a column is the usual single tau on standardised columns.
         tau = _TAU * (data.curvatures() + data.quadratic(alpha).diagonal())
-        if self._system is None or (data.bent and alpha != self._alpha):
+        if self._system is None or (data.has_scaled and alpha != self._alpha):
             extra = data.quadratic(alpha) + sparse.diags_array(tau)
             self._system, self._alpha = data.system(extra, data.shape[1] > data.shape[0]), alpha
         bound = alpha * data.l1 / tau

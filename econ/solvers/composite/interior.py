@@ -7,7 +7,7 @@ import numpy as np
 from econ.dictionaries.arrays import Array
 from econ.kernels.systems import Solve
 
-from .generalized import OperatorSolver
+from .operator_base import OperatorSolver
 
 # The share of the way to the boundary that a step may go.
 _BOUNDARY = 0.99

@@ -1,6 +1,6 @@
 """Quadratic penalties alone, which are one linear system."""
 
-from econ.penalties.composite import OperatorL1, terms_of
+from econ.penalties.composite import OperatorL1, summands
 from econ.problems.problem import Problem
 
 from .mnr import MNR
@@ -16,5 +16,5 @@ class Ridge(MNR):
     def refusal(cls, problem: Problem) -> str | None:
         if why := super().refusal(problem):
             return why
-        sparse = any(isinstance(term, OperatorL1) for term in terms_of(problem.penalty))
-        return "an l1 term" if sparse else None
+        has_l1 = any(isinstance(term, OperatorL1) for term in summands(problem.penalty))
+        return "an l1 term" if has_l1 else None

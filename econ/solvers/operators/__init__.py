@@ -1,1 +1,0 @@
-"""Solvers for least squares under penalties that tie the columns of a matrix together."""
