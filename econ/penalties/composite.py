@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,6 +59,7 @@ class Composite(Penalty):
     """A sum of l1 and l2 penalties on linear operators, or one of its summands."""
 
     separable = False
+    convex = True
 
     def value(self, coef: Array, weights: Array) -> float:
         parts = Parts(self, np.where(np.isinf(weights), 1.0, weights))
@@ -67,7 +68,7 @@ class Composite(Penalty):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Summand(Composite, ABC):
+class Summand(Composite):
     """One summand of a composite penalty."""
 
     factor: float = dataclasses.field(default=1.0, kw_only=True)

@@ -33,6 +33,7 @@ class GroupL1(Penalty):
     weights: Any = None
 
     separable = False
+    convex = True
 
     def __post_init__(self) -> None:
         if isinstance(self.groups, Integral):
@@ -78,9 +79,10 @@ def _labels(groups: Any) -> Array:
         raise ValueError(
             f"groups must be a size, a label for each column, or lists of columns, got {groups!r}."
         )
+    groups = list(groups)
     if any(np.ndim(group) for group in groups):
         return _labels_of_lists(groups)
-    if not len(groups):
+    if not groups:
         raise ValueError("groups is empty.")
     for label in groups:
         if not np.isscalar(label) or label != label:

@@ -14,6 +14,8 @@ class L1(Penalty):
     The weights ``w`` are the estimator's, or those of the atoms' families.
     """
 
+    convex = True
+
 
 @dataclass(frozen=True)
 class ElasticNet(L1):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from typing import ClassVar
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from econ.dictionaries.arrays import Array
 
 
-class Penalty:
+class Penalty(ABC):
     """A penalty on the coefficients, which the objective multiplies by alpha.
 
     To write a concave one, set ``convex = False`` and define `charges` and `slopes`.
@@ -20,8 +21,6 @@ class Penalty:
         Whether it is a sum of one charge for each atom. Only such a penalty applies to a
         continuous dictionary. The others tie the columns of a matrix together, define their
         own `value`, and need a solver that knows them.
-    convex : bool
-        A convex, separable penalty is given by `l1` and `l2` alone.
 
     Examples
     --------
@@ -38,18 +37,23 @@ class Penalty:
     """
 
     separable: ClassVar[bool] = True
-    convex: ClassVar[bool] = True
 
     def __init_subclass__(cls) -> None:
         # Otherwise a solver would minimise another penalty than the one that was written.
         methods = "value", "charges", "slopes"
         own = {name for name in methods if getattr(cls, name) is not getattr(Penalty, name)}
-        if cls.separable and own != (set() if cls.convex else {"charges", "slopes"}):
+        needed = {"charges", "slopes"} if cls.convex is False else set()
+        if cls.separable and own != needed:
             raise TypeError(
                 f"The solvers would misread {cls.__name__}. A concave penalty sets convex = False "
                 "and defines charges and slopes, but not value. A convex one defines only l1 "
                 "and l2."
             )
+
+    @property
+    @abstractmethod
+    def convex(self) -> bool:
+        """Whether it is convex. If separable too, it is given by `l1` and `l2` alone."""
 
     def __add__(self, other: Penalty) -> Penalty:
         from .composite import Sum
