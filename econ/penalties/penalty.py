@@ -42,7 +42,7 @@ class Penalty(ABC):
         # Otherwise a solver would minimise another penalty than the one that was written.
         methods = "value", "charges", "slopes"
         own = {name for name in methods if getattr(cls, name) is not getattr(Penalty, name)}
-        needed = {"charges", "slopes"} if cls.convex is False else set()
+        needed: set[str] = {"charges", "slopes"} if cls.convex is False else set()
         if cls.separable and own != needed:
             raise TypeError(
                 f"The solvers would misread {cls.__name__}. A concave penalty sets convex = False "
