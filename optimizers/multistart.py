@@ -28,9 +28,9 @@ class MultiStart(Maximizer):
         The family proposes this many atoms for each fresh start, and the best climb.
     """
 
-    n_starts: int = 24
-    n_steps: int = 10
-    n_warm: int = 24
+    n_starts: int = 32
+    n_steps: int = 14
+    n_warm: int = 32
     n_probes: int = 4
 
     def __post_init__(self) -> None:

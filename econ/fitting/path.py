@@ -32,7 +32,7 @@ class _Effort:
     path_slides: int  # each time that `max_terms` binds on the way
 
 
-_IN_MEMORY = _Effort(0.8, 4, 12, 4)
+_IN_MEMORY = _Effort(0.8, 6, 6, 4)
 _IN_BLOCKS = _Effort(0.65, 2, 4, 0)  # there, each step is a pass over all rows
 
 

@@ -21,6 +21,8 @@ from econ.rows.sample import Blocks, Sample, Sums
 # A search of a continuous family magnifies the last bits of its data, and a change of units
 # alters those bits. Rounded to this grid, finer than float32, they are the same in any units.
 _GRID = 2.0**26
+# On noise alone a free coefficient gains one row's loss, and Akaike's criterion asks for two.
+_TERM_PRICE = 1.4
 
 
 @dataclass(frozen=True)
@@ -110,10 +112,10 @@ class Recipe:
         )
 
     def term_price(self, loss: float, sample: Sample | Blocks, row_share: float) -> float:
-        """Return what a term must gain to stay: one row's `loss`, as noise alone would give it."""
+        """Return what a term must gain to stay, if the mean loss of a row is `loss`."""
         if self.loss.link != "identity":
             loss = max(loss - sample.total(self._least_loss)[0], 0.0)
-        return self.loss.yardstick(loss) * row_share
+        return _TERM_PRICE * self.loss.yardstick(loss) * row_share
 
     def _least_loss(self, block: Sample) -> Sums:
         """Sum the loss of a perfect fit. For shares that is their entropy, which is not noise."""
