@@ -13,10 +13,10 @@ from econ.problems.solution import Solution
 from econ.rows.rows import Rows
 from econ.rows.sample import Blocks, Sample, Sums
 
+from .in_step import in_step
 from .path import Path
 from .recipe import Recipe
 from .watch import Watch
-from .workers import in_step
 
 # Stop when this many alphas have lowered the validation loss by less than this share.
 _PATIENCE = 4

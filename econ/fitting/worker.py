@@ -1,0 +1,129 @@
+"""A process that takes over some folds, and sends back their answers as it gets them.
+
+A fold takes thousands of small steps, which on threads would queue for one interpreter. And its
+state is too large to travel with each step. So a fold moves to a process once, and stays there.
+"""
+
+import os
+import pickle
+import signal
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from econ.kernels.cholesky import Factor
+from econ.kernels.descent import descend
+
+from .blas import one_blas_thread
+
+# A worker waits this long for the next fit, and then ends.
+_IDLE_SECONDS = 300
+_READY, _STOP = "ready", b"stop"
+_GONE = (EOFError, OSError)
+
+_idle: dict[int, list["Worker"]] = {}  # by owner, since a forked child must not use them
+
+
+class Stepper(Protocol):
+    """What a worker needs of a fold."""
+
+    def advance(self, alpha: float) -> Any:
+        """Return the answer at the next alpha."""
+
+
+class Worker:
+    """The fit's end of the line to one process. A lost process gives no error, only no answers."""
+
+    def __init__(self) -> None:
+        # Unlike the standard library's, loky's processes do not run the user's script again.
+        from loky.backend import get_context
+
+        context = get_context("loky")
+        self._line, theirs = context.Pipe()
+        self._process = context.Process(target=_serve, args=(theirs,), daemon=True)
+        self._process.start()
+        theirs.close()
+        self._ready = False
+
+    @staticmethod
+    def hire() -> "Worker":
+        """Return a worker that an earlier fit has released, or start one."""
+        while True:
+            try:
+                worker = _idle.get(os.getpid(), []).pop()
+            except IndexError:
+                return Worker()
+            if worker._process.is_alive():
+                return worker
+
+    def ready(self) -> bool:
+        """Say whether it can take folds. Answers that an earlier fit left are dropped."""
+        while not self._ready and self.has_news():
+            self._ready = self.receive() in (_READY, None)  # if it is gone, `give` finds that out
+        return self._ready
+
+    def give(self, folds: Sequence[Stepper], alphas: list[float]) -> None:
+        """Have copies of the `folds` go down the `alphas`."""
+        import cloudpickle
+
+        self._ready = False
+        try:
+            self._line.send_bytes(cloudpickle.dumps((folds, alphas)))
+        except Exception:  # a user's family can refuse to be pickled in any way
+            self.dismiss()
+
+    def has_news(self) -> bool:
+        """Say whether `receive` would return at once."""
+        try:
+            return bool(self._line.poll())
+        except _GONE:
+            return True
+
+    def receive(self) -> Any:
+        """Wait for the folds' answers at their next alpha. Return None if there will be none."""
+        try:
+            return self._line.recv()
+        except _GONE:
+            return None
+
+    def release(self, busy: bool) -> None:
+        """Keep it for the next fit. If it is `busy` with folds, it drops them."""
+        try:
+            if busy:
+                self._line.send_bytes(_STOP)
+                self.ready()  # unread answers could fill the line, and keep it from stopping
+        except _GONE:
+            return
+        _idle.setdefault(os.getpid(), []).append(self)
+
+    def dismiss(self) -> None:
+        """End the process at once."""
+        self._process.terminate()
+        self._line.close()
+
+
+def _serve(line: Any) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the fit's own process
+    try:
+        with one_blas_thread():
+            # The first compiled call is slow, and the fit should not wait for it.
+            descend(np.eye(1), np.ones(1), np.zeros(1), np.zeros(1), np.zeros(1), Factor())
+            line.send(_READY)
+            while line.poll(_IDLE_SECONDS):
+                if (message := line.recv_bytes()) == _STOP:
+                    line.send(_READY)
+                else:
+                    _follow(line, *pickle.loads(message))
+    except Exception:  # the fit takes the folds back, and a fault of their own recurs there
+        return
+
+
+def _follow(line: Any, folds: Sequence[Stepper], alphas: list[float]) -> None:
+    for alpha in alphas:
+        answers = []
+        for fold in folds:
+            answers.append(fold.advance(alpha))
+            if line.poll():
+                return
+        line.send(answers)
