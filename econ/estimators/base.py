@@ -123,7 +123,7 @@ class BaseECON(TableInputsMixin, BaseEstimator, ABC):
     def _note_rows(self, X: Array, y: Any, sample_weight: Array) -> None:
         """Keep what a later ``partial_fit`` needs of these checked rows."""
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None) -> Self:
         """Fit the model. If it raises, an earlier fit stays as it was.
 
         Parameters

@@ -82,6 +82,22 @@ class ClassesMixin(ClassifierMixin):
         output = self._output(X)
         return self.loss_.response(np.hstack([-output, output]) if output.shape[1] == 1 else output)
 
+    @available_if(_has_probabilities)
+    @by_partition
+    def predict_log_proba(self, X: Any) -> Array:
+        """Predict the logarithm of each class's probability. It needs the log loss.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_classes)
+        """
+        with np.errstate(divide="ignore"):
+            return np.log(self.predict_proba(X))
+
     def _learn_targets(self, y: Any, sample_weight: Array) -> tuple[Array, Array, Loss]:
         check_classification_targets(y := read_labels(y))
         self.classes_, codes = np.unique(y, return_inverse=True)
@@ -114,6 +130,8 @@ class ClassesMixin(ClassifierMixin):
 
 def read_labels(y: Any) -> Array:
     """Return the labels as a vector of one type, with none missing."""
+    if np.ma.is_masked(y):
+        y = np.where(y.mask, None, y.data)
     # Conversion would make "nan" of a gap in a list of text, and floats of pandas' nullable types.
     nullable = hasattr(y, "isna") and not isinstance(getattr(y, "dtype", None), np.dtype)
     listed = isinstance(y, list | tuple)

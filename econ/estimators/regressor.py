@@ -47,7 +47,7 @@ class ECONRegressor(ReadingMixin, RegressorMixin, StreamingRegressor):
     max_terms : int, optional
         Past this many terms, the least useful are dropped and the others slide.
     n_jobs : int, optional
-        How many folds run at once. The model does not depend on it.
+        How many cores to use; -1 for all. The model does not depend on it.
     random_state : int or RandomState, optional
     verbose : bool
         Show a progress bar on standard error.
@@ -69,7 +69,8 @@ class ECONRegressor(ReadingMixin, RegressorMixin, StreamingRegressor):
     max_time : float, optional
         After about this many seconds, return the best model so far.
     memory : int
-        The most rows that `partial_fit` keeps, as a weighted sample of all that it has seen.
+        The most rows that `partial_fit` learns from, as a weighted sample of all it has seen.
+        `fit` keeps such a sample for it, but not in files or pickles.
     half_life : float, optional
         For `partial_fit`: a row's weight halves with every this many later rows.
 
@@ -93,6 +94,8 @@ class ECONRegressor(ReadingMixin, RegressorMixin, StreamingRegressor):
         The root mean square error on the folds' held-out rows, if folds ran.
     cv_path_ : dict of ndarray
         The folds' mean ``"loss"`` and ``"n_terms"`` at each ``"alpha"``, if folds ran.
+    n_samples_seen_ : int
+        After `partial_fit`, the rows of positive weight so far.
 
     Examples
     --------
@@ -104,7 +107,7 @@ class ECONRegressor(ReadingMixin, RegressorMixin, StreamingRegressor):
     """
 
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, exposure: Any = None
+        self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None, exposure: Any = None
     ) -> Self:
         """Fit the model. If it raises, an earlier fit stays as it was.
 
@@ -124,7 +127,7 @@ class ECONRegressor(ReadingMixin, RegressorMixin, StreamingRegressor):
         self
         """
         rates, weights = per_exposure(y, sample_weight, exposure, self.loss)
-        return super().fit(X, rates, weights, groups)
+        return super().fit(X, rates, weights, groups=groups)
 
     @by_partition
     def predict(self, X: Any) -> Array:

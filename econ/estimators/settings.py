@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 from sklearn.base import is_classifier
@@ -36,6 +37,8 @@ def make_recipe(estimator: BaseECON, loss: Loss, sample: Sample) -> Recipe:
         check_number("alpha", estimator.alpha)
     if estimator.max_terms is not None:
         check_count("max_terms", estimator.max_terms, 0)
+    if (n_jobs := estimator.n_jobs) is not None and not (isinstance(n_jobs, Integral) and n_jobs):
+        raise ValueError(f"n_jobs must be None, a number of cores, or -1 for all, got {n_jobs!r}.")
     for flag in ("positive", "slide", "refit"):
         check_choice(flag, getattr(estimator, flag), (True, False))
     if estimator.positive and sample.y.shape[1] > 1:

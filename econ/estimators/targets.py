@@ -20,6 +20,10 @@ def target_name(y: Any) -> str | None:
 
 def read_numbers(y: Any) -> Array:
     """Return `y` as floats. Dates and durations would turn into counts of an unseen unit."""
+    if is_dask(y):
+        raise ValueError("y is on Dask, but X is not. Pass both on Dask, or y.compute().")
+    if isinstance(y, np.ma.MaskedArray):
+        y = np.ma.filled(y.astype(float), np.nan)
     dtypes = y.dtypes if hasattr(y, "columns") else [getattr(y, "dtype", None)]
     if isinstance(y, list | tuple):
         dtypes = [np.asarray(y[:1]).dtype]

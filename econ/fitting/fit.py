@@ -58,8 +58,8 @@ def _after_folds(
     if watch.late():
         return path.hurry(first)
     if chosen and path.recipe.max_terms is None:
-        # The folds have done the search already: their atoms are the best candidates.
-        path.adopt(*validation.solutions)
+        # The folds have done the search already: the atoms of two are candidates enough.
+        path.adopt(*validation.solutions[:2])
         return path.finish(first.alpha, watch.late, price)
     solution = _follow(path, validation.alphas[: validation.best + 1], watch, price)
     return path.hurry(first) if solution.alpha > first.alpha else solution

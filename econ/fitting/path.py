@@ -7,7 +7,6 @@ import numpy as np
 
 from econ.dictionaries.arrays import Array
 from econ.problems.solution import Solution
-from econ.problems.working_set import WorkingSet
 from econ.refine.eliminate import eliminate
 from econ.refine.merge import merge
 from econ.refine.refit import refit
@@ -67,16 +66,12 @@ class Path:
             self.solver.restart(solution)
         return self._debias(solution)
 
-    def adopt(self, solution: Solution, *others: Solution) -> None:
-        """Go on from another sample's `solution`, with the atoms of `others` to choose from."""
-        if others:
-            # One at a time, since the cost of a working set grows with the square of its size.
-            working = self._working_set(solution)
-            for other in others:
-                working.admit(other.atoms)
-                settle(working, solution.alpha * self.solver.shrinks)
-                working.prune()
-            solution = working.solution(solution.alpha, np.nan, "", 0)
+    def adopt(self, solution: Solution, other: Solution | None = None) -> None:
+        """Go on from another sample's `solution`, with the atoms of `other` to choose from."""
+        if other is not None:
+            atoms = np.vstack([solution.atoms, other.atoms])
+            coef = np.vstack([solution.coef, np.zeros_like(other.coef)])
+            solution = dataclasses.replace(solution, atoms=atoms, coef=coef)
         self.solver.restart(solution)
 
     def finish(
@@ -97,11 +92,6 @@ class Path:
         """Return the quickest answer: another sample's atoms, with coefficients for this one."""
         return self._debias(self._refine(solution, 0))
 
-    def _working_set(self, solution: Solution) -> WorkingSet:
-        working = self.problem.working_set()
-        working.reset(solution.atoms, solution.coef, solution.intercept)
-        return working
-
     def _too_long(self, atoms: Array) -> bool:
         return self.recipe.max_terms is not None and len(atoms) > self.recipe.max_terms
 
@@ -113,7 +103,8 @@ class Path:
         price: float = 0.0,
     ) -> Solution:
         alpha, n_slides = solution.alpha * self.solver.shrinks, n_slides * self.recipe.slide
-        working = self._working_set(solution)
+        working = self.problem.working_set()
+        working.reset(solution.atoms, solution.coef, solution.intercept)
         settle(working, alpha)
         eliminate(working, alpha, None, price / 4)  # the plainly idle go first: sliding is dear
         if n_slides:

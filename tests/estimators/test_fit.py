@@ -21,7 +21,6 @@ from econ.dictionaries import (
     Perceptron,
     Polynomial,
 )
-from econ.fitting import validation
 from econ.optimizers import Direct, MultiStart
 from tests.objective import objective
 from tests.plugins import Cosine, CosineWithGradient
@@ -136,8 +135,7 @@ def test_max_terms_is_reported_when_it_binds():
 
 
 @pytest.mark.parametrize("backend", ["loky", "threading"])
-def test_one_seed_gives_one_model_whatever_n_jobs(model, backend, monkeypatch):
-    monkeypatch.setattr(validation, "_ALONE_SECONDS", 0)
+def test_one_seed_gives_one_model_whatever_n_jobs(model, backend):
     with parallel_config(backend):
         assert np.array_equal(fitted(n_jobs=2).predict(X_NEW), model.predict(X_NEW))
 

@@ -32,3 +32,14 @@ def test_a_frame_of_one_column_names_the_target(method):
 def test_a_stream_refuses_a_missing_label():
     with pytest.raises(ValueError, match="no label"):
         ECONClassifier().partial_fit(X, [*"abababa", np.nan], classes=["a", "b"])
+
+
+def test_nothing_is_read_from_under_a_mask():
+    inputs, hidden = np.arange(12.0)[:, None], np.arange(12) == 3
+    masked = np.ma.array(np.arange(12) % 2, mask=hidden)
+    with pytest.raises(ValueError, match="NaN"):
+        ECONRegressor().fit(inputs, masked)
+    with pytest.raises(ValueError, match="no label"):
+        ECONClassifier().fit(inputs, masked)
+    with pytest.raises(ValueError, match="masked"):
+        ECONRegressor().fit(inputs, masked.data, masked)

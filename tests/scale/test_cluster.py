@@ -17,7 +17,6 @@ from econ import ECONClassifier, ECONRegressor
 from econ.cluster import rows as cluster_rows
 from econ.dictionaries import GaussianCST, Linear, OnRows
 from econ.estimators.inputs import input_names
-from econ.fitting import validation
 from econ.linear import AdaptiveLasso, Lasso, SparseClassifier, SparseRegressor, lasso_path
 from econ.rows.sample import Sample
 from tests.objective import objective
@@ -101,8 +100,7 @@ def test_the_scheduler_knows_how_large_the_rows_are():
     assert sizeof(Sample(X, Y[:, None], np.ones(len(X)))) > X.nbytes
 
 
-def test_folds_run_on_joblibs_dask_backend(client, monkeypatch):
-    monkeypatch.setattr(validation, "_ALONE_SECONDS", 0)
+def test_folds_run_on_joblibs_dask_backend(client):
     estimator = ECONRegressor(alpha=0.3, cv=2, n_jobs=2, random_state=0)
     expected = estimator.fit(X[:200], Y[:200]).cv_path_["loss"]
     with parallel_config("dask"):
