@@ -160,6 +160,18 @@ def test_large_sparse_and_wide_systems(intercept):
         oracle.check(solver.solve(alpha), zeros=not intercept)
 
 
+@pytest.mark.parametrize("kind", ["smooth", "fused"])
+def test_a_sparse_column_far_from_zero_is_fitted_as_if_centred(kind):
+    X, y = table(40, 12)
+    X, D = X * (X > 1.3), difference(12)
+    penalty = L1() + (OperatorL2(D) if kind == "smooth" else OperatorL1(D))
+    best = make("auto", pose(X, y, penalty=penalty)).solve(0.02)
+    X[:, 3] += 1e8
+    answer = make("auto", pose(sparse.csc_array(X), y, penalty=penalty)).solve(0.02)
+    assert dense(best, 12)[3] > 0.1
+    assert dense(answer, 12) == pytest.approx(dense(best, 12), abs=1e-6)
+
+
 def test_trend_filtering_with_long_straight_runs():
     p = 1000
     y = np.abs(np.linspace(-1, 2, p)) + 0.05 * np.random.default_rng(0).normal(size=p)

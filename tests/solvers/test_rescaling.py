@@ -125,6 +125,15 @@ def test_structured_with_the_identity_is_the_lasso():
     assert set(answer.atoms) == set(best.atoms)
 
 
+@pytest.mark.parametrize("share", [2.0, 0.8])
+def test_structured_leaves_the_zeros_of_a_warm_start(share):
+    X, y = table(40, 15)
+    solver = make("auto", pose(X, y, penalty=Structured(np.eye(15))))
+    solver.restart(solver.solve(share * solver.largest_alpha()))
+    best = make("asd", pose(X, y)).solve(0.2)
+    assert solver.solve(0.2).objective == pytest.approx(best.objective, rel=1e-7)
+
+
 def test_structured_descends_to_a_local_minimum():
     X, y = table(30, 12)
     first, second = chain(12, 0.8), chain(12, 0.3).toarray()

@@ -14,6 +14,7 @@ from econ.problems.problem import Problem
 from econ.problems.solution import Solution
 
 from .dictionary import MatrixDictionary
+from .sparse_columns import SparseColumns
 
 # Up to this many columns, a dense factorisation beats the overhead of a sparse one.
 _SMALL = 400
@@ -76,13 +77,12 @@ class Design:
         self._level, self._means = 0.0, np.zeros(len(self.kept))
         if problem.fit_intercept:
             self._level = float(problem.loss.start(problem.y, problem.sample_weight)[0])
-            self._means = problem.sample_weight @ X
-        if sparse.issparse(X):  # centring would fill it, so each product takes off the means
-            self._X = sparse.csc_array(sparse.diags_array(self._root) @ X)
-            self._offsets = self._means
-            self.diagonal = (self._X**2).sum(axis=0) - self._means**2
-            self.diagonal[self.diagonal <= len(self._root) * ROUNDING * self._means**2] = 0.0
+        if sparse.issparse(X):  # centring would fill it, so each product takes off the offsets
+            columns, self._means = SparseColumns.of(X, problem.sample_weight, problem.fit_intercept)
+            self._X, self._offsets, self.diagonal = columns.stored, columns.offsets, columns.squares
         else:
+            if problem.fit_intercept:
+                self._means = problem.sample_weight @ X
             self._X = np.subtract(X, self._means, order="F")
             self._X *= self._root[:, None]
             self._offsets = np.zeros(len(self.kept))

@@ -91,8 +91,9 @@ class StructuredHadamard(Solver):
     def steps(self, alpha: float) -> Iterator[tuple[Array, Array, float]]:
         """Yield the factors and the objective, which never rises, after each iteration."""
         data, (first, second) = self.data, self.precisions
-        start = data.linear / self._curvatures if self._start is None else self._start
-        self._start = None
+        start = data.linear / self._curvatures
+        if self._start is not None:  # its zeros would stay zero, so they are filled in
+            start, self._start = np.where(self._start != 0, self._start, start), None
         u = np.sqrt(np.abs(start))
         v, charges = np.sign(start) * u, (alpha * first, alpha * second)
         while True:
