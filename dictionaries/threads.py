@@ -5,6 +5,7 @@ changes no result.
 """
 
 import contextlib
+import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
@@ -14,27 +15,34 @@ from .arrays import tiles
 
 T = TypeVar("T")
 
-# A part has about this many values: they stay in a core's cache, and pay for waking a thread.
-_PART = 100_000
+# Work on fewer values than this does not pay for waking a thread. More is cut into pairs of
+# parts of about this size: each call of NumPy hands the interpreter over, so they must be few.
+_LEAST_SHARED = 80_000
+_PART = 400_000
 
-_pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
+_threads: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("threads", default=None)
 
 
 @contextlib.contextmanager
 def using_threads(n_threads: int) -> Iterator[None]:
-    """Let `in_parts` use this many threads inside the block."""
-    with ThreadPoolExecutor(n_threads) as pool:
-        token = _pool.set(pool if n_threads > 1 else None)
+    """Let `in_parts` use this many threads inside the block, the caller's among them."""
+    with ThreadPoolExecutor(max(n_threads - 1, 1)) as pool:
+        token = _threads.set((pool, n_threads) if n_threads > 1 else None)
         try:
             yield
         finally:
-            _pool.reset(token)
+            _threads.reset(token)
 
 
 def in_parts(function: Callable[[slice], T], length: int, width: int) -> list[T]:
     """Return `function` of consecutive slices of `length` items, which have `width` values each."""
-    n_parts = 2 * round(length * width / _PART / 2)
-    if not n_parts:
+    if length * width < _LEAST_SHARED:
         return [function(slice(0, length))]
-    pool, parts = _pool.get(), tiles(length, -(-length // n_parts))
-    return list(pool.map(function, parts) if pool else map(function, parts))
+    n_parts = 2 * math.ceil(length * width / _PART / 2)
+    parts = list(tiles(length, math.ceil(length / n_parts)))
+    if (threads := _threads.get()) is None:
+        return [function(part) for part in parts]
+    pool, n_threads = threads
+    own, *others = (parts[run] for run in tiles(len(parts), math.ceil(len(parts) / n_threads)))
+    futures = [pool.submit(list, map(function, run)) for run in others]
+    return [*map(function, own), *(result for future in futures for result in future.result())]
