@@ -27,11 +27,11 @@ class _Effort:
 
     ratio: float  # of each alpha to the one before
     final_searches: int
-    final_slides: int  # in each of three rounds
+    final_slides: int  # in each of up to three rounds
     path_slides: int  # each time that `max_terms` binds on the way
 
 
-_IN_MEMORY = _Effort(0.8, 6, 6, 4)
+_IN_MEMORY = _Effort(0.8, 6, 7, 4)
 _IN_BLOCKS = _Effort(0.65, 2, 4, 0)  # there, each step is a pass over all rows
 
 
@@ -107,8 +107,9 @@ class Path:
         working.reset(solution.atoms, solution.coef, solution.intercept)
         settle(working, alpha)
         eliminate(working, alpha, None, price / 4)  # the plainly idle go first: sliding is dear
-        if n_slides:
+        if n_slides and not price:  # thinning a model gains nothing by this round
             slide(working, alpha, n_slides, late)
+        if n_slides:
             merge(working, alpha, n_slides, late)
         reason = "max_terms" if self._too_long(working.atoms) else solution.stop_reason
         if eliminate(working, alpha, self.recipe.max_terms, price):
