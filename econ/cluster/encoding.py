@@ -56,7 +56,8 @@ def cluster_rows(
         y_sample, _, loss = estimator._learn_targets(y_sample, weight)
         encode = scratch_copy(estimator, fitted=True)._learn_targets
     prepare = functools.partial(_prepare, scratch_copy(estimator, fitted=True), encode)
-    return ClusterRows(keep(apply(prepare, *raw)), count), Sample(X_sample, y_sample, weight), loss
+    rows = ClusterRows(keep(apply(prepare, *raw)), count, X_sample)
+    return rows, Sample(X_sample, y_sample, weight), loss
 
 
 def _summarize(X: Any, y: Any, sample_weight: Any) -> Sums:

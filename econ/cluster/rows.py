@@ -16,6 +16,8 @@ from .partitions import apply, reduce
 
 # How many partitions climb at each search. All their candidates are confirmed on all rows.
 _CLIMBERS = 2
+# A climber learns of the other partitions through these quantiles of each input.
+_LEVELS = (np.arange(32) + 0.5) / 32
 # Folds are drawn inside each partition, so nothing can name a row.
 NO_ROW_NUMBERS = "With Dask input, cv must be None or a number, and groups None."
 
@@ -37,15 +39,19 @@ class Side:
 
 
 class ClusterRows(Rows):
-    """Delayed `Sample` objects, one for each partition, with the user's own weights."""
+    """Delayed `Sample` objects, one for each partition, with the user's own weights.
 
-    def __init__(self, samples: list[Any], count: int) -> None:
+    The columns of `stand_in` are distributed like the inputs.
+    """
+
+    def __init__(self, samples: list[Any], count: int, stand_in: Array) -> None:
         self._samples, self.count = samples, count
+        self._quantiles = np.quantile(stand_in, _LEVELS, axis=0, method="nearest")
         self._masses: dict[Side | None, Array] = {}
 
     def sample(self, selection: Side | slice = slice(None)) -> Blocks:
         side = selection if isinstance(selection, Side) else None
-        return ClusterBlocks(self._samples, side, self._partition_masses(side))
+        return ClusterBlocks(self._samples, side, self._partition_masses(side), self._quantiles)
 
     def mass(self, selection: Side) -> float:
         return float(self._partition_masses(selection).sum())
@@ -69,7 +75,10 @@ class ClusterRows(Rows):
 class ClusterBlocks(Blocks):
     """One side's rows. A pass is one Dask graph, which outlives the loss of a worker."""
 
-    def __init__(self, samples: list[Any], side: Side | None, masses: Array) -> None:
+    def __init__(
+        self, samples: list[Any], side: Side | None, masses: Array, quantiles: Array
+    ) -> None:
+        self.quantiles = quantiles
         self._numbers = np.flatnonzero(masses).tolist()
         self._samples = [samples[number] for number in self._numbers]
         self._shares = masses[self._numbers] / masses.sum()

@@ -39,7 +39,7 @@ def fit(
                 Fold(recipe, rows, train, test, np.random.default_rng([seed, 1 + i]))
                 for i, (train, test) in enumerate(splits)
             ]
-            validation = cross_validate(folds, alphas, alpha is None, n_jobs, watch)
+            validation = cross_validate(folds, alphas, alpha is None, rows.row_share, n_jobs, watch)
             del folds  # their columns take much memory
             if alpha is None:
                 loss = min(validation.losses[validation.best], validation.solutions[0].objective)

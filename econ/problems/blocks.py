@@ -123,11 +123,10 @@ class BlockSet(WorkingSet):
         wanted = 2 * abs(self.loss) * (_NOISE / threshold) ** 2 if threshold else np.inf
         # An infinite threshold asks only how high the best atom is.
         bar = threshold if np.isfinite(threshold) else 0.0
-        climb = partial(passes.climb, self._point(), dictionary.maximizer, dictionary.sign, bar)
+        blocks, search = self.problem.blocks, (dictionary.maximizer, dictionary.sign, bar)
+        climb = partial(passes.climb, self._point(), *search, blocks.quantiles)
         n_rows, seed = np.clip(wanted, _LEAST_ROWS, _MOST_ROWS), dictionary.rng.integers(2**63)
-        return np.unique(
-            np.vstack(self.problem.blocks.probe(climb, int(n_rows), int(seed))), axis=0
-        )
+        return np.unique(np.vstack(blocks.probe(climb, int(n_rows), int(seed))), axis=0)
 
     def _confirm(self, found: Array) -> passes.Measures:
         """Measure candidates, and scan the finite families, on all rows."""

@@ -14,6 +14,9 @@ from econ.rows.sample import Sample, Sums
 
 from .families import FamilyDictionary
 
+# A sample covers an input badly if more than this share of all rows lies outside its range.
+_UNSEEN = 0.2
+
 
 @dataclass(frozen=True)
 class Point:
@@ -135,12 +138,37 @@ def climb(
     maximizer: Maximizer,
     sign: int,
     threshold: float,
+    quantiles: Array | None,
     sample: Sample,
     rng: np.random.Generator,
 ) -> Array:
-    """Return the atoms that are over-correlated on a sample."""
+    """Return the atoms that are over-correlated on a sample.
+
+    If it may be unlike the other rows, `quantiles` holds theirs, for each input.
+    """
+
+    def search(X: Array, weight: Array, residual: Array) -> Array:
+        dictionary = FamilyDictionary(point.mix, X, weight, maximizer, rng, sign)
+        return dictionary.search(residual, threshold, point.atoms)[0]
+
     rows = point.standardize(sample)
     residual = point.residual(rows)
-    residual -= rows.weight[:, None] * residual.sum(axis=0)
-    dictionary = FamilyDictionary(point.mix, rows.X, rows.weight, maximizer, rng, sign)
-    return dictionary.search(residual, threshold, point.atoms)[0]
+    found = search(rows.X, rows.weight, residual - rows.weight[:, None] * residual.sum(axis=0))
+    if quantiles is None or (moved := _elsewhere(sample, quantiles, rng)) is None:
+        return found
+    # What holds on all rows is fitted already. So a pattern that is left in one range of an input
+    # must be reversed outside it, and the atoms that say so need rows there to be found.
+    X = np.vstack([rows.X, point.standardize(moved).X])
+    contrasts = search(X, np.tile(rows.weight, 2) / 2, np.vstack([residual, -residual]) / 2)
+    return np.vstack([found, contrasts])
+
+
+def _elsewhere(sample: Sample, quantiles: Array, rng: np.random.Generator) -> Sample | None:
+    """Return the rows with each input that they cover badly moved out of their range, if any."""
+    outside = (quantiles < sample.X.min(axis=0)) | (quantiles > sample.X.max(axis=0))
+    if not len(narrow := np.flatnonzero(outside.mean(axis=0) > _UNSEEN)):
+        return None
+    X = sample.X.copy()
+    for j in narrow:
+        X[:, j] = rng.choice(quantiles[outside[:, j], j], len(X))
+    return Sample(X, sample.y, sample.weight)

@@ -59,7 +59,14 @@ class Blocks(ABC):
     """Rows that are too many to treat at once, or are elsewhere. Functions go to them.
 
     The functions keep no state, so a lost block can simply be done again.
+
+    Attributes
+    ----------
+    quantiles : ndarray of shape (n_levels, n_features), or None
+        Of each input over all rows, if a `probe` sees single blocks, which may be sorted.
     """
+
+    quantiles: Array | None = None
 
     @abstractmethod
     def total(self, function: Callable[[Sample], Sums]) -> Sums:

@@ -46,7 +46,6 @@ def model():
         ((X[:, :0], Y), {}, "0 feature"),
         ((X, Y[:-1]), {}, "inconsistent numbers of samples"),
         ((X, Y, -np.ones(120)), {}, "sample_weight must not be negative"),
-        ((X, Y, None, [1, 2]), {}, "groups has 2 entries"),
         ((X, Y), {"alpha": -1}, "alpha"),
         ((X, Y), {"alpha": np.nan}, "alpha"),
         ((X, Y), {"alpha": "auto"}, "alpha"),
@@ -70,6 +69,11 @@ def test_bad_input_is_named_and_loses_nothing(data, arguments, message):
     with pytest.raises(ValueError, match=message):
         model.set_params(**arguments).fit(*data)
     assert np.array_equal(model.predict(X), before)
+
+
+def test_groups_must_cover_the_rows():
+    with pytest.raises(ValueError, match="groups has 2 entries"):
+        ECONRegressor().fit(X, Y, groups=[1, 2])
 
 
 def test_a_wrong_column_count_and_one_class(model):

@@ -132,10 +132,11 @@ def local():
 
 
 def test_validation_chooses_alpha_on_sorted_partitions(local):
-    order = np.argsort(X[:, 0])
+    order = np.argsort(X[:, 0])  # it acts together with X[:, 1], which no partition shows whole
     model = ECONRegressor(random_state=0).fit(lazy(X[order], 2000), Y[order])
     X_new, y_new = make_friedman1(500, 6, random_state=1)
-    assert model.score(X_new, y_new) > 0.995
+    assert model.score(X_new, y_new) > 0.998
+    assert model.n_terms_ < 50
     assert model.cv_error_ == pytest.approx(1.0, abs=0.08)
 
 
@@ -164,7 +165,6 @@ def test_a_data_frame_with_weights_and_classes_is_exact(local):
         ({}, (lazy(X), lazy(np.where(Y > 25, np.nan, Y))), "y contains NaN"),
         ({}, (lazy(np.where(X > 0.999, np.inf, X)), Y), "infinit"),
         ({}, (lazy(X), Y, -np.ones(6000)), "negative"),
-        ({}, (lazy(X), Y, None, np.arange(6000)), "groups"),
         ({}, (lazy(X[:0], (0,)), Y[:0]), "no rows"),
         ({"dictionary": OnRows(GaussianCST())}, (lazy(X), Y), "OnRows"),
     ],
@@ -172,6 +172,11 @@ def test_a_data_frame_with_weights_and_classes_is_exact(local):
 def test_bad_input_is_named(local, arguments, data, message):
     with pytest.raises(ValueError, match=message):
         ECONRegressor(**arguments).fit(*data)
+
+
+def test_groups_are_refused(local):
+    with pytest.raises(ValueError, match="groups None"):
+        ECONRegressor().fit(lazy(X), Y, groups=np.arange(6000))
 
 
 def test_a_data_frame_with_text_dates_and_missing_values(local):
