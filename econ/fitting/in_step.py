@@ -1,7 +1,7 @@
 """Folds that go down the path in step, on several cores. Where a fold runs changes no answer."""
 
 import contextlib
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
 from joblib import Parallel, delayed, effective_n_jobs
@@ -12,19 +12,25 @@ from econ.dictionaries.threads import using_threads
 from .blas import one_blas_thread
 from .worker import Stepper, Worker
 
-# Rather than wait for a worker, this process takes its own folds so many alphas ahead.
-_AHEAD = 2
-# On another backend of joblib, folds travel to it and back: once for this many alphas.
-_BATCH = 4
+# No core goes more than this many alphas at a time: a time limit can end the path anywhere.
+_MOST_AHEAD = 4
 
 
 def in_step(
-    folds: Sequence[Stepper], alphas: list[float], n_jobs: int | None
+    folds: Sequence[Stepper], alphas: list[float], n_jobs: int | None, n_due: Callable[[], int]
 ) -> Generator[list[Any], None, None]:
-    """Yield all folds' answers at each alpha. Close the generator to free the workers."""
+    """Yield all folds' answers at each alpha. Close the generator to free the workers.
+
+    `n_due` says how many more alphas are sure to be wanted, at least 1. Rather than wait for the
+    others, a core goes that far ahead, but no further: the last alphas are the dearest.
+    """
+
+    def horizon(position: int) -> int:
+        return min(position + min(n_due(), _MOST_AHEAD), len(alphas))
+
     n_cores = min(effective_n_jobs(n_jobs), len(folds))
     if n_cores > 1 and not isinstance(get_active_backend()[0], LokyBackend):
-        yield from _in_batches(folds, alphas, n_cores)
+        yield from _in_batches(folds, alphas, n_cores, horizon)
         return
     with contextlib.ExitStack() as stack:
         if n_cores > 1:  # the other cores are taken
@@ -32,10 +38,11 @@ def in_step(
         own = _Share(folds[::n_cores], alphas)
         lent = [stack.enter_context(_Lent(folds[i::n_cores], alphas)) for i in range(1, n_cores)]
         for position in range(len(alphas)):
+            end = horizon(position)
             for share in lent:
-                share.hand_over()
+                share.order(end)
             own.answers_at(position)
-            for ahead in range(position + 1, min(position + 1 + _AHEAD, len(alphas))):
+            for ahead in range(position + 1, end):
                 if any(share.keeps_waiting(position) for share in lent):
                     own.answers_at(ahead)
             answers: list[Any] = [None] * len(folds)
@@ -66,7 +73,7 @@ class _Lent(_Share):
 
     def __enter__(self) -> "_Lent":
         self.worker: Worker | None = Worker.hire()
-        self.away = False
+        self.away, self.n_ordered = False, 0
         return self
 
     def __exit__(self, kind: type | None, *_: object) -> None:
@@ -75,10 +82,14 @@ class _Lent(_Share):
         elif self.worker:  # an interrupt may have cut a message in two
             self.worker.dismiss()
 
-    def hand_over(self) -> None:
+    def order(self, end: int) -> None:
+        """Have the worker, if it is up, go on to just before the alpha at `end`."""
         if self.worker and not self.away and self.worker.ready():
-            self.worker.give(self.folds, self.alphas[self.n_steps :])
-            self.away = True
+            self.worker.give(self.folds)
+            self.away, self.n_ordered = True, self.n_steps
+        if self.worker and self.away and end > self.n_ordered:
+            self.worker.order(self.alphas[self.n_ordered : end])
+            self.n_ordered = end
 
     def keeps_waiting(self, position: int) -> bool:
         while self.away and self.worker and self.worker.has_news():
@@ -98,12 +109,16 @@ class _Lent(_Share):
 
 
 def _in_batches(
-    folds: Sequence[Stepper], alphas: list[float], n_jobs: int
+    folds: Sequence[Stepper], alphas: list[float], n_jobs: int, horizon: Callable[[int], int]
 ) -> Generator[list[Any], None, None]:
-    for start in range(0, len(alphas), _BATCH):
-        tasks = (delayed(_advance)(fold, alphas[start : start + _BATCH]) for fold in folds)
+    """On another backend of joblib, folds travel to it and back for each batch of alphas."""
+    start = 0
+    while start < len(alphas):
+        batch = alphas[start : horizon(start)]
+        tasks = (delayed(_advance)(fold, batch) for fold in folds)
         folds, answers = zip(*Parallel(n_jobs, max_nbytes=None, batch_size=1)(tasks), strict=True)
         yield from map(list, zip(*answers, strict=True))
+        start += len(batch)
 
 
 def _advance(fold: Stepper, alphas: list[float]) -> tuple[Stepper, list[Any]]:

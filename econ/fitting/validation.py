@@ -116,7 +116,8 @@ def cross_validate(
     best, recipe = 0, folds[0].path.recipe
     # Blocks share the cores among themselves, so their folds take turns.
     n_jobs = n_jobs if isinstance(held_out[0], Sample) else 1
-    with closing(in_step(folds, alphas.tolist(), n_jobs)) as steps:
+    n_due = partial(_n_due, losses, n_terms, recipe) if choose else lambda: len(alphas)
+    with closing(in_step(folds, alphas.tolist(), n_jobs, n_due)) as steps:
         for i, step in enumerate(steps):
             solutions, fold_losses = zip(*step, strict=True)
             losses.append(float(shares @ fold_losses))
@@ -145,6 +146,16 @@ def _stalled(losses: list[float], n_terms: list[float], recipe: Recipe) -> bool:
     room = n_terms[first] + _MORE_TERMS
     full = n_terms[-1] >= (room if recipe.max_terms is None else min(room, recipe.max_terms - 1))
     return full or losses[-1] > losses[best] + _CLEAR_RISE * yardstick
+
+
+def _n_due(losses: list[float], n_terms: list[float], recipe: Recipe) -> int:
+    """Return how many more alphas it takes to stall, if they all do badly."""
+    worst = [np.inf]
+    while not (losses and _stalled(losses + worst, n_terms + worst, recipe)):
+        if len(worst) == _LEAST_ALPHAS:
+            break
+        worst.append(np.inf)
+    return len(worst)
 
 
 def _outputs(recipe: Recipe, solution: Solution, rows: Sample) -> Array:

@@ -19,7 +19,7 @@ from .blas import one_blas_thread
 
 # A worker waits this long for the next fit, and then ends.
 _IDLE_SECONDS = 300
-_READY, _STOP = "ready", b"stop"
+_READY, _FOLDS, _ALPHAS = "ready", "folds", "alphas"
 _GONE = (EOFError, OSError)
 
 _idle: dict[int, list["Worker"]] = {}  # by owner, since a forked child must not use them
@@ -63,15 +63,14 @@ class Worker:
             self._ready = self.receive() in (_READY, None)  # if it is gone, `give` finds that out
         return self._ready
 
-    def give(self, folds: Sequence[Stepper], alphas: list[float]) -> None:
-        """Have copies of the `folds` go down the `alphas`."""
-        import cloudpickle
-
+    def give(self, folds: Sequence[Stepper]) -> None:
+        """Have it keep copies of the `folds`, in place of any others and of their orders."""
         self._ready = False
-        try:
-            self._line.send_bytes(cloudpickle.dumps((folds, alphas)))
-        except Exception:  # a user's family can refuse to be pickled in any way
-            self.dismiss()
+        self._send(_FOLDS, folds)
+
+    def order(self, alphas: list[float]) -> None:
+        """Have its folds go down these `alphas` too."""
+        self._send(_ALPHAS, alphas)
 
     def has_news(self) -> bool:
         """Say whether `receive` would return at once."""
@@ -89,18 +88,23 @@ class Worker:
 
     def release(self, busy: bool) -> None:
         """Keep it for the next fit. If it is `busy` with folds, it drops them."""
-        try:
-            if busy:
-                self._line.send_bytes(_STOP)
-                self.ready()  # unread answers could fill the line, and keep it from stopping
-        except _GONE:
-            return
+        if busy:
+            self.give([])
+            self.ready()  # unread answers could fill the line, and keep it from stopping
         _idle.setdefault(os.getpid(), []).append(self)
 
     def dismiss(self) -> None:
         """End the process at once."""
         self._process.terminate()
         self._line.close()
+
+    def _send(self, kind: str, content: Any) -> None:
+        import cloudpickle
+
+        try:
+            self._line.send_bytes(cloudpickle.dumps((kind, content)))
+        except Exception:  # it is gone, or a user's family refuses to be pickled in its own way
+            self.dismiss()
 
 
 def _serve(line: Any) -> None:
@@ -110,20 +114,23 @@ def _serve(line: Any) -> None:
             # The first compiled call is slow, and the fit should not wait for it.
             descend(np.eye(1), np.ones(1), np.zeros(1), np.zeros(1), np.zeros(1), Factor())
             line.send(_READY)
-            while line.poll(_IDLE_SECONDS):
-                if (message := line.recv_bytes()) == _STOP:
-                    line.send(_READY)
-                else:
-                    _follow(line, *pickle.loads(message))
+            _follow_orders(line)
     except Exception:  # the fit takes the folds back, and a fault of their own recurs there
         return
 
 
-def _follow(line: Any, folds: Sequence[Stepper], alphas: list[float]) -> None:
-    for alpha in alphas:
-        answers = []
-        for fold in folds:
-            answers.append(fold.advance(alpha))
-            if line.poll():
-                return
-        line.send(answers)
+def _follow_orders(line: Any) -> None:
+    folds: Sequence[Stepper] = []
+    alphas: list[float] = []
+    while (heard := line.poll(0 if alphas else None if folds else _IDLE_SECONDS)) or alphas:
+        if not heard:
+            alpha = alphas.pop(0)
+            line.send([fold.advance(alpha) for fold in folds])
+            continue
+        kind, content = pickle.loads(line.recv_bytes())
+        if kind == _ALPHAS:
+            alphas += content
+            continue
+        folds, alphas = content, []
+        if not folds:
+            line.send(_READY)

@@ -9,6 +9,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from joblib import parallel_config
 from sklearn.datasets import make_friedman1
 
 from econ import ECONRegressor
@@ -44,7 +45,7 @@ def folds(trouble=lambda fold, alpha: None):
 
 def run(steppers):
     """Return each alpha's sums, and whether the second fold was in another process."""
-    steps = list(in_step(steppers, ALPHAS, 2))
+    steps = list(in_step(steppers, ALPHAS, 2, lambda: 2))
     return [[total for total, _ in step] for step in steps], [step[1][1] for step in steps]
 
 
@@ -53,9 +54,19 @@ def test_a_worker_takes_its_share(worker):
 
 
 def test_a_fit_that_stops_early_leaves_no_answer_to_the_next(worker):
-    with closing(in_step(folds(), [100.0] * 50, 2)) as steps:
+    with closing(in_step(folds(), [100.0] * 50, 2, lambda: 50)) as steps:
         next(steps)
     assert run(folds())[0] == SUMS
+
+
+@pytest.mark.parametrize("backend", ["loky", "threading"])
+def test_no_fold_goes_further_than_is_due(worker, tmp_path, backend):
+    steppers = folds(lambda fold, alpha: (tmp_path / str(alpha)).touch())
+    due = iter([2, 1])
+    with parallel_config(backend), closing(in_step(steppers, ALPHAS, 2, due.__next__)) as steps:
+        next(steps), next(steps)
+    assert run(folds())[0] == SUMS
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["4.0", "8.0"]
 
 
 def test_the_folds_of_a_dead_worker_run_again_at_home(worker):
