@@ -12,6 +12,7 @@ from econ.dictionaries.threads import using_threads
 from econ.problems.solution import Solution
 from econ.rows.rows import Rows
 
+from .evidence import Evidence
 from .path import Path
 from .recipe import Recipe
 from .validation import Fold, Validation, cross_validate
@@ -39,11 +40,12 @@ def fit(
                 Fold(recipe, rows, train, test, np.random.default_rng([seed, 1 + i]))
                 for i, (train, test) in enumerate(splits)
             ]
-            validation = cross_validate(folds, alphas, alpha is None, rows.row_share, n_jobs, watch)
+            evidence = Evidence.of(recipe, sample, rows.row_share)
+            validation = cross_validate(folds, alphas, alpha is None, evidence, n_jobs, watch)
             del folds  # their columns take much memory
             if alpha is None:
                 loss = min(validation.losses[validation.best], validation.solutions[0].objective)
-                price = recipe.term_price(loss, sample, rows.row_share)
+                price = evidence.term_price(loss)
             solution = _after_folds(path, validation, alpha is None, watch, price)
     if watch.rang:
         solution = dataclasses.replace(solution, stop_reason="max_time")

@@ -21,8 +21,6 @@ from econ.rows.sample import Blocks, Sample, Sums
 # A search of a continuous family magnifies the last bits of its data, and a change of units
 # alters those bits. Rounded to this grid, finer than float32, they are the same in any units.
 _GRID = 2.0**26
-# On noise alone a free coefficient gains one row's loss, and Akaike's criterion asks for two.
-_TERM_PRICE = 1.4
 
 
 @dataclass(frozen=True)
@@ -110,18 +108,6 @@ class Recipe:
             (first + origin[:, 0])[order],
             spreads[order],
         )
-
-    def term_price(self, loss: float, sample: Sample | Blocks, row_share: float) -> float:
-        """Return what a term must gain to stay, if the mean loss of a row is `loss`."""
-        if self.loss.link != "identity":
-            loss = max(loss - sample.total(self._least_loss)[0], 0.0)
-        return _TERM_PRICE * self.loss.yardstick(loss) * row_share
-
-    def _least_loss(self, block: Sample) -> Sums:
-        """Sum the loss of a perfect fit. For shares that is their entropy, which is not noise."""
-        y = self.standardize(block).y
-        f = np.zeros_like(y)
-        return (float(block.weight @ (self.loss.value(y, f) - self.loss.slack(y, f, 0.0))),)
 
     def _moments(self, atoms: Array, origin: Array, block: Sample) -> Sums:
         first, second = np.zeros((2, len(atoms)))

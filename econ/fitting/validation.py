@@ -13,6 +13,7 @@ from econ.problems.solution import Solution
 from econ.rows.rows import Rows
 from econ.rows.sample import Blocks, Sample, Sums
 
+from .evidence import Evidence
 from .in_step import in_step
 from .path import Path
 from .recipe import Recipe
@@ -27,11 +28,6 @@ _MORE_TERMS = 15
 _CLEAR_RISE = 0.05
 # An interaction can hide behind noise at the top of the path, so always go this far.
 _LEAST_ALPHAS = 9
-# Of many alphas, some do well by luck. So each further term must gain this share of one row's loss.
-_LUCK = 0.2
-# Once all rows together have a log loss below this, they cannot show that a model should be surer.
-# The classes are separated, and a lower alpha would only inflate the coefficients.
-_SURE = 0.5
 # A block's held-out errors travel as the means of this many equal shares of them.
 _ERROR_BINS = 1000
 
@@ -99,14 +95,11 @@ def cross_validate(
     folds: Sequence[Fold],
     alphas: Array,
     choose: bool,
-    row_share: float,
+    evidence: Evidence,
     n_jobs: int | None,
     watch: Watch,
 ) -> Validation:
-    """Follow `alphas` on every fold; `choose` the best of them, or else take the last.
-
-    `row_share` is one observation's share of the weight of all rows.
-    """
+    """Follow `alphas` on every fold; `choose` the best of them, or else take the last."""
     shares = np.array([fold.mass for fold in folds])
     shares /= shares.sum()
     held_out = [fold.held_out for fold in folds]
@@ -123,12 +116,11 @@ def cross_validate(
             losses.append(float(shares @ fold_losses))
             n_terms.append(float(np.mean([len(solution.atoms) for solution in solutions])))
             watch.note(n_terms[-1], losses[-1])
-            luck = _LUCK * row_share * max(n_terms[-1] - n_terms[best], 0.0)
-            margin = luck * recipe.loss.yardstick(losses[best])
-            if not (choose and chosen) or losses[-1] < losses[best] - margin:
+            luck = evidence.luck(losses[best], n_terms[-1] - n_terms[best])
+            if not (choose and chosen) or losses[-1] < losses[best] - luck:
                 best, chosen = i, list(solutions)
-            separated = recipe.loss.link in ("logit", "softmax") and losses[-1] < _SURE * row_share
-            if (choose and (separated or _stalled(losses, n_terms, recipe))) or watch.late():
+            done = evidence.separates(losses[-1]) or _stalled(losses, n_terms, recipe)
+            if (choose and done) or watch.late():
                 break
     tried = alphas[: len(losses)]
     return Validation(tried, np.array(losses), np.array(n_terms), best, chosen, held_out, shares)

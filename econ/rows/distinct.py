@@ -42,5 +42,5 @@ class DistinctRows(ArrayRows):
         # Whole weights count as repeats, so that both give the same model.
         merged = np.bincount(self._inverse, self.weight)
         if (merged % 1).any():
-            return float(self.weight[self.weight > 0].min() / merged.sum())
+            return super().row_share
         return math.gcd(*map(int, np.unique(merged))) / float(merged.sum())

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from econ.dictionaries.arrays import Array
+from econ.fitting.evidence import Evidence
 from econ.fitting.path import Path
 from econ.fitting.recipe import Recipe
 from econ.model.model import Model
@@ -65,10 +66,10 @@ def retuned(stream: Stream, alpha: float, size: float) -> tuple[Stream, float]:
 
 
 def term_price(recipe: Recipe, model: Model, sample: Sample) -> float:
-    """Return what a term must gain to stay, as in a fit: one effective row's loss."""
+    """Return what a term must gain to stay, as in a fit on the effective number of rows."""
     loss = sample.weight @ row_losses(recipe, model, sample.X, sample.y)
-    share = float(sample.weight @ sample.weight)
-    return recipe.term_price(loss / (recipe.alpha_unit * recipe.scale), sample, share)
+    evidence = Evidence.of(recipe, sample, float(sample.weight @ sample.weight))
+    return evidence.term_price(loss / (recipe.alpha_unit * recipe.scale))
 
 
 def update(

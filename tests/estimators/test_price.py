@@ -1,4 +1,4 @@
-"""Dropping terms after cross-validation must spare those that the data plainly show."""
+"""Validation and the dropping of terms keep what the data plainly show, and no more."""
 
 import numpy as np
 import pytest
@@ -31,3 +31,17 @@ def test_rows_that_are_equal_by_chance_count_as_observations():
 def test_an_observations_share_does_not_depend_on_the_unit_of_weight(unit):
     x = np.repeat([0.0, 1.0], [4, 7])[:, None]
     assert DistinctRows(x, x, np.full(11, unit)).row_share == pytest.approx(1 / 11)
+
+
+def test_one_light_row_does_not_make_every_term_look_cheap():
+    x = np.arange(10.0)[:, None]
+    assert DistinctRows(x, x, np.r_[np.ones(9), 1e-9]).row_share == pytest.approx(1 / 10)
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_separated_classes_are_as_sure_as_their_rows_can_show(n_classes):
+    y = np.arange(60) % n_classes
+    X = (8 * y + np.random.default_rng(0).normal(size=60))[:, None]
+    model = ECONClassifier(random_state=0).fit(X, y)
+    doubt = 1 - model.predict_proba(X)[np.arange(60), y].mean()
+    assert 0.1 / 60 < doubt < 1 / 60  # Laplace's rule of succession gives 1 / 62
