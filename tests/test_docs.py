@@ -1,15 +1,20 @@
-"""Every Python block of the manual runs, every docstring example holds, every link leads on."""
+"""Every code block of the manual runs, every docstring example holds, every link leads on."""
 
 import doctest
 import importlib
 import pkgutil
 import re
+import shlex
+import shutil
 from pathlib import Path
 
 import matplotlib
 import pytest
+from click.testing import CliRunner
 
 import econ
+from econ.cli import main
+from econ.photometry import Table, write
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -37,6 +42,29 @@ def test_the_python_blocks_run(page):
     namespace = {"__name__": "manual"}
     for block in blocks(page, "python"):
         exec(compile(block, str(page), "exec"), namespace)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")], ids=name)
+def test_the_commands_run(page):
+    shutil.copytree(ROOT / "examples", "examples")
+    Path("catalogue").mkdir()
+    for file in ("lamp.ies", "lamp.ldt", "catalogue/lamp.ies"):
+        write(Table([0], [0, 30, 60, 90], [[100, 80, 40, 0]]), file)
+    for line in "".join(blocks(page, "sh")).splitlines():
+        program, *arguments = shlex.split(line.partition(" > ")[0], comments=True)
+        if program == "make":  # these run the tests, and an example that is tested
+            assert f"\n{arguments[0]}:" in (ROOT / "Makefile").read_text()
+        else:
+            result = CliRunner().invoke(main, arguments)
+            assert (program, result.exit_code) == ("econ", 0), result.output
+
+
+def test_the_errors_that_the_manual_shows():
+    areas = [f"{i},{'tbd' if i == 17 else i}" for i in range(2, 40)]
+    tables = ["price;weight", "1;1.234", "2;2.345"], ["price,area", *areas]
+    for lines, shown in zip(tables, blocks(ROOT / "docs" / "command-line.md", "text"), strict=True):
+        Path("sales.csv").write_text("\n".join(lines))
+        assert CliRunner().invoke(main, "fit sales.csv -t price").stderr == shown
 
 
 def anchors(page):
