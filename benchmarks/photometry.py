@@ -184,7 +184,7 @@ def refinement():
     """Grow 6 lobes one by one, with either refinement after each."""
     ways = {
         "none": lambda working: None,
-        "slide, up to 100 steps": lambda working: slide(working, 0.0, 100),
+        "slide, 100 steps": lambda working: slide(working, 0.0, 100),
         "gauss_newton, up to 20 steps": lambda working: gauss_newton(working, 20),
     }
     maximizer = MultiStart(n_starts=10, n_steps=8, n_warm=0, n_probes=4)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .arrays import Array
 from .family import Family, differences
-from .guards import box, require, values, weights
+from .guards import box, inputs, kinks, normalized, require, values, weights
 
 # Central differences are good to about 1e-6 on sharp atoms; a wrong formula is far outside this.
 _GRADIENT_TOLERANCE = 1e-3
@@ -14,11 +14,14 @@ _GRADIENT_TOLERANCE = 1e-3
 _BATCH_TOLERANCE = 1e-8
 
 
-def check_family(family: Family, n_features: int = 3, random_state: int = 0) -> None:
+def check_family(
+    family: Family, n_features: int = 3, random_state: int = 0, *, X: Array | None = None
+) -> None:
     """Raise a ValueError that names the first fault of a family.
 
     It checks shapes, finiteness (on the bounds too), positive weights, independence
-    from the batch, untouched arguments, and gradients against finite differences.
+    from the batch, untouched arguments, `inputs`, and gradients against finite differences.
+    `formula` is checked whenever a model is read or exported.
 
     Parameters
     ----------
@@ -27,6 +30,8 @@ def check_family(family: Family, n_features: int = 3, random_state: int = 0) -> 
         The number of inputs to try it on.
     random_state : int
         Seeds the rows and the atoms that are tried.
+    X : array-like of shape (n_rows, n_features), optional
+        For ``scaling="none"``: rows are drawn from its range, and not from [0, 1].
 
     Examples
     --------
@@ -36,20 +41,29 @@ def check_family(family: Family, n_features: int = 3, random_state: int = 0) -> 
     if not isinstance(family, Family):
         raise TypeError(f"Expected an instance of Family, got {family!r}.")
     rng = np.random.default_rng(random_state)
-    X = rng.random((23, n_features))
+    ends = np.outer([0.0, 1.0], np.ones(n_features)) if X is None else np.array(X, dtype=float)
+    if ends.ndim != 2 or not ends.size or not np.isfinite(ends).all():
+        raise ValueError("X must be a table of finite numbers.")
+    ends, n_features = np.array([ends.min(axis=0), ends.max(axis=0)]), ends.shape[1]
+    X = rng.uniform(ends[0], ends[1], (23, n_features))
     low, high = box(family, n_features)
     finite = family.candidates(X)
     if finite is None:
         inner = rng.uniform(low, high, (7, len(low)))
-        starts = family.starts(X, rng.random(len(X)), inner, 9, rng)
-        starts = np.clip(require(family, "starts", starts, (9, len(low))), low, high)
+        for active in (inner[:0], inner):  # every fit begins with no atom
+            starts = family.starts(X, rng.random(len(X)), active, 9, rng)
+            starts = np.clip(require(family, "starts", starts, (9, len(low))), low, high)
         # Small steps off the starts keep clear of kinks at zero and of the bounds.
         inner = np.vstack([inner, starts + 0.01 * (rng.uniform(low, high, starts.shape) - starts)])
         params = np.vstack([inner, starts, low, high])
+        require(family, "first_steps", family.first_steps(params, n_features), params.shape)
+        kinks(family, n_features)
     else:
         params = require(family, "candidates", finite, (len(finite), len(low)))[:50]
-    _check_values(family, params, np.vstack([X, np.zeros(n_features), np.ones(n_features)]))
+    _check_values(family, params, np.vstack([X, ends]))
+    _check_inputs(family, params, X)
     weights(family, params)
+    normalized(family)
     if finite is None:
         _check_gradients(family, inner, X, rng)
 
@@ -64,6 +78,14 @@ def _check_values(family: Family, params: Array, X: Array) -> None:
     for single in (by_atom, by_row):
         if np.abs(single - batch).max() > _BATCH_TOLERANCE * np.abs(batch).max():
             raise ValueError(f"{family!r}.evaluate depends on the other atoms or rows in a batch.")
+
+
+def _check_inputs(family: Family, params: Array, X: Array) -> None:
+    for atom in params:
+        moved = np.where(inputs(family, atom, X.shape[1]), X, X[::-1])
+        before, after = (values(family, atom[None], rows) for rows in (X, moved))
+        if np.abs(after - before).max() > _BATCH_TOLERANCE * np.abs(before).max():
+            raise ValueError(f"{family!r}.inputs leaves out an input that an atom depends on.")
 
 
 def _check_gradients(family: Family, params: Array, X: Array, rng: np.random.Generator) -> None:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,13 @@ from .sums import Sums
 _DIFFERENCE_STEP = 6e-6
 # A climb's first step, as a share of each parameter's range.
 _FIRST_STEP = 0.02
+# Each derivative, and a method that it is derived from.
+_DERIVED = (
+    ("gradient", "evaluate"),
+    ("pullback", "evaluate"),
+    ("pullback", "gradient"),
+    ("weight_gradient", "weight"),
+)
 
 
 class Family(ABC):
@@ -32,6 +40,15 @@ class Family(ABC):
     >>> Cosine().evaluate(np.array([[0.0, 0.0]]), np.array([[0.5]]))
     array([[1.]])
     """
+
+    def __init_subclass__(cls, **arguments: Any) -> None:
+        """Put the default in place of each inherited derivative of a method that is redefined."""
+        super().__init_subclass__(**arguments)
+        for derivative, method in _DERIVED:
+            owner = next(parent for parent in cls.__mro__ if derivative in vars(parent))
+            default = getattr(Family, method)
+            if getattr(owner, method, default) not in (default, getattr(cls, method)):
+                setattr(cls, derivative, getattr(Family, derivative))
 
     @abstractmethod
     def bounds(self, n_features: int) -> tuple[Array, Array]:
@@ -99,7 +116,7 @@ class Family(ABC):
         return False
 
     def kinks(self, n_features: int) -> Array:
-        """Return the factor of ``|theta_p|`` in `weight`, for each parameter; by default 0.
+        """Return the slope of `weight` in ``|theta_p|`` at zero, for each parameter; by default 0.
 
         A climb stops at a kink, so such a parameter can become exactly zero.
         """
@@ -116,7 +133,7 @@ class Family(ABC):
         residual : ndarray of shape (n_rows,)
             The size of each row's weighted residual.
         active : ndarray of shape (n_active, n_params)
-            This family's atoms in the current model.
+            This family's atoms in the current model. At first there are none.
         n : int
             How many to propose.
         rng : numpy.random.Generator
@@ -166,7 +183,7 @@ class Family(ABC):
         return f"{type(self).__name__}({', '.join([*names, *(repr(float(p)) for p in params)])})"
 
     def sums(self, X: Array) -> Sums:
-        """Return the object that sums this family's atoms over the rows `X`."""
+        """Return the object that sums this family's atoms over the rows `X`. It is internal."""
         return Sums(self, X)
 
     def __repr__(self) -> str:

@@ -12,15 +12,15 @@ if TYPE_CHECKING:
     from .family import Family
 
 
-def require(family: Family, method: str, result: Array, shape: tuple[int, ...]) -> Array:
+def require(plugin: object, method: str, result: Array, shape: tuple[int, ...]) -> Array:
     """Return `result` as floats, if it is real and finite and has this shape."""
     result = np.asarray(result)
     if result.shape != shape:
-        raise ValueError(f"{family!r}.{method} returned shape {result.shape}, expected {shape}.")
+        raise ValueError(f"{plugin!r}.{method} returned shape {result.shape}, expected {shape}.")
     if result.dtype.kind not in "biuf":
-        raise ValueError(f"{family!r}.{method} returned {result.dtype}, not real numbers.")
+        raise ValueError(f"{plugin!r}.{method} returned {result.dtype}, not real numbers.")
     if not np.isfinite(result).all():
-        raise ValueError(f"{family!r}.{method} returned NaN or infinite values.")
+        raise ValueError(f"{plugin!r}.{method} returned NaN or infinite values.")
     return result.astype(float, copy=False)
 
 
@@ -52,3 +52,21 @@ def weights(family: Family, params: Array) -> Array:
     if not (result > 0).all():
         raise ValueError(f"{family!r}.weight must be positive, got {result.min():g}.")
     return result
+
+
+def kinks(family: Family, n_features: int) -> Array:
+    """Return a family's checked kinks."""
+    shape = box(family, n_features)[0].shape
+    return require(family, "kinks", family.kinks(n_features), shape)
+
+
+def inputs(family: Family, params: Array, n_features: int) -> Array:
+    """Return the checked mask of one atom's inputs."""
+    return require(family, "inputs", family.inputs(params, n_features), (n_features,)) != 0
+
+
+def normalized(family: Family) -> bool:
+    """Return whether a family's weights take the empirical norm."""
+    if callable(family.normalized):
+        raise ValueError(f"{family!r}.normalized must be True, False or a property, not a method.")
+    return bool(family.normalized)

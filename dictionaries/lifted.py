@@ -39,16 +39,17 @@ class LiftedFamily(Family):
         return self.activate(self.coefficients(params) @ self.lift(X).T).T
 
     def gradient(self, params: Array, X: Array) -> Array:
-        derivatives = self.derive(self.evaluate(params, X))
+        derivatives = self.derive(LiftedFamily.evaluate(self, params, X))
         return self.chain(params, derivatives[:, :, None] * self.lift(X)[:, None, :])
 
     def pullback(self, params: Array, X: Array, factors: Array) -> Array:
-        derivatives = self.derive(self.evaluate(params, X))
+        derivatives = self.derive(LiftedFamily.evaluate(self, params, X))
         return self.chain(params, (derivatives * factors).T @ self.lift(X))
 
     def sums(self, X: Array) -> Sums:
-        # A subclass that redefines its values is no longer g(Z theta).
-        if type(self).evaluate is not LiftedFamily.evaluate:
+        # The fast sums would pass by a subclass's own values or derivatives.
+        methods = "evaluate", "gradient", "pullback"
+        if any(getattr(type(self), name) is not getattr(LiftedFamily, name) for name in methods):
             return Sums(self, X)
         return LiftedSums(self, X)
 

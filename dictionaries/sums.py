@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .arrays import Array, tiles
-from .guards import box, require, values, weights
+from .guards import box, kinks, normalized, require, values, weights
 
 if TYPE_CHECKING:
     from .family import Family
@@ -42,8 +42,8 @@ class Sums:
 
     @functools.cached_property
     def kinks(self) -> Array:
-        """The family's `kinks`."""
-        return np.array(self.family.kinks(self.X.shape[1]), dtype=float)
+        """The family's checked kinks."""
+        return kinks(self.family, self.X.shape[1]).copy()
 
     def columns(self, params: Array) -> Array:
         """Return the atoms' values in float64, of shape (n_atoms, n_rows)."""
@@ -75,7 +75,7 @@ class Sums:
 
     def weights(self, params: Array, sample_weight: Array) -> Array:
         """Return the penalty weights, with the empirical norm if the family asks for it."""
-        if not self.family.normalized:
+        if not normalized(self.family):
             return weights(self.family, params)
         return weights(self.family, params) * self._norms(params, sample_weight)
 
@@ -83,7 +83,8 @@ class Sums:
         """Return `weights` and their gradients."""
         weight = weights(self.family, params)
         gradient = self.family.weight_gradient(params, self.X.shape[1])
-        if not self.family.normalized:
+        gradient = require(self.family, "weight_gradient", gradient, params.shape)
+        if not normalized(self.family):
             return weight, gradient
         norms, pull = self._norms(params, sample_weight), np.zeros(params.shape)
         for atoms, rows in self.blocks(len(params)):

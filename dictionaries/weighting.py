@@ -75,7 +75,7 @@ class WeightedFamily(Family):
         return np.full(len(params), float(self.factor))
 
     def weight_gradient(self, params: Array, n_features: int) -> Array:
-        if self.normalized or type(self).weight is not WeightedFamily.weight:
+        if self.normalized:
             return super().weight_gradient(params, n_features)
         easing = (1 + ONSET * np.abs(params)) ** (GROWTH - 1)
         return np.sign(params) * self._kinks(params.shape[1]) * easing

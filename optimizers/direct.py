@@ -7,6 +7,7 @@ import numpy as np
 
 from econ.dictionaries.arguments import check_count
 from econ.dictionaries.arrays import Array
+from econ.dictionaries.guards import kinks
 
 from .maximizer import Maximizer
 from .score import Score
@@ -76,7 +77,7 @@ class _Grid:
     def __init__(self, score: Score, size: float) -> None:
         self._score, self._size = score, size
         # Useful slopes and inverse widths lie near zero, so their cube roots are divided evenly.
-        self._power = np.where(score.family.kinks(score.X.shape[1]) > 0, 3.0, 1.0)
+        self._power = np.where(kinks(score.family, score.X.shape[1]) > 0, 3.0, 1.0)
         self._low = _raised(score.low, 1 / self._power)
         self._span = _raised(score.high, 1 / self._power) - self._low
         self.points: dict[bytes, Array] = {}

@@ -6,6 +6,7 @@ Only signs are used, so the scale of the data and rounding in float32 do not ste
 import numpy as np
 
 from econ.dictionaries.arrays import Array
+from econ.dictionaries.guards import require
 from econ.dictionaries.jit import compiled
 from econ.dictionaries.sums import Sums
 
@@ -27,8 +28,11 @@ class Rprop:
 
     def __init__(self, sums: Sums, params: Array, stride: float = 1.0) -> None:
         (self.low, self.high), self.kinks = sums.box, sums.kinks
+        if np.shape(params)[1:] != self.low.shape:  # the compiled loops check no index
+            raise ValueError(f"Atoms have shape {np.shape(params)}, expected (n, {len(self.low)}).")
         self.params = np.minimum(np.maximum(params, self.low), self.high, order="C")
         steps = sums.family.first_steps(self.params, sums.X.shape[1])
+        steps = require(sums.family, "first_steps", steps, self.params.shape)
         self.steps = np.multiply(stride, steps, order="C")
         self.headings = np.zeros(self.params.shape)
 

@@ -28,6 +28,8 @@ class Score:
     ----------
     family : Family
     X : ndarray of shape (n_rows, n_features)
+    residual : ndarray of shape (n_rows, n_outputs)
+        Scaled so that its largest entry has size 1. Scores are in the units of the given one.
     low, high : ndarray of shape (n_params,)
     """
 

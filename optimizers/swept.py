@@ -22,13 +22,15 @@ def score_of(sums: Sums, residual: Array, sample_weight: Array, sign: int = 0) -
 class SweptScore(Score):
     """The same numbers as a `Score`, from compiled loops."""
 
+    _sums: SweptSums
+
     def __init__(self, sums: SweptSums, residual: Array, sample_weight: Array, sign: int) -> None:
         super().__init__(sums, residual, sample_weight, sign)
         self._posed = sums.kernel, sums.tiled(self.residual), float(sign)
         self._cost = sums.cost
 
     def __call__(self, params: Array) -> Array:
-        params = np.array(params, float, order="C")
+        params = self._sums.compact(params)
 
         def scores(at: slice) -> Array:
             return _scores(*self._posed, params[at], np.zeros((0, 0)), np.empty(len(params)))

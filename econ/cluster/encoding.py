@@ -13,7 +13,7 @@ from econ.estimators.atomic import scratch_copy
 from econ.estimators.inputs import learn_inputs, read_inputs
 from econ.estimators.targets import target_name
 from econ.losses.loss import Loss, as_loss
-from econ.rows.sample import Sample, Sums
+from econ.rows.sample import Sample, Totals
 
 from .marginals import join, marginals, stand_in
 from .partitions import apply, keep, reduce, row_weights, together
@@ -60,20 +60,20 @@ def cluster_rows(
     return rows, Sample(X_sample, y_sample, weight), loss
 
 
-def _summarize(X: Any, y: Any, sample_weight: Any) -> Sums:
+def _summarize(X: Any, y: Any, sample_weight: Any) -> Totals:
     weight = row_weights(X, y, sample_weight)
     count = np.count_nonzero(weight)
     return (count, marginals(X, weight), marginals(y, weight)) if count else ()
 
 
-def _join(*parts: Sums) -> Sums:
+def _join(*parts: Totals) -> Totals:
     if not any(parts):
         return ()
     counts, inputs, targets = zip(*filter(None, parts), strict=True)
     return sum(counts), join(*inputs), join(*targets)
 
 
-def _look_up(labels: Array, codes: Array, factors: Array, y: Any, weight: Array) -> Sums:
+def _look_up(labels: Array, codes: Array, factors: Array, y: Any, weight: Array) -> Totals:
     at = pd.Index(labels).get_indexer(np.ravel(y))
     if (at < 0).any():
         raise ValueError(f"y has more than {len(labels)} classes, the most that Dask input takes.")

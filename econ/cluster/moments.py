@@ -6,7 +6,7 @@ from typing import Any
 
 from econ.estimators.targets import read_numbers
 from econ.problems.moments import Moments
-from econ.rows.sample import Sums, add
+from econ.rows.sample import Totals, add
 
 from .partitions import apply, reduce, row_weights, together
 from .rows import Side
@@ -31,7 +31,7 @@ def _moments(
     y: Any,
     sample_weight: Any,
     number: int,
-) -> Sums:
+) -> Totals:
     weight = row_weights(X, y, sample_weight)
     if not weight.any():
         return ()

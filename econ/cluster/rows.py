@@ -10,7 +10,7 @@ import numpy as np
 
 from econ.dictionaries.arrays import Array
 from econ.rows.rows import Rows
-from econ.rows.sample import Blocks, Sample, Sums, add
+from econ.rows.sample import Blocks, Sample, Totals, add
 
 from .partitions import apply, reduce
 
@@ -84,7 +84,7 @@ class ClusterBlocks(Blocks):
         self._shares = masses[self._numbers] / masses.sum()
         self._select = partial(_select, side, float(masses.sum()))
 
-    def total(self, function: Callable[[Sample], Sums]) -> Sums:
+    def total(self, function: Callable[[Sample], Totals]) -> Totals:
         visit = partial(_visit, self._select, function)
         return reduce(add, apply(visit, self._samples, self._numbers))
 
@@ -103,11 +103,11 @@ def _select(side: Side | None, mass: float, rows: Sample, number: int) -> Sample
     return rows.weighted(rows.weight * mask / mass)
 
 
-def _mass(side: Side | None, rows: Sample, number: int) -> Sums:
+def _mass(side: Side | None, rows: Sample, number: int) -> Totals:
     return ([float(_select(side, 1.0, rows, number).weight.sum())],)
 
 
-def _visit(select: Callable[..., Sample], function: Any, rows: Sample, number: int) -> Sums:
+def _visit(select: Callable[..., Sample], function: Any, rows: Sample, number: int) -> Totals:
     return function(select(rows, number))
 
 

@@ -32,7 +32,7 @@ from .cluster import is_dask
 from .inputs import TableInputsMixin, learn_inputs, read_inputs
 from .settings import make_recipe
 from .splits import check_weights, make_splits
-from .targets import target_name
+from .targets import require_y, target_name
 
 # Above this many rows, atoms' values are not stored, and searches run on a sample.
 _MANY_ROWS = 30_000
@@ -187,10 +187,7 @@ class BaseECON(TableInputsMixin, BaseEstimator, ABC):
         return self.model_(read_inputs(self, X))
 
     def _prepare(self, X: Any, y: Any, sample_weight: Any) -> tuple[Recipe, Rows]:
-        if y is None:
-            raise ValueError(
-                f"{type(self).__name__} requires y to be passed, but the target y is None."
-            )
+        require_y(self, y)
         if is_dask(X):
             from econ.cluster.encoding import cluster_rows
 

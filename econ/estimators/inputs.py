@@ -36,11 +36,6 @@ def read_inputs(estimator: BaseEstimator, X: Any) -> Array:
     return _encoded(estimator, _checked(estimator, X, reset=False), warn=True)
 
 
-def input_names(estimator: BaseEstimator) -> list[str]:
-    """Return a name for each column of those matrices."""
-    return [entry.name for entry in estimator.encoder_.inputs]
-
-
 def column_names(estimator: BaseEstimator) -> list[str]:
     """Return a name for each column of the user's table."""
     default = [f"x{j}" for j in range(estimator.n_features_in_)]

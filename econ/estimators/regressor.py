@@ -63,7 +63,8 @@ class ECONRegressor(ReadingMixin, RegressorMixin, StreamingRegressor):
         "rank" also spreads out skewed columns. "auto" is "rank" for the default
         dictionary and "range" for any other.
     slide : bool
-        At the chosen alpha, move the active atoms together and merge duplicates.
+        At the chosen alpha, move the active atoms together and merge duplicates. If folds
+        chose alpha, also drop the terms that gain too little.
     refit : bool
         Keep the chosen atoms, but fit their coefficients without the penalty.
     max_time : float, optional

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -77,7 +78,15 @@ def as_families(dictionary: Any, classes: bool = False) -> list[Family]:
             "dictionary must be an instance of Family, such as GaussianDIAG(), or a list of "
             f"them, got {dictionary!r}."
         )
-    return families
+    return [_own_copy(family) for family in families]
+
+
+def _own_copy(family: Family) -> Family:
+    """Copy a family, so that a later change to the user's object reaches no fitted model."""
+    try:
+        return copy.deepcopy(family)
+    except TypeError:  # it holds a lock, a file or the like
+        return copy.copy(family)
 
 
 def _instance(name: str, value: Any, kind: type, default: Any) -> Any:

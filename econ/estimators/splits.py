@@ -14,6 +14,8 @@ from econ.rows.rows import Rows
 FOLDS = 5
 # The default of the nonlinear models. They run in pairs, so that two cores share them evenly.
 _PATH_FOLDS = 6
+# From so many rows a tenth is plenty to hold out.
+_VERY_MANY_ROWS, _FINER_FOLDS = 60_000, 10
 # More held-out rows than this hardly change the choice of alpha, so further folds are skipped.
 _ENOUGH_HELD_OUT = 1200
 
@@ -73,6 +75,6 @@ def _plan(cv: Any, n_rows: int) -> tuple[int, int]:
     """Return into how many folds the rows are cut, and how many of those are held out in turn."""
     if cv is not None:
         return int(cv), int(cv)
-    n_folds = _PATH_FOLDS if n_rows < _ENOUGH_HELD_OUT * 50 else 2 * FOLDS
+    n_folds = _PATH_FOLDS if n_rows < _VERY_MANY_ROWS else _FINER_FOLDS
     n_pairs = round(_ENOUGH_HELD_OUT * n_folds / n_rows / 2)
     return n_folds, min(max(2 * n_pairs, 1), n_folds)

@@ -29,7 +29,7 @@ from .cluster import is_dask
 from .inputs import learn_inputs, read_inputs
 from .settings import make_recipe
 from .splits import check_weights
-from .targets import target_name
+from .targets import require_y, target_name
 
 # Errors on this many new rows replace what the folds said of the model.
 _ENOUGH_ERRORS = 100
@@ -79,10 +79,7 @@ class StreamingECON(BaseECON):
         self.n_samples_seen_ = memory.n_seen
 
     def _read_batch(self, X: Any, y: Any, sample_weight: Any) -> tuple[Array, Array, Array]:
-        if y is None:
-            raise ValueError(
-                f"{type(self).__name__} requires y to be passed, but the target y is None."
-            )
+        require_y(self, y)
         if any(map(is_dask, (X, y, sample_weight))):
             raise ValueError("partial_fit takes no Dask input. Compute one partition at a time.")
         if not (self.cv is None or isinstance(self.cv, Integral) or hasattr(self.cv, "split")):

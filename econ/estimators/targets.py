@@ -68,3 +68,11 @@ def per_exposure(y: Any, sample_weight: Any, exposure: Any, loss: Any) -> tuple[
         raise ValueError(f"Row {impossible[0]} has a count above zero, but an exposure of zero.")
     rates = counts / np.where(exposure > 0, exposure, 1.0)[:, None]
     return rates[:, 0] if ndim == 1 else rates, check_weights(sample_weight, len(rates)) * exposure
+
+
+def require_y(estimator: object, y: Any) -> None:
+    """Refuse a missing target, in the words that scikit-learn expects."""
+    if y is None:
+        raise ValueError(
+            f"{type(estimator).__name__} requires y to be passed, but the target y is None."
+        )

@@ -24,7 +24,7 @@ def probe(model: Model) -> dict[str, Array]:
     terms = np.flatnonzero([_is_plugin(model.mix.unpack(atom)[0]) for atom in model.atoms])
     if not len(terms):
         return {}
-    points = np.random.default_rng(0).random((_POINTS, model.mix.n_features))
+    points = model.scaling.points(_POINTS)
     values = model.mix.columns(model.atoms[terms], points)
     return {"points": points, "terms": terms, "values": values}
 

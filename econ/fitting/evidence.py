@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from econ.losses import Loss
-from econ.rows.sample import Blocks, Sample, Sums
+from econ.rows.sample import Blocks, Sample, Totals
 
 from .recipe import Recipe
 
@@ -59,7 +59,7 @@ class Evidence:
         return self.loss.yardstick(max(value - self.least, 0.0)) * self.row_share
 
 
-def _least_loss(recipe: Recipe, block: Sample) -> Sums:
+def _least_loss(recipe: Recipe, block: Sample) -> Totals:
     y = recipe.standardize(block).y
     f = np.zeros_like(y)
     return (float(block.weight @ (recipe.loss.value(y, f) - recipe.loss.slack(y, f, 0.0))),)

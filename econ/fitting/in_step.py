@@ -72,7 +72,7 @@ class _Lent(_Share):
     """Folds for a worker. They run here until it has started, and again if it is lost."""
 
     def __enter__(self) -> "_Lent":
-        self.worker: Worker | None = Worker.hire()
+        self.worker = Worker.hire()
         self.away, self.n_ordered = False, 0
         return self
 

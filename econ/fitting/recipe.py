@@ -16,7 +16,7 @@ from econ.problems.blocks import BlockProblem
 from econ.problems.families import FamilyDictionary
 from econ.problems.problem import Problem
 from econ.problems.solution import Solution
-from econ.rows.sample import Blocks, Sample, Sums
+from econ.rows.sample import Blocks, Sample, Totals
 
 # A search of a continuous family magnifies the last bits of its data, and a change of units
 # alters those bits. Rounded to this grid, finer than float32, they are the same in any units.
@@ -60,7 +60,7 @@ class Recipe:
         """Whether the solver, or a family's atoms or weights, rule out rows in blocks."""
         if self.solver not in ("asd", "auto"):
             return True
-        one, other = np.full((2, 1, self.mix.n_features), [[[0.25]], [[0.5]]])
+        one, other = np.split(np.random.default_rng(0).random((200, self.mix.n_features)), [1])
         return any(
             family.normalized
             or not np.array_equal(family.candidates(one), family.candidates(other))  # type: ignore[arg-type]
@@ -109,7 +109,7 @@ class Recipe:
             spreads[order],
         )
 
-    def _moments(self, atoms: Array, origin: Array, block: Sample) -> Sums:
+    def _moments(self, atoms: Array, origin: Array, block: Sample) -> Totals:
         first, second = np.zeros((2, len(atoms)))
         for tile in block.tiles():
             columns = self.mix.columns(atoms, self.scaling(tile.X)) - origin
@@ -123,5 +123,5 @@ def _typical_row(sample: Sample | Blocks) -> Sample:
     return Sample(X[None], y[None], np.ones(1))
 
 
-def _means(block: Sample) -> Sums:
+def _means(block: Sample) -> Totals:
     return block.weight @ block.X, block.weight @ block.y

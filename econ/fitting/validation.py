@@ -11,7 +11,7 @@ import numpy as np
 from econ.dictionaries.arrays import Array
 from econ.problems.solution import Solution
 from econ.rows.rows import Rows
-from econ.rows.sample import Blocks, Sample, Sums
+from econ.rows.sample import Blocks, Sample, Totals
 
 from .evidence import Evidence
 from .in_step import in_step
@@ -159,13 +159,13 @@ def _loss(recipe: Recipe, solution: Solution, rows: Sample) -> float:
     return float(rows.weight @ recipe.loss.value(rows.y, _outputs(recipe, solution, rows)))
 
 
-def _block_loss(recipe: Recipe, solution: Solution, block: Sample) -> Sums:
+def _block_loss(recipe: Recipe, solution: Solution, block: Sample) -> Totals:
     return (_loss(recipe, solution, recipe.standardize(block)),)
 
 
 def _errors(
     recipe: Recipe, solution: Solution, row_errors: RowErrors, binned: bool, block: Sample
-) -> Sums:
+) -> Totals:
     outputs = _outputs(recipe, solution, recipe.standardize(block))
     errors = row_errors(block.y, outputs * recipe.scale + recipe.center)
     if not binned or len(errors) <= _ERROR_BINS:

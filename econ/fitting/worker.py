@@ -4,6 +4,7 @@ A fold takes thousands of small steps, which on threads would queue for one inte
 state is too large to travel with each step. So a fold moves to a process once, and stays there.
 """
 
+import contextlib
 import os
 import pickle
 import signal
@@ -16,6 +17,7 @@ from econ.kernels.cholesky import Factor
 from econ.kernels.descent import descend
 
 from .blas import one_blas_thread
+from .packing import pack
 
 # A worker waits this long for the next fit, and then ends.
 _IDLE_SECONDS = 300
@@ -47,15 +49,16 @@ class Worker:
         self._ready = False
 
     @staticmethod
-    def hire() -> "Worker":
-        """Return a worker that an earlier fit has released, or start one."""
-        while True:
-            try:
-                worker = _idle.get(os.getpid(), []).pop()
-            except IndexError:
-                return Worker()
-            if worker._process.is_alive():
-                return worker
+    def hire() -> "Worker | None":
+        """Return a worker that an earlier fit has released, or a new one if one can start."""
+        with contextlib.suppress(IndexError):
+            while not (worker := _idle.get(os.getpid(), []).pop())._process.is_alive():
+                pass
+            return worker
+        try:
+            return Worker()
+        except OSError:
+            return None
 
     def ready(self) -> bool:
         """Say whether it can take folds. Answers that an earlier fit left are dropped."""
@@ -99,10 +102,8 @@ class Worker:
         self._line.close()
 
     def _send(self, kind: str, content: Any) -> None:
-        import cloudpickle
-
         try:
-            self._line.send_bytes(cloudpickle.dumps((kind, content)))
+            self._line.send_bytes(pack((kind, content)))
         except Exception:  # it is gone, or a user's family refuses to be pickled in its own way
             self.dismiss()
 

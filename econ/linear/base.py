@@ -14,6 +14,7 @@ from econ.dictionaries.arguments import check_choice, check_number
 from econ.dictionaries.arrays import Array
 from econ.estimators.atomic import all_or_nothing
 from econ.estimators.splits import FOLDS, check_weights, make_splits
+from econ.estimators.targets import require_y
 from econ.losses import Loss
 from econ.penalties import L1, Penalty
 from econ.problems.matrix.dictionary import MatrixDictionary
@@ -32,7 +33,7 @@ from .arguments import (
 )
 from .convergence import warn_unfinished
 from .criteria import CRITERIA, SampleSize, check_criterion, row_count
-from .inputs import check_range, read_matrix, require_y, shares
+from .inputs import check_range, read_matrix, shares
 from .path import check_warm_start, starting_point
 from .selection import Selection, Splits
 from .task import Task

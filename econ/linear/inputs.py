@@ -66,14 +66,6 @@ def read_data(name: str, X: Any, y: Any, estimator: BaseEstimator | None = None)
     return X, y
 
 
-def require_y(estimator: BaseEstimator, y: Any) -> None:
-    """Refuse a missing target, in the words that scikit-learn expects."""
-    if y is None:
-        raise ValueError(
-            f"{type(estimator).__name__} requires y to be passed, but the target y is None."
-        )
-
-
 def check_range(name: str, values: Array) -> None:
     """Refuse values whose squares overflow or vanish, which would give an empty model."""
     largest = float(max(values.max(initial=0.0), -values.min(initial=0.0)))

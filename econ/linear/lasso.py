@@ -13,6 +13,7 @@ from econ.dictionaries.arrays import Array
 from econ.estimators.atomic import all_or_nothing
 from econ.estimators.cluster import by_partition
 from econ.estimators.splits import check_weights
+from econ.estimators.targets import require_y
 from econ.problems.matrix.dictionary import MatrixDictionary
 from econ.problems.problem import Problem
 from econ.solvers.active_set.asd import ActiveSetDescent
@@ -20,7 +21,7 @@ from econ.solvers.solver import GAP_TOLERANCE
 
 from .arguments import check_flag, column_signs
 from .convergence import warn_unfinished
-from .inputs import read_data, read_matrix, require_y, shares
+from .inputs import read_data, read_matrix, shares
 from .path import check_warm_start, lasso_path, starting_point
 
 

@@ -16,6 +16,7 @@ from econ.dictionaries.arrays import Array
 from econ.estimators.atomic import all_or_nothing, scratch_copy
 from econ.estimators.cluster import is_dask
 from econ.estimators.splits import FOLDS, check_weights
+from econ.estimators.targets import require_y
 from econ.losses import Squared
 from econ.problems.gram import GramProblem, gram_problem
 from econ.problems.matrix.dictionary import MatrixDictionary
@@ -30,7 +31,7 @@ from econ.streams.running_moments import RunningMoments
 from .arguments import alpha_grid, check_column_order, column_signs, refuse_dask
 from .base import BaseSparse
 from .convergence import warn_unfinished
-from .inputs import read_matrix, require_y
+from .inputs import read_matrix
 from .path import starting_point
 from .selection import Selection
 from .task import Task

@@ -6,6 +6,7 @@ import numpy as np
 
 from econ.dictionaries import Family
 from econ.dictionaries.arrays import Array, tiles
+from econ.dictionaries.guards import inputs
 from econ.dictionaries.mix import Mix
 
 from .scaling import Scaling
@@ -77,8 +78,8 @@ class Model:
         terms = []
         for atom, coef, spread in zip(self.atoms, self.coef, self.spreads, strict=True):
             family, params = self.mix.unpack(atom)
-            inputs = tuple(np.flatnonzero(family.inputs(params, self.mix.n_features)).tolist())
+            used = tuple(np.flatnonzero(inputs(family, params, self.mix.n_features)).tolist())
             shown = float(coef[0]) if len(coef) == 1 else coef.copy()
             importance = float(spread * np.hypot.reduce(np.abs(coef)))
-            terms.append(Term(family, params.copy(), shown, inputs, importance))
+            terms.append(Term(family, params.copy(), shown, used, importance))
         return terms

@@ -31,10 +31,14 @@ class Scaling:
     knots, levels : tuple of ndarray
         Input ``j`` is scaled to ``numpy.interp(x, knots[j], levels[j])``. An input with
         no knots is passed as it is.
+    low, high : ndarray of shape (n_features,)
+        About where the scaled rows lie: 0 and 1, or the range of an input that has no knots.
     """
 
     knots: tuple[Array, ...]
     levels: tuple[Array, ...]
+    low: Array
+    high: Array
 
     @property
     def is_identity(self) -> bool:
@@ -48,6 +52,10 @@ class Scaling:
             scaled[:, j] = np.interp(X[:, j], knots, levels) if len(knots) else X[:, j]
         return scaled
 
+    def points(self, n_points: int) -> Array:
+        """Return scaled rows to try a family on: always the same, and where it is defined."""
+        return np.random.default_rng(0).uniform(self.low, self.high, (n_points, len(self.low)))
+
 
 def fit_scaling(X: Array, counts: Array, kind: str) -> Scaling:
     """Fit the maps to rows that each stand for `counts` observations.
@@ -57,7 +65,9 @@ def fit_scaling(X: Array, counts: Array, kind: str) -> Scaling:
     skewed column. "none" changes nothing.
     """
     maps = [_fit_column(np.asarray(column, dtype=float), counts, kind) for column in X.T]
-    return Scaling(tuple(knots for knots, _ in maps), tuple(levels for _, levels in maps))
+    knots, levels = zip(*maps, strict=True)
+    ends = X if kind == "none" else np.array([[0.0], [1.0]]).repeat(X.shape[1], axis=1)
+    return Scaling(knots, levels, ends.min(axis=0).astype(float), ends.max(axis=0).astype(float))
 
 
 def _fit_column(column: Array, counts: Array, kind: str) -> tuple[Array, Array]:

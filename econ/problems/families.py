@@ -93,7 +93,9 @@ class FamilyDictionary(Dictionary):
     ) -> tuple[Array, float]:
         score = score_of(self.sums[position], residual, self.sample_weight, self.sign)
         active = self.mix.params(position, known)
-        params = self.maximizer.search(score, active, self._last[position], self.rng)
+        found = self.maximizer.search(score, active, self._last[position], self.rng)
+        shape = (len(np.atleast_2d(found)), len(score.low))
+        params = np.clip(require(self.maximizer, "search", found, shape), score.low, score.high)
         scores = score(params)
         order = np.argsort(-scores, kind="stable")
         self._last[position] = params[order]

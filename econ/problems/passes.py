@@ -7,10 +7,10 @@ import numpy as np
 
 from econ.dictionaries.arrays import Array
 from econ.dictionaries.mix import Mix
-from econ.dictionaries.sums import Sums as FamilySums
+from econ.dictionaries.sums import Sums
 from econ.losses import Loss
 from econ.optimizers import Maximizer
-from econ.rows.sample import Sample, Sums
+from econ.rows.sample import Sample, Totals
 
 from .families import FamilyDictionary
 
@@ -55,7 +55,7 @@ class Measures:
     scans: list[Array]
 
     @classmethod
-    def of(cls, total: Sums) -> "Measures":
+    def of(cls, total: Totals) -> "Measures":
         """Centre the sums."""
         loss, drift, correlations, mass, sums, gram, *scans = total
         means = sums / (mass or 1.0)
@@ -67,7 +67,7 @@ class Measures:
         return self.correlations - np.outer(self.means, self.drift)
 
 
-def measure(point: Point, first: int | None, scanned: dict[int, Array], block: Sample) -> Sums:
+def measure(point: Point, first: int | None, scanned: dict[int, Array], block: Sample) -> Totals:
     """Sum what a working set needs.
 
     That is the loss, the drift and the correlations; then the mass, the atoms' sums and
@@ -85,7 +85,7 @@ def measure(point: Point, first: int | None, scanned: dict[int, Array], block: S
         drift += residual.sum(axis=0)
         correlations += columns @ residual
         for scan, (position, params) in zip(scans, scanned.items(), strict=True):
-            family = FamilySums(point.mix.families[position], tile.X)
+            family = Sums(point.mix.families[position], tile.X)
             scan += family.correlate(params, np.column_stack([residual, tile.weight]))
         if first is not None:
             row_weights = tile.weight * point.loss.curvature(tile.y, fitted)
@@ -96,7 +96,7 @@ def measure(point: Point, first: int | None, scanned: dict[int, Array], block: S
     return loss, drift, correlations, mass, sums, gram, *scans
 
 
-def hessian(point: Point, damping: float, block: Sample) -> Sums:
+def hessian(point: Point, damping: float, block: Sample) -> Totals:
     """Sum the loss's Hessian in the coefficients and, as one last atom, the level.
 
     Its shape is (n_pairs, n_atoms + 1, n_atoms + 1), for the pairs of outputs in `triu_indices`.
@@ -115,13 +115,13 @@ def hessian(point: Point, damping: float, block: Sample) -> Sums:
     return (total,)
 
 
-def slack(point: Point, shrink: float, block: Sample) -> Sums:
+def slack(point: Point, shrink: float, block: Sample) -> Totals:
     """Sum the loss's share of the duality gap."""
     tiles = point.standardize(block).tiles()
     return (sum(t.weight @ point.loss.slack(t.y, point.evaluate(t)[1], shrink) for t in tiles),)
 
 
-def pull(point: Point, block: Sample) -> Sums:
+def pull(point: Point, block: Sample) -> Totals:
     """Sum the negative gradient of the loss in every term's parameters, packed like atoms."""
     rows = point.standardize(block)
     residual, gradient = point.residual(rows), np.zeros(point.atoms.shape)

@@ -20,7 +20,7 @@ class Solution:
     gap : float
         The duality gap, in the objective's units: a bound on the distance from the
         minimum if the dictionary is finite, and an estimate of one if not.
-    stop_reason : {"converged", "search_budget", "max_iter", "max_terms"}
+    stop_reason : {"converged", "search_budget", "max_iter", "max_terms", "max_time"}
     n_iter : int
     """
 

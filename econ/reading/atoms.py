@@ -31,7 +31,7 @@ def atom_expressions(model: Model, strict: bool) -> list[Expression]:
     An atom with no sound formula raises a ValueError if `strict`. Otherwise it is shown as
     its family's name, applied to its inputs and parameters.
     """
-    points = np.random.default_rng(0).random((_TRIALS, model.mix.n_features))
+    points = model.scaling.points(_TRIALS)
     named = {scaled_name(j): column for j, column in enumerate(points.T)}
     atoms: list[Expression] = []
     for term in model.terms():
@@ -39,7 +39,8 @@ def atom_expressions(model: Model, strict: bool) -> list[Expression]:
             atoms.append(_checked(term.family, term.params, points, named))
         except ValueError as error:
             if strict:
-                raise ValueError(f"{term.family!r} cannot be exported: {error}.") from None
+                reason = str(error).rstrip(".")
+                raise ValueError(f"{term.family!r} cannot be exported: {reason}.") from None
             inputs = [Name(scaled_name(j)) for j in term.inputs]
             numbers = [Number(value) for value in term.params.tolist()]
             atoms.append(Call(family_name(term.family), (*inputs, *numbers)))

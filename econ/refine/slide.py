@@ -12,9 +12,6 @@ from econ.solvers.steps.restricted import settle
 
 # The atoms are near their places already, so they start with short steps.
 _STRIDE = 0.1
-# Sliding stops when this many steps have lowered the objective by less than this share.
-_PATIENCE = 8
-_PROGRESS = 1e-4
 
 
 def never() -> bool:
@@ -37,7 +34,6 @@ def slide(
     if not climbs:
         return
     best = working.solution(alpha, np.nan, "", 0)
-    history = [best.objective]
     for _ in range(n_steps):
         if late():
             break
@@ -54,10 +50,6 @@ def slide(
         settle(working, alpha)
         if working.objective(alpha) < best.objective:
             best = working.solution(alpha, np.nan, "", 0)
-        history.append(best.objective)
-        earlier = history[-1 - _PATIENCE] if len(history) > _PATIENCE else np.inf
-        if earlier - best.objective <= _PROGRESS * working.problem.loss.yardstick(best.objective):
-            break
     if working.objective(alpha) > best.objective:
         working.reset(best.atoms, best.coef, best.intercept)
     working.prune()

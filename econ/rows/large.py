@@ -9,7 +9,7 @@ from joblib import effective_n_jobs
 from econ.dictionaries.arrays import Array, tiles
 
 from .rows import ArrayRows
-from .sample import Blocks, Sample, Sums, add
+from .sample import Blocks, Sample, Totals, add
 
 # Small enough that Ctrl-C never waits long for a block.
 _BLOCK_ROWS = 8192
@@ -58,14 +58,14 @@ class LocalBlocks(Blocks):
     def __init__(self, rows: Sample, n_jobs: int | None) -> None:
         self._rows, self._n_threads = rows, effective_n_jobs(n_jobs)
 
-    def total(self, function: Callable[[Sample], Sums]) -> Sums:
+    def total(self, function: Callable[[Sample], Totals]) -> Totals:
         X, y, weight = self._rows.X, self._rows.y, self._rows.weight
 
-        def visit(rows: slice) -> Sums:
+        def visit(rows: slice) -> Totals:
             block = Sample(X[rows], y[rows], weight[rows]).weighted(weight[rows])
             return function(block) if len(block.X) else ()
 
-        total: Sums = ()
+        total: Totals = ()
         # On an interrupt, `map` cancels the blocks that have not started.
         with ThreadPoolExecutor(self._n_threads) as pool:
             for part in pool.map(visit, tiles(len(X), _BLOCK_ROWS)):

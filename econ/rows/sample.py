@@ -11,7 +11,7 @@ from econ.dictionaries.arrays import Array, tiles
 from econ.dictionaries.sums import TILE_ROWS
 
 # What a pass returns for one block: arrays and numbers, which add up, or lists, which join.
-Sums = tuple[Any, ...]
+Totals = tuple[Any, ...]
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Sample:
         # A scheduler that took a sample for small would move the rows to the work.
         return self.X.nbytes + self.y.nbytes + self.weight.nbytes
 
-    def total(self, function: Callable[["Sample"], Sums]) -> Sums:
+    def total(self, function: Callable[["Sample"], Totals]) -> Totals:
         """Return ``function(self)``: a sample is its own only block."""
         return function(self)
 
@@ -69,7 +69,7 @@ class Blocks(ABC):
     quantiles: Array | None = None
 
     @abstractmethod
-    def total(self, function: Callable[[Sample], Sums]) -> Sums:
+    def total(self, function: Callable[[Sample], Totals]) -> Totals:
         """Return the sum of `function` over the blocks that have rows, in a fixed order."""
 
     @abstractmethod
@@ -79,7 +79,7 @@ class Blocks(ABC):
         """Return `function` of one or more random samples of at most `n_rows` rows."""
 
 
-def add(*parts: Sums) -> Sums:
+def add(*parts: Totals) -> Totals:
     """Add the results of several blocks. A block without rows gives an empty tuple."""
     present = [part for part in parts if part]
     return tuple(sum(terms[1:], terms[0]) for terms in zip(*present, strict=True))

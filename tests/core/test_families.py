@@ -130,6 +130,12 @@ def _spoil_arguments(self, params, X):
         ("weight", lambda self, p: np.zeros(len(p)), "positive"),
         ("gradient", lambda self, p, X: CosineWithGradient().gradient(p, X) * [1, 1.01], "meter 1"),
         ("gradient", lambda self, p, X: np.zeros(p.shape), "returned shape"),
+        ("first_steps", lambda self, p, n: np.ones((1, 2)), "first_steps returned shape"),
+        ("kinks", lambda self, n: [0.0], "kinks returned shape"),
+        ("inputs", lambda self, p, n: [0], "inputs returned shape"),
+        ("inputs", lambda self, p, n: [False, True, True], "leaves out an input"),
+        ("normalized", lambda self: False, "not a method"),
+        ("starts", lambda self, X, r, active, n, rng: active[:1].repeat(n, 0), "starts returned"),
     ],
 )
 def test_the_check_names_the_fault(method, function, message):

@@ -1,5 +1,6 @@
 """Folds in worker processes, and sums on threads, give the answers of one core."""
 
+import importlib
 import os
 import subprocess
 import sys
@@ -7,6 +8,7 @@ import threading
 import time
 from contextlib import closing
 
+import cloudpickle
 import numpy as np
 import pytest
 from joblib import parallel_config
@@ -92,6 +94,23 @@ def test_the_error_of_a_fold_in_a_worker_reaches_the_caller(worker):
     steppers[1].faulty = True
     with pytest.raises(ZeroDivisionError, match="the fold's own"):
         run(steppers)
+
+
+def test_a_worker_runs_a_family_as_it_is_now(worker, tmp_path, monkeypatch):
+    (tmp_path / "my_waves.py").write_text(
+        "from tests.plugins import Cosine\n"
+        "TOP = 5\n"
+        "class Wave(Cosine):\n"
+        "    def bounds(self, n_features): return [0, -3], [TOP, 3]\n"
+        "    def advance(self, alpha): return self.bounds(1)[1][0], __import__('os').getpid()\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    module = importlib.import_module("my_waves")
+    module.TOP = 60
+    ((here, there),) = in_step([module.Wave(), module.Wave()], [1.0], 2, lambda: 1)
+    assert here[0] == there[0] == 60
+    assert here[1] != there[1]
+    assert not cloudpickle.list_registry_pickle_by_value()
 
 
 def test_a_table_large_enough_for_threads_gives_one_model(worker):

@@ -9,7 +9,7 @@ from sklearn.datasets import make_friedman1
 from sklearn.model_selection import KFold
 
 from econ import ECONClassifier, ECONRegressor
-from econ.dictionaries import GaussianCST, Linear, OnGrid, OnRows
+from econ.dictionaries import Family, GaussianCST, Linear, OnGrid, OnRows
 from econ.estimators import base
 from econ.fitting import watch
 from econ.rows import large
@@ -67,8 +67,24 @@ def test_threads_do_not_change_the_model(both_ways):
     assert np.array_equal(one[1].predict(X_NEW), two[1].predict(X_NEW))
 
 
-def test_a_family_that_needs_all_rows_still_gets_them(both_ways):
-    whole, blocks = both_ways(ECONRegressor(OnRows(GaussianCST()), alpha=0.1), X[:300], Y[:300])
+class Hinges(Family):
+    """One between each two values, so a single row gives none."""
+
+    def bounds(self, n_features):
+        return [0], [1]
+
+    def evaluate(self, params, X):
+        return np.maximum(X[:, :1] - params[:, 0], 0)
+
+    def candidates(self, X):
+        values = np.unique(X[:, 0])
+        return (values[1:] + values[:-1])[:, None] / 2
+
+
+@pytest.mark.parametrize("family", [OnRows(GaussianCST()), Hinges()])
+def test_a_family_that_needs_all_rows_still_gets_them(both_ways, family):
+    whole, blocks = both_ways(ECONRegressor(family, alpha=0.1), X[:300], Y[:300])
+    assert whole.n_terms_
     assert np.array_equal(blocks.predict(X_NEW), whole.predict(X_NEW))
 
 

@@ -16,9 +16,9 @@ from sklearn.datasets import make_friedman1
 from econ import ECONClassifier, ECONRegressor
 from econ.cluster import rows as cluster_rows
 from econ.dictionaries import GaussianCST, Linear, OnRows
-from econ.estimators.inputs import input_names
 from econ.linear import AdaptiveLasso, Lasso, SparseClassifier, SparseRegressor, lasso_path
 from econ.rows.sample import Sample
+from tests.names import input_names
 from tests.objective import objective
 
 # One cluster serves the whole file.

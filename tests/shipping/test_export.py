@@ -14,11 +14,12 @@ import sympy
 from econ import ECONRegressor
 from econ import dictionaries as families
 from econ.dictionaries import Family, OnGrid, OnRows
-from econ.estimators.inputs import input_names, read_inputs
+from econ.estimators.inputs import read_inputs
 from econ.export import export, to_sympy
 from econ.export.code import GLSL, C
 from econ.export.latex import Latex
 from econ.reading.expressions import parse
+from tests.names import input_names
 from tests.plugins import Cosine
 
 pytestmark = pytest.mark.filterwarnings("ignore:Unseen categories")

@@ -17,12 +17,13 @@ from econ.dictionaries import (
     Perceptron,
     Polynomial,
 )
-from econ.estimators.inputs import input_names, read_inputs
+from econ.estimators.inputs import read_inputs
 from econ.losses import Quantile
 from econ.reading import describe
 from econ.reading.expressions import evaluate, parse
 from econ.reading.flags import Flags, with_flags
 from econ.reading.formula import Text
+from tests.names import input_names
 
 rng = np.random.default_rng(0)
 U = rng.random((300, 4))

@@ -8,9 +8,10 @@ import pytest
 from sklearn.base import BaseEstimator
 
 from econ import ECONRegressor
-from econ.estimators.inputs import input_names, learn_inputs, read_inputs
+from econ.estimators.inputs import learn_inputs, read_inputs
 from econ.export import export
 from econ.tables.learning import MAX_LEVELS
+from tests.names import input_names
 
 pytestmark = pytest.mark.filterwarnings("error")
 
