@@ -4,6 +4,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.model_selection import GroupKFold, check_cv
 from sklearn.utils import check_array
 
@@ -52,6 +53,8 @@ def make_splits(
         length = rows.length()
         if groups is not None and len(groups) != length:
             raise ValueError(f"groups has {len(groups)} entries for {length} rows.")
+        if groups is not None and pd.isna(np.asarray(groups)).any():
+            raise ValueError("groups has missing values. Give each such row a group.")
     if not wanted:
         return []
     if counted:

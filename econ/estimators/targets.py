@@ -14,7 +14,7 @@ from .splits import check_weights
 
 def target_name(y: Any) -> str | None:
     """Return the name of a series, or of a frame's only column, if it is text."""
-    names = list(y.columns) if hasattr(y, "columns") else [getattr(y, "name", None)]
+    names = list(getattr(y, "columns", ())) or [getattr(y, "name", None)]
     return names[0] if len(names) == 1 and isinstance(names[0], str) else None
 
 

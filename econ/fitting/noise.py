@@ -6,12 +6,13 @@ set by it would let outliers of many standard deviations through.
 
 import dataclasses
 from collections.abc import Iterable
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from econ.dictionaries.arrays import Array
-from econ.losses import Huber
+from econ.losses import Huber, Quantile
 from econ.losses.clipped import NORMAL_MEDIAN, quantile
 from econ.penalties import L1
 from econ.rows.sample import Blocks, Sample
@@ -72,6 +73,7 @@ def pilot_noise(recipe: Recipe, rows: Sample | Blocks, max_time: float | None) -
     standard = recipe.standardize(rows)
     if (held := held_out_rows(standard.X, standard.y)) is None:
         return 1.0
+    ceiling = _spread_near(recipe.loss, standard) if isinstance(recipe.loss, Quantile) else np.inf
     recipe = dataclasses.replace(
         recipe, solver="asd", loss=Huber(PILOT_THRESHOLD), penalty=L1(), max_terms=None, refit=False
     )
@@ -86,7 +88,19 @@ def pilot_noise(recipe: Recipe, rows: Sample | Blocks, max_time: float | None) -
             if watch.late():
                 return
 
-    return least_noise(errors(), rows.weight[held])
+    return min(least_noise(errors(), rows.weight[held]), ceiling)
+
+
+def _spread_near(loss: Quantile, rows: Sample) -> float:
+    """Return the deviation of a normal law that is as dense as the targets around the quantile.
+
+    Skewed targets crowd at one end, and smoothing by their typical noise would reach past it.
+    """
+    margin = min(loss.quantile, 1 - loss.quantile) / 2
+    levels = loss.quantile - margin, loss.quantile + margin
+    low, high = (quantile(rows.y, rows.weight / rows.weight.sum(), level) for level in levels)
+    spread = (high - low).min() / np.ptp([NormalDist().inv_cdf(level) for level in levels])
+    return float(f"{max(spread, _LEAST_NOISE):.3g}")
 
 
 def _as_table(rows: Sample, rng: np.random.Generator) -> Array:

@@ -77,7 +77,8 @@ class Quantile(_Cornered):
     smoothing : float, optional
         A parabola replaces the corner for errors up to this size, in the target's units.
         By default the loss is exact on a finite dictionary. On a continuous one, or on rows
-        in blocks, an estimator takes 0.4 standard deviations of the noise.
+        in blocks, an estimator takes 0.4 standard deviations of the noise, or less where
+        the targets crowd around the quantile.
     """
 
     quantile: float = 0.5

@@ -26,7 +26,7 @@ class Term:
         The atom's parameters, on the scaled inputs.
     coef : float, or ndarray of shape (n_outputs,) if there are several outputs
     inputs : tuple of int
-        The inputs that it depends on.
+        The positions of the inputs that it depends on, after the encoding of categories.
     importance : float
         The standard deviation of its contribution over the training rows.
     """

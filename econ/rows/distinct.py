@@ -1,13 +1,18 @@
 """Rows in a canonical form, for tables of ordinary size."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from econ.dictionaries.arrays import Array
 
-from .rows import ArrayRows
+from .rows import ArrayRows, deal
 from .sample import Sample
+
+# Equal rows are copies if chance explains less than this share of them, and if rows with equal
+# inputs differ in their targets at most this often.
+_EXCEPTIONS = 0.1
 
 
 class DistinctRows(ArrayRows):
@@ -35,7 +40,31 @@ class DistinctRows(ArrayRows):
     def sample(self, selection: Array | slice = slice(None)) -> Sample:
         weight = np.bincount(self._inverse[selection], self.weight[selection], len(self._X))
         kept = weight > 0
-        return Sample(self._X[kept], self._y[kept], weight[kept] / weight[kept].sum())
+        weight = weight[kept] / weight.max()  # equal weights of any size become the same bits
+        return Sample(self._X[kept], self._y[kept], weight / weight.sum())
+
+    def splits(self, y: Any, n_folds: int, n_used: int, seed: int) -> list[tuple[Array, Array]]:
+        """Keep the copies of a row in one fold, where they cannot vouch for each other."""
+        rows = np.flatnonzero(self.weight)
+        # The distinct rows are sorted, so equal inputs are neighbours.
+        place = np.r_[0, np.cumsum((self._X[1:] != self._X[:-1]).any(axis=1))][self._inverse]
+        originals = rows[np.unique(place[rows], return_index=True)[1]]
+        if not self._are_copies(rows, originals):
+            return super().splits(y, n_folds, n_used, seed)
+        sides = deal(originals, self._order_key(y), n_folds, n_used, seed)
+        held_out = (np.isin(place[rows], place[test]) for _, test in sides)
+        return [(rows[~held], rows[held]) for held in held_out]
+
+    def _are_copies(self, rows: Array, originals: Array) -> bool:
+        """Say whether equal rows come from a join or a resampling, and not from few levels."""
+        n_distinct = len(np.unique(self._inverse[rows]))
+        n_repeats, n_conflicts = len(rows) - n_distinct, n_distinct - len(originals)
+        if n_conflicts >= _EXCEPTIONS * n_repeats:
+            return False
+        # The chance that two rows have the same inputs, were the columns independent.
+        counts = (np.unique(x, return_counts=True)[1] for x in self._X[self._inverse[originals]].T)
+        chance = math.prod(float(c @ c) / len(originals) ** 2 for c in counts)
+        return chance * len(rows) ** 2 / 2 < _EXCEPTIONS * n_repeats
 
     @property
     def row_share(self) -> float:

@@ -58,15 +58,22 @@ class ArrayRows(Rows):
         return float(self.weight[selection].sum())
 
     def splits(self, y: Any, n_folds: int, n_used: int, seed: int) -> list[tuple[Array, Array]]:
-        """Deal the rows out in the order of their targets, so that every fold sees their range."""
-        if self.count < 2:
-            return []
-        rng, n_folds = np.random.default_rng(seed), min(n_folds, self.count)
-        rows = rng.permutation(np.flatnonzero(self.weight))
-        rows = rows[np.argsort(np.asarray(y).reshape(self.length(), -1)[rows, 0], kind="stable")]
-        rounds = np.tile(np.arange(n_folds), (math.ceil(len(rows) / n_folds), 1))
-        fold = rng.permuted(rounds, axis=1).ravel()[: len(rows)]
-        return [(rows[fold != i], rows[fold == i]) for i in range(min(n_used, n_folds))]
+        return deal(np.flatnonzero(self.weight), self._order_key(y), n_folds, n_used, seed)
+
+    def _order_key(self, y: Any) -> Array:
+        return np.asarray(y).reshape(self.length(), -1)[:, 0]
 
     def length(self) -> int:
         return len(self.weight)
+
+
+def deal(rows: Array, y: Array, n_folds: int, n_used: int, seed: int) -> list[tuple[Array, Array]]:
+    """Deal `rows` out in the order of their targets, so that every fold sees their range."""
+    if len(rows) < 2:
+        return []
+    rng, n_folds = np.random.default_rng(seed), min(n_folds, len(rows))
+    rows = rng.permutation(rows)
+    rows = rows[np.argsort(y[rows], kind="stable")]
+    rounds = np.tile(np.arange(n_folds), (math.ceil(len(rows) / n_folds), 1))
+    fold = rng.permuted(rounds, axis=1).ravel()[: len(rows)]
+    return [(rows[fold != i], rows[fold == i]) for i in range(min(n_used, n_folds))]

@@ -171,9 +171,10 @@ def test_the_folds_are_the_splitters():
     assert model.cv_error_ == pytest.approx(np.sqrt(np.mean(np.square(errors))), rel=1e-8)
 
 
-def test_groups_keep_copies_out_of_validation():
+def test_groups_keep_near_copies_out_of_validation():
     rng = np.random.default_rng(0)
     X, y = np.repeat(rng.random((40, 3)), 4, axis=0), np.repeat(rng.standard_normal(40), 4)
+    X += 1e-6 * rng.random(X.shape)
     honest = ECONRegressor(random_state=0).fit(X, y, groups=np.arange(160) // 4)
     assert honest.cv_error_ > 0.8 * y.std() > fitted(X, y).cv_error_
 

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from sklearn.datasets import make_friedman1
@@ -74,6 +76,21 @@ def test_bad_input_is_named_and_loses_nothing(data, arguments, message):
 def test_groups_must_cover_the_rows():
     with pytest.raises(ValueError, match="groups has 2 entries"):
         ECONRegressor().fit(X, Y, groups=[1, 2])
+    with pytest.raises(ValueError, match="groups has missing values"):
+        ECONRegressor().fit(X, Y, groups=["a", "b", None] * 40)
+
+
+def test_equal_weights_of_any_size_change_nothing():
+    weighted = ECONRegressor(alpha=0.05, random_state=0).fit(X, Y, np.full(120, 1 / 300))
+    assert np.array_equal(weighted.predict(X), fitted(alpha=0.05).predict(X))
+
+
+def test_outputs_in_unlike_units_draw_a_warning():
+    with pytest.warns(UserWarning, match="small ones will hardly be fitted") as caught:
+        ECONRegressor(alpha=1e3).fit(X, np.column_stack([Y, 1e3 * Y, np.ones(120)]))
+    assert caught[0].filename == __file__
+    with warnings.catch_warnings(action="error"):
+        ECONRegressor(alpha=1.0).fit(X, np.column_stack([Y, 3 * Y, np.ones(120)]))
 
 
 def test_a_wrong_column_count_and_one_class(model):

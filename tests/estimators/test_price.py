@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.special import expit
+from sklearn.datasets import make_friedman1
 
 from econ import ECONClassifier, ECONRegressor
 from econ.rows.distinct import DistinctRows
@@ -45,3 +46,21 @@ def test_separated_classes_are_as_sure_as_their_rows_can_show(n_classes):
     model = ECONClassifier(random_state=0).fit(X, y)
     doubt = 1 - model.predict_proba(X)[np.arange(60), y].mean()
     assert 0.1 / 60 < doubt < 1 / 60  # Laplace's rule of succession gives 1 / 62
+
+
+@pytest.mark.parametrize("copies", [2, 1 + np.arange(150) % 3])
+def test_copies_of_a_row_do_not_vouch_for_each_other(copies):
+    X, y = make_friedman1(150, 5, noise=1.0, random_state=0)
+    model = ECONRegressor(random_state=0).fit(X.repeat(copies, axis=0), y.repeat(copies))
+    assert model.cv_error_ > 0.9  # no model can beat the noise
+    assert model.n_terms_ < 30
+
+
+@pytest.mark.parametrize("noise", [0.0, 1.0])
+def test_rows_of_a_few_levels_are_dealt_one_by_one(noise):
+    rng = np.random.default_rng(0)
+    X = rng.integers(0, 3, (400, 3)).astype(float)
+    y = (X.sum(axis=1) + noise * rng.normal(size=400) > 3).astype(float)
+    for train, test in DistinctRows(X, y[:, None], np.ones(400)).splits(y, 4, 4, 0):
+        assert len(test) == 100
+        assert len(np.unique(X[train], axis=0)) == 27

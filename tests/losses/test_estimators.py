@@ -197,3 +197,12 @@ def test_a_missing_label_is_no_class(store, gap):
 def test_labels_of_mixed_types_are_named():
     with pytest.raises(ValueError, match="y holds 1 and 'a'"):
         ECONClassifier().fit(X[:4], pd.Series([1, "a", 1, "a"]))
+
+
+def test_a_low_quantile_of_skewed_targets_is_not_smoothed_away():
+    rng = np.random.default_rng(0)
+    inputs = rng.random((5600, 2))
+    y = np.exp(inputs @ [2, 1]) * rng.lognormal(0, 1.5, 5600)
+    low = econ(loss=Quantile(0.1)).fit(inputs[:600], y[:600]).predict(inputs[600:])
+    assert np.mean(y[600:] <= low) == pytest.approx(0.1, abs=0.03)  # 2.5 standard errors
+    assert low.min() > 0

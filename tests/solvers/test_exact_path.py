@@ -110,7 +110,10 @@ def test_a_tiny_bound_is_met_exactly():
 def test_nnls_agrees_with_scipy(design):
     X, y = (part.astype(float) for part in DESIGNS[design](np.random.default_rng(0)))
     fit, size = nnls(X, y), np.mean(y**2)
-    least = optimize.nnls(X, y, maxiter=10_000)[1] ** 2 / (2 * len(y))
+    # In SciPy 1.14 the tolerance is absolute, so it gets the problem at unit size.
+    units = [np.abs(part).max() or 1.0 for part in (X, y)]
+    norm = units[1] * optimize.nnls(X / units[0], y / units[1], maxiter=10_000)[1]
+    least = norm**2 / (2 * len(y))
     assert (fit.coef >= 0).all()
     assert np.mean((y - X @ fit.coef) ** 2) / 2 == pytest.approx(least, abs=1e-12 * size)
     assert fit.gap <= 1e-9 * size

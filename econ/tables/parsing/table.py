@@ -101,8 +101,8 @@ class Table:
     def describe_header(self) -> str:
         """Say which columns there are, for an error about a missing one."""
         return (
-            f"Its columns are {listed(self.names, 20)}. If they are not, give --header-row "
-            "(0 for no header), --delimiter or --encoding."
+            f"Its columns are {listed(self.names, 20)}. If those names look wrong, give "
+            "--header-row (0 for no header), --delimiter or --encoding."
         )
 
     def kind(self, j: int) -> str:
