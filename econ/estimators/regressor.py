@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -15,8 +14,8 @@ from econ.fitting.recipe import Recipe
 from econ.losses import Loss
 from econ.rows.distinct import DistinctRows
 from econ.rows.rows import Rows
-from econ.rows.sample import Blocks, Sample, Totals
 
+from .cautions import warn_of_targets
 from .cluster import by_partition
 from .reading import ReadingMixin
 from .streaming import StreamingRegressor
@@ -26,8 +25,6 @@ from .targets import per_exposure, read_targets
 _ERROR_QUANTILES = 401
 # The share of `max_time` that a pilot fit may take.
 _PILOT_TIME = 0.2
-# An output whose spread is this many times smaller than another's all but drops out of the loss.
-_UNEVEN = 20
 
 
 class ECONRegressor(ReadingMixin, RegressorMixin, StreamingRegressor):
@@ -157,8 +154,7 @@ class ECONRegressor(ReadingMixin, RegressorMixin, StreamingRegressor):
 
     def _prepare(self, X: Any, y: Any, sample_weight: Any) -> tuple[Recipe, Rows]:
         recipe, rows = super()._prepare(X, y, sample_weight)
-        if len(recipe.center) > 1 and recipe.loss.link == "identity":
-            _warn_of_uneven_outputs(rows.sample(), recipe.center)
+        warn_of_targets(recipe, rows.sample())
         seconds = None if self.max_time is None else _PILOT_TIME * self.max_time
         noise = functools.cache(lambda: pilot_noise(recipe, rows.sample(), seconds))
         exact = recipe.finite and isinstance(rows, DistinctRows)
@@ -180,19 +176,3 @@ class ECONRegressor(ReadingMixin, RegressorMixin, StreamingRegressor):
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
         return tags
-
-
-def _warn_of_uneven_outputs(sample: Sample | Blocks, center: Array) -> None:
-    spreads = sample.total(functools.partial(_distances, center))[0]
-    spreads = spreads[spreads > 1e-12 * np.abs(center)]  # a constant output needs no term
-    if len(spreads) and spreads.max() > _UNEVEN * spreads.min():
-        warnings.warn(
-            f"The outputs' spreads range from {spreads.min():.3g} to {spreads.max():.3g}. They "
-            "share one loss, so the small ones will hardly be fitted. Standardise them, as "
-            "TransformedTargetRegressor can, or fit each alone.",
-            stacklevel=6,
-        )
-
-
-def _distances(center: Array, block: Sample) -> Totals:
-    return (block.weight @ np.abs(block.y - center),)

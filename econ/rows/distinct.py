@@ -7,7 +7,7 @@ import numpy as np
 
 from econ.dictionaries.arrays import Array
 
-from .rows import ArrayRows, deal
+from .rows import ArrayRows
 from .sample import Sample
 
 # Equal rows are copies if chance explains less than this share of them, and if rows with equal
@@ -28,7 +28,7 @@ class DistinctRows(ArrayRows):
     """
 
     def __init__(self, X: Array, y: Array, sample_weight: Array) -> None:
-        super().__init__(sample_weight)
+        super().__init__(y, sample_weight)
         table = np.hstack([X, y], dtype=float)
         order = np.lexsort(table.T[::-1])
         table = table[order]
@@ -51,7 +51,7 @@ class DistinctRows(ArrayRows):
         originals = rows[np.unique(place[rows], return_index=True)[1]]
         if not self._are_copies(rows, originals):
             return super().splits(y, n_folds, n_used, seed)
-        sides = deal(originals, self._order_key(y), n_folds, n_used, seed)
+        sides = self._deal(originals, y, n_folds, n_used, seed)
         held_out = (np.isin(place[rows], place[test]) for _, test in sides)
         return [(rows[~held], rows[held]) for held in held_out]
 

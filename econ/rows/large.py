@@ -30,7 +30,7 @@ class LargeRows(ArrayRows):
     """
 
     def __init__(self, X: Array, y: Array, sample_weight: Array, n_jobs: int | None) -> None:
-        super().__init__(sample_weight)
+        super().__init__(y, sample_weight)
         self._all, self._n_jobs = Sample(X, y, sample_weight), n_jobs
 
     def sample(self, selection: Array | slice = slice(None)) -> Blocks:

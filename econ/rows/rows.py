@@ -1,6 +1,5 @@
 """What a fit asks of the user's rows."""
 
-import math
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from econ.dictionaries.arrays import Array
 
+from .folds import deal
 from .sample import Blocks, Sample
 
 
@@ -50,30 +50,18 @@ class Rows(ABC):
 class ArrayRows(Rows):
     """Rows on this machine, which are selected by their numbers."""
 
-    def __init__(self, sample_weight: Array) -> None:
-        self.weight = sample_weight
+    def __init__(self, targets: Array, sample_weight: Array) -> None:
+        self._targets, self.weight = targets, sample_weight
         self.count = int(np.count_nonzero(sample_weight))
 
     def mass(self, selection: Array) -> float:
         return float(self.weight[selection].sum())
 
     def splits(self, y: Any, n_folds: int, n_used: int, seed: int) -> list[tuple[Array, Array]]:
-        return deal(np.flatnonzero(self.weight), self._order_key(y), n_folds, n_used, seed)
+        return self._deal(np.flatnonzero(self.weight), y, n_folds, n_used, seed)
 
-    def _order_key(self, y: Any) -> Array:
-        return np.asarray(y).reshape(self.length(), -1)[:, 0]
+    def _deal(self, rows: Array, y: Any, *plan: int) -> list[tuple[Array, Array]]:
+        return deal(rows, np.asarray(y).reshape(self.length(), -1)[:, 0], self._targets, *plan)
 
     def length(self) -> int:
         return len(self.weight)
-
-
-def deal(rows: Array, y: Array, n_folds: int, n_used: int, seed: int) -> list[tuple[Array, Array]]:
-    """Deal `rows` out in the order of their targets, so that every fold sees their range."""
-    if len(rows) < 2:
-        return []
-    rng, n_folds = np.random.default_rng(seed), min(n_folds, len(rows))
-    rows = rng.permutation(rows)
-    rows = rows[np.argsort(y[rows], kind="stable")]
-    rounds = np.tile(np.arange(n_folds), (math.ceil(len(rows) / n_folds), 1))
-    fold = rng.permuted(rounds, axis=1).ravel()[: len(rows)]
-    return [(rows[fold != i], rows[fold == i]) for i in range(min(n_used, n_folds))]

@@ -85,6 +85,12 @@ def test_equal_weights_of_any_size_change_nothing():
     assert np.array_equal(weighted.predict(X), fitted(alpha=0.05).predict(X))
 
 
+def test_a_target_that_outweighs_all_others_draws_a_warning():
+    with pytest.warns(UserWarning, match="One target, 9999, makes up 99%.*huber") as caught:
+        ECONRegressor(alpha=1e3).fit(X, np.r_[9999, Y[1:]])
+    assert caught[0].filename == __file__
+
+
 def test_outputs_in_unlike_units_draw_a_warning():
     with pytest.warns(UserWarning, match="small ones will hardly be fitted") as caught:
         ECONRegressor(alpha=1e3).fit(X, np.column_stack([Y, 1e3 * Y, np.ones(120)]))

@@ -64,3 +64,19 @@ def test_rows_of_a_few_levels_are_dealt_one_by_one(noise):
     for train, test in DistinctRows(X, y[:, None], np.ones(400)).splits(y, 4, 4, 0):
         assert len(test) == 100
         assert len(np.unique(X[train], axis=0)) == 27
+
+
+@pytest.mark.parametrize(("n_used", "wild"), [(1, [7]), (1, [7, 8, 9]), (6, [7])])
+def test_wild_targets_are_in_every_training_set(n_used, wild):
+    y = np.random.default_rng(0).normal(size=(600, 1))
+    y[wild] = 9999
+    for seed in range(12):
+        splits = DistinctRows(np.arange(600.0)[:, None], y, np.ones(600)).splits(y, 6, n_used, seed)
+        assert len(splits) == n_used
+        assert all(np.isin(wild, train).all() and len(test) >= 99 for train, test in splits)
+
+
+def test_the_only_row_of_a_class_makes_no_model_sure():
+    X = np.random.default_rng(0).normal(size=(1100, 5))
+    model = ECONClassifier(random_state=0).fit(X[:100], np.arange(100) == 0)
+    assert 0.001 < np.median(model.predict_proba(X[100:])[:, 1]) < 0.02  # its share is 0.01
