@@ -12,7 +12,6 @@ from benchmarks.peers import PEERS
 from benchmarks.report import geometric_mean, print_header, print_row, timed
 from econ import ECONRegressor
 
-UNTUNED_TABLES = ("naval", "protein", "diabetes")
 SEEDS = (0, 1)
 
 
@@ -33,13 +32,13 @@ def score(make, table):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--all-peers", action="store_true", help="not CatBoost alone")
-    parser.add_argument("--untuned", action="store_true", help="the tables kept out of tuning")
+    parser.add_argument("tables", nargs="*", default=OPEN_TABLES, help="by default the open ten")
     options = parser.parse_args()
     peers = PEERS if options.all_peers else {"CatBoost": PEERS["CatBoost"]}
     ECONRegressor(alpha=0.1).fit(*load_diabetes(return_X_y=True))  # loads the compiled loops
     errors, seconds, terms = [], [], []
     print_header("table", "terms", "ECON", *peers, "ECON / best peer")
-    for table in UNTUNED_TABLES if options.untuned else OPEN_TABLES:
+    for table in options.tables:
         makers = [lambda seed: ECONRegressor(random_state=seed), *peers.values()]
         error, took, models = zip(*(score(make, table) for make in makers), strict=True)
         errors.append(error)

@@ -54,7 +54,7 @@ def overall(columns):
     if not len(columns[0]):
         return ""
     spread = np.linalg.norm([protocol.standard_error(errors) for errors in columns]) / len(columns)
-    return f"{np.mean(columns):.2f} ± {spread:.2f}"
+    return f"{np.mean(columns):.2f}" + ("" if np.isnan(spread) else f" ± {spread:.2f}")
 
 
 def main():

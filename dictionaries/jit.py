@@ -12,6 +12,7 @@ _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "fastmath": {"reassoc", "contract"},
     "error_model": "numpy",
+    "no_cfunc_wrapper": True,  # nothing calls these from C, and the wrapper is slow to compile
 }
 
 

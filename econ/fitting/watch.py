@@ -3,6 +3,9 @@
 from time import monotonic
 from typing import Any
 
+# One more alpha, and then the last solve and its bookkeeping, take about this many alphas' time.
+_LAPS_LEFT = 4
+
 
 class Watch:
     """Counts alphas on a progress bar, and says when to stop.
@@ -30,5 +33,5 @@ class Watch:
 
     def late(self) -> bool:
         """Whether one more step, and then the last solve on all rows, would overrun."""
-        self.rang = self.rang or monotonic() + 3 * self._lap > self._deadline
+        self.rang = self.rang or monotonic() + _LAPS_LEFT * self._lap > self._deadline
         return self.rang
