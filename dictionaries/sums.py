@@ -45,6 +45,13 @@ class Sums:
         """The family's checked kinks."""
         return kinks(self.family, self.X.shape[1]).copy()
 
+    def compact(self, params: Array) -> Array:
+        """Return a copy of atoms for compiled loops, which check no index, or refuse its shape."""
+        params, n_params = np.array(params, float, order="C"), len(self.box[0])
+        if params.shape[1:] != (n_params,):
+            raise ValueError(f"Atoms have shape {params.shape}, expected (n, {n_params}).")
+        return params
+
     def columns(self, params: Array) -> Array:
         """Return the atoms' values in float64, of shape (n_atoms, n_rows)."""
         columns = np.empty((len(params), len(self.X)))

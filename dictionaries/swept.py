@@ -39,13 +39,6 @@ class SweptSums(Sums):
     def weights(self, params: Array, sample_weight: Array) -> Array:
         return self.family.weight(params)
 
-    def compact(self, params: Array) -> Array:
-        """Return atoms as a sweep takes them. It checks no index, so their shape must be right."""
-        params, n_params = np.array(params, float, order="C"), len(self.kinks)
-        if params.shape[1:] != (n_params,):
-            raise ValueError(f"Atoms have shape {params.shape}, expected (n, {n_params}).")
-        return params
-
     def tiled(self, table: Array) -> Array:
         """Return a table's columns in tiles, padded with zeros, as a sweep takes them."""
         padded = np.zeros((table.shape[1], self._n_tiles * self._tile_rows), dtype=np.float32)

@@ -28,9 +28,7 @@ class Rprop:
 
     def __init__(self, sums: Sums, params: Array, stride: float = 1.0) -> None:
         (self.low, self.high), self.kinks = sums.box, sums.kinks
-        if np.shape(params)[1:] != self.low.shape:  # the compiled loops check no index
-            raise ValueError(f"Atoms have shape {np.shape(params)}, expected (n, {len(self.low)}).")
-        self.params = np.minimum(np.maximum(params, self.low), self.high, order="C")
+        self.params = np.minimum(np.maximum(sums.compact(params), self.low), self.high)
         steps = sums.family.first_steps(self.params, sums.X.shape[1])
         steps = require(sums.family, "first_steps", steps, self.params.shape)
         self.steps = np.multiply(stride, steps, order="C")

@@ -22,8 +22,6 @@ def score_of(sums: Sums, residual: Array, sample_weight: Array, sign: int = 0) -
 class SweptScore(Score):
     """The same numbers as a `Score`, from compiled loops."""
 
-    _sums: SweptSums
-
     def __init__(self, sums: SweptSums, residual: Array, sample_weight: Array, sign: int) -> None:
         super().__init__(sums, residual, sample_weight, sign)
         self._posed = sums.kernel, sums.tiled(self.residual), float(sign)

@@ -7,12 +7,13 @@ import numpy as np
 
 from econ.dictionaries.arrays import Array
 from econ.fitting.recipe import Recipe
+from econ.rows.folds import RULING
 from econ.rows.sample import Blocks, Sample, Totals
 
 # An output whose spread is this many times smaller than another's all but drops out of the loss.
 _UNEVEN = 20
-# A row rules the squared loss if it has at most so much of the weight, and more of the variance.
-_LIGHT, _RULING = 0.02, 0.8
+# A row with more than this share of the weight is meant to count for much.
+_LIGHT = 0.02
 # From here up to the user's call of `fit`.
 _DEPTH = 6
 
@@ -25,7 +26,7 @@ def warn_of_targets(recipe: Recipe, sample: Sample | Blocks) -> None:
     spreads, variance, worst = sample.total(partial(_spreads, recipe.center, recipe.scale))
     spreads = spreads[spreads > 1e-12 * np.abs(recipe.center)]  # a constant needs no term
     part, value = max(worst)
-    if squared and len(spreads) and part > _RULING * variance:
+    if squared and len(spreads) and part > RULING * variance:
         warnings.warn(
             f"One target, {value:g}, makes up {part / variance:.0%} of the variance, so the "
             "squared loss sees little else. Check that row, or use loss='huber'.",

@@ -40,10 +40,10 @@ def fit(
                 Fold(recipe, rows, train, test, np.random.default_rng([seed, 1 + i]))
                 for i, (train, test) in enumerate(splits)
             ]
-            evidence = Evidence.of(recipe, sample, rows.row_share)
-            validation = cross_validate(folds, alphas, alpha is None, evidence, n_jobs, watch)
+            evidence = Evidence.of(recipe, sample, rows.row_share) if alpha is None else None
+            validation = cross_validate(folds, alphas, evidence, n_jobs, watch)
             del folds  # their columns take much memory
-            if alpha is None:
+            if evidence:
                 loss = min(validation.losses[validation.best], validation.solutions[0].objective)
                 price = evidence.term_price(loss)
             solution = _after_folds(path, validation, alpha is None, watch, price)

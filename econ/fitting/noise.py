@@ -60,7 +60,11 @@ def least_noise(errors: Iterable[Array], weights: Array) -> float:
             and min(scores[-_PATIENCE:]) > (1 - _PROGRESS) * min(scores[:-_PATIENCE])
         ):
             break
-    # Three digits are plenty, and are the same in any units.
+    return _rounded(noise)
+
+
+def _rounded(noise: float) -> float:
+    """Keep three digits, which are plenty and are the same in any units, above the least noise."""
     return float(f"{max(noise, _LEAST_NOISE):.3g}")
 
 
@@ -100,7 +104,7 @@ def _spread_near(loss: Quantile, rows: Sample) -> float:
     levels = loss.quantile - margin, loss.quantile + margin
     low, high = (quantile(rows.y, rows.weight / rows.weight.sum(), level) for level in levels)
     spread = (high - low).min() / np.ptp([NormalDist().inv_cdf(level) for level in levels])
-    return float(f"{max(spread, _LEAST_NOISE):.3g}")
+    return _rounded(spread)
 
 
 def _as_table(rows: Sample, rng: np.random.Generator) -> Array:

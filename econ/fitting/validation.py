@@ -94,12 +94,11 @@ class Validation:
 def cross_validate(
     folds: Sequence[Fold],
     alphas: Array,
-    choose: bool,
-    evidence: Evidence,
+    evidence: Evidence | None,
     n_jobs: int | None,
     watch: Watch,
 ) -> Validation:
-    """Follow `alphas` on every fold; `choose` the best of them, or else take the last."""
+    """Follow `alphas` on every fold. Choose the best by the `evidence`, or without any the last."""
     shares = np.array([fold.mass for fold in folds])
     shares /= shares.sum()
     held_out = [fold.held_out for fold in folds]
@@ -109,18 +108,21 @@ def cross_validate(
     best, recipe = 0, folds[0].path.recipe
     # Blocks share the cores among themselves, so their folds take turns.
     n_jobs = n_jobs if isinstance(held_out[0], Sample) else 1
-    n_due = partial(_n_due, losses, n_terms, recipe) if choose else lambda: len(alphas)
+    n_due = partial(_n_due, losses, n_terms, recipe) if evidence else lambda: len(alphas)
     with closing(in_step(folds, alphas.tolist(), n_jobs, n_due)) as steps:
         for i, step in enumerate(steps):
             solutions, fold_losses = zip(*step, strict=True)
             losses.append(float(shares @ fold_losses))
             n_terms.append(float(np.mean([len(solution.atoms) for solution in solutions])))
             watch.note(n_terms[-1], losses[-1])
-            luck = evidence.luck(losses[best], n_terms[-1] - n_terms[best])
-            if not (choose and chosen) or losses[-1] < losses[best] - luck:
+            more_terms = n_terms[-1] - n_terms[best]
+            if not (evidence and chosen) or (
+                losses[-1] < losses[best] - evidence.luck(losses[best], more_terms)
+            ):
                 best, chosen = i, list(solutions)
-            done = evidence.separates(losses[-1]) or _stalled(losses, n_terms, recipe)
-            if (choose and done) or watch.late():
+            if evidence and (evidence.separates(losses[-1]) or _stalled(losses, n_terms, recipe)):
+                break
+            if watch.late():
                 break
     tried = alphas[: len(losses)]
     return Validation(tried, np.array(losses), np.array(n_terms), best, chosen, held_out, shares)
@@ -142,12 +144,11 @@ def _stalled(losses: list[float], n_terms: list[float], recipe: Recipe) -> bool:
 
 def _n_due(losses: list[float], n_terms: list[float], recipe: Recipe) -> int:
     """Return how many more alphas it takes to stall, if they all do badly."""
-    worst = [np.inf]
-    while not (losses and _stalled(losses + worst, n_terms + worst, recipe)):
-        if len(worst) == _LEAST_ALPHAS:
-            break
-        worst.append(np.inf)
-    return len(worst)
+    for count in range(1, _LEAST_ALPHAS):
+        worst = [np.inf] * count
+        if _stalled(losses + worst, n_terms + worst, recipe):
+            return count
+    return _LEAST_ALPHAS
 
 
 def _outputs(recipe: Recipe, solution: Solution, rows: Sample) -> Array:

@@ -51,10 +51,11 @@ class Worker:
     @staticmethod
     def hire() -> "Worker | None":
         """Return a worker that an earlier fit has released, or a new one if one can start."""
-        with contextlib.suppress(IndexError):
-            while not (worker := _idle.get(os.getpid(), []).pop())._process.is_alive():
-                pass
-            return worker
+        with contextlib.suppress(IndexError):  # none is left
+            while True:
+                worker = _idle.get(os.getpid(), []).pop()
+                if worker._process.is_alive():
+                    return worker
         try:
             return Worker()
         except OSError:

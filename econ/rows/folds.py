@@ -8,7 +8,7 @@ from econ.dictionaries.arrays import Array
 
 # A row with more than this share of a target's variance is never held out: the only row of a
 # class, or an outlier. Folds without it would choose alpha for another problem than the whole.
-_RULING = 0.8
+RULING = 0.8
 # A single fold must train on every row that weighs much, since no other does.
 _HEAVY = 0.05
 
@@ -23,7 +23,7 @@ def deal(
     """
     if len(rows) < 2:
         return []
-    rng, limit = np.random.default_rng(seed), _HEAVY if n_used == 1 else _RULING
+    rng, limit = np.random.default_rng(seed), _HEAVY if n_used == 1 else RULING
     rows = rng.permutation(rows)
     rows = rows[np.argsort(order[rows], kind="stable")]
     free = _largest_shares(targets[rows]) <= limit
