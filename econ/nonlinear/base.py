@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -16,7 +15,6 @@ from econ.data.encoding.encoder import Encoder
 from econ.data.rows.sample import Blocks, Sample
 from econ.data.weights import check_weights
 from econ.dictionaries.arrays import Array
-from econ.estimators.after_fit import leave_state, take_state
 from econ.estimators.atomic import all_or_nothing, scratch_copy
 from econ.estimators.estimator import Estimator
 from econ.estimators.fold_warnings import warn_of_dependent_rows
@@ -24,14 +22,10 @@ from econ.estimators.inputs import (
     TableInputsMixin,
     as_table,
     checked_sparse,
-    column_names,
     learn_inputs,
     read_inputs,
 )
-from econ.estimators.offsets import read_offset
-from econ.estimators.progress import Progress
 from econ.estimators.targets import require_y, target_name
-from econ.estimators.warn import warn_user
 from econ.losses import Loss
 from econ.model.explain.profile import Profile, learn_profile
 from econ.model.explain.view import features_by_column
@@ -40,13 +34,11 @@ from econ.model.model import Model, Term
 from econ.nonlinear.fitting.choose_path import make_path
 from econ.nonlinear.sparse.joining import join
 from econ.nonlinear.sparse.outputs import sparse_output
-from econ.nonlinear.sparse.plan import SparsePlan, curved_training, is_wide, make_plan
-from econ.nonlinear.streams.learner import StreamLearner
-from econ.nonlinear.streams.memory import Memory
+from econ.nonlinear.sparse.reading import dense_if_small, is_wide, read_wide
+from econ.nonlinear.streams.batches import keep_rows
 from econ.nonlinear.streams.stream import Stream
 from econ.solvers.linalg.blas_threads import one_blas_thread
 
-from .errors import ErrorSummary
 from .settings import check_arguments, encoding_rules, fixed_alpha
 from .targets import TargetKind
 from .training import (
@@ -191,9 +183,10 @@ class BaseECON(TableInputsMixin, Estimator, ABC):
         check_arguments(self)
         with all_or_nothing(self) as new, one_blas_thread(), show_progress(self) as progress:
             check_folds, seed = runs_random_folds(self, groups), draw_seed(self.random_state)
+            new._note_targets(y, offset)
             plan = None
             if is_wide(X):
-                training, plan = new._read_wide(X, y, sample_weight, offset, groups, seed, progress)
+                training, plan = read_wide(new, X, y, sample_weight, offset, groups, seed, progress)
             else:
                 training = new._read_training_data(X, y, sample_weight, offset, check_folds)
             training = tune_loss(self, training)
@@ -225,6 +218,7 @@ class BaseECON(TableInputsMixin, Estimator, ABC):
         """
         check_arguments(self)
         new = scratch_copy(self)
+        new._note_targets(y, None)
         with one_blas_thread():
             training = tune_loss(self, new._read_training_data(X, y, sample_weight))
             settings, sample = training.settings, training.rows.sample()
@@ -267,34 +261,6 @@ class BaseECON(TableInputsMixin, Estimator, ABC):
         if offset is not None:
             self.uses_offset_ = True
 
-    def _read_wide(
-        self,
-        X: Any,
-        y: Any,
-        sample_weight: Any,
-        offset: Any,
-        groups: Any,
-        seed: int,
-        progress: Progress,
-    ) -> tuple[Training, SparsePlan]:
-        """Read a wide sparse matrix. The rows that are returned hold only its curved columns."""
-        self._note_targets(y, offset)
-        X = checked_sparse(self, X, reset=True).tocsc()
-        if np.isnan(X.data).any():
-            raise ValueError("X is a wide sparse matrix that holds NaN. Fill those values in.")
-        y = y if hasattr(y, "__len__") else np.asarray(y)
-        check_consistent_length(X, y)
-        targets, weights, loss = self._learn_targets(y, check_weights(sample_weight, X.shape[0]))
-        kind = self._target_kind()
-        rows = kind.with_offset(Sample(X, targets, weights), offset)
-        plan = make_plan(self, rows, loss, groups, seed, progress.out_of_time)
-        dense, self.encoder_ = plan.dense_part(column_names(self))
-        if plan.outputs.any():
-            given = read_offset(offset, targets.shape, loss)
-            offset = plan.outputs if given is None else plan.outputs + given
-        rows = kind.with_offset(Sample(dense, targets, weights), offset)
-        return curved_training(self, rows, loss), plan
-
     def _read_training_data(
         self, X: Any, y: Any, sample_weight: Any, offset: Any = None, check_folds: bool = False
     ) -> Training:
@@ -302,12 +268,11 @@ class BaseECON(TableInputsMixin, Estimator, ABC):
 
         With `check_folds`, also warn if random folds do not suit the rows.
         """
-        self._note_targets(y, offset)
         if is_dask(X):
             from .dask_rows import dask_training  # Dask is optional
 
             return dask_training(self, X, y, sample_weight, offset)
-        given = _dense_if_small(X, "iter_path")
+        given = dense_if_small(X, "iter_path")
         X = learn_inputs(self, given, sample_weight, encoding_rules(self))
         y = y if hasattr(y, "__len__") else np.asarray(y)
         check_consistent_length(X, y)
@@ -319,51 +284,8 @@ class BaseECON(TableInputsMixin, Estimator, ABC):
             warn_of_dependent_rows(as_table(self, given), self.encoder_, data.y, weights)
         if data.offset is None:  # a stream keeps no offsets
             stored = kind.to_numbers(y) if offset is None else data.y
-            self._keep_rows_for_partial_fit(X, stored, sample_weight)
+            keep_rows(self, X, stored, sample_weight)
         return local_training(self, data, loss)
-
-    def _keep_rows_for_partial_fit(self, X: Array, y: Array, weights: Array) -> None:
-        empty = Memory.empty(X.shape[1], y.shape[1])
-        memory = empty.with_rows(X, y, weights, self.memory, None, np.random.default_rng(0))
-        leave_state(self, memory, holds_rows=True)
-
-    def _learn_batch(self, X: Any, y: Any, sample_weight: Any, offset: Any = None) -> None:
-        """Do the work of `partial_fit`. Call it on the copy that `all_or_nothing` yields."""
-        check_arguments(self)
-        learner = StreamLearner(self, self._target_kind(), self._stored_result())
-        X = self._read_batch_inputs(X, y, sample_weight)
-        y = y if hasattr(y, "__len__") else np.asarray(y)
-        check_consistent_length(X, y)
-        y, weights = learner.kind.to_numbers(y), check_weights(sample_weight, len(X))
-        if offset is not None or hasattr(self, "uses_offset_"):
-            y, self.uses_offset_ = learner.kind.subtract_offset(y, offset), True
-        if not hasattr(self, "_stream_"):
-            kept = take_state(self) if learner.previous else None
-            self._stream_ = learner.open_stream(kept or Memory.empty(X.shape[1], y.shape[1]))
-        self._stream_, result, sample = learner.learn(self._stream_, X, y, weights)
-        self.n_samples_seen_ = self._stream_.memory.n_seen
-        self._store(result, sample)
-
-    def _read_batch_inputs(self, X: Any, y: Any, sample_weight: Any) -> Array:
-        """Encode a batch's inputs. The first batch also decides how columns are encoded."""
-        require_y(self, y)
-        if any(map(is_dask, (X, y, sample_weight))):
-            raise ValueError("partial_fit takes no Dask input. Compute one partition at a time.")
-        if not (self.cv is None or isinstance(self.cv, Integral) or hasattr(self.cv, "split")):
-            raise ValueError("For partial_fit, cv must be None, a number or a splitter.")
-        if hasattr(self, "model_"):
-            return read_inputs(self, X)
-        X = _dense_if_small(X, "partial_fit")
-        X = learn_inputs(self, X, sample_weight, encoding_rules(self))
-        if (name := target_name(y)) is not None:
-            self.target_name_ = name
-        if unused := [column for column in self.encoder_.columns if column.kind == "unused"]:
-            reasons = "; ".join(f"{column.name!r} ({column.note})" for column in unused)
-            warn_user(
-                "The first batch decides how columns are read, so these will never be used: "
-                f"{reasons}. Start with more rows."
-            )
-        return X
 
     def _store(self, result: FitResult, rows: Sample | Blocks | Profile) -> None:
         """Set the fitted attributes from a result, and its training rows or their profile."""
@@ -386,34 +308,8 @@ class BaseECON(TableInputsMixin, Estimator, ABC):
         self._set_or_delete("cv_residual_quantiles_", errors and errors.residual_quantiles)
         self._set_or_delete("intervals_", errors and errors.intervals)
 
-    def _stored_result(self) -> FitResult | None:
-        """Return what `_store` was last given, or None before any fit."""
-        if not hasattr(self, "model_"):
-            return None
-        errors = None
-        if hasattr(self, "cv_error_"):
-            quantiles = getattr(self, "cv_residual_quantiles_", None)
-            errors = ErrorSummary(self.cv_error_, quantiles, getattr(self, "intervals_", None))
-        return FitResult(
-            model=self.model_,
-            loss=self.loss_,
-            alpha=self.alpha_,
-            dual_gap=self.dual_gap_,
-            gap_is_estimate=self.gap_is_estimate_,
-            stop_reason=self.stop_reason_,
-            cv_path=getattr(self, "cv_path_", None),
-            errors=errors,
-        )
-
     def _set_or_delete(self, name: str, value: Any) -> None:
         if value is not None:
             setattr(self, name, value)
         elif hasattr(self, name):
             delattr(self, name)
-
-
-def _dense_if_small(X: Any, method: str) -> Any:
-    """Return a small sparse matrix as an array, and refuse a wide one."""
-    if is_wide(X):
-        raise ValueError(f"{method} takes no wide sparse matrix, and X has {X.shape}. Use fit.")
-    return X.toarray() if sparse.issparse(X) else X

@@ -9,6 +9,7 @@ from econ.estimators.atomic import all_or_nothing
 from econ.estimators.classes import ClassesMixin, class_loss, read_labels
 from econ.estimators.dask_input import DaskTransformMixin
 from econ.estimators.explain import ExplainMixin
+from econ.nonlinear.streams.batches import learn_batch
 from econ.solvers.linalg.blas_threads import one_blas_thread
 
 from .base import BaseECON
@@ -116,7 +117,7 @@ class ECONClassifier(DaskTransformMixin, ExplainMixin, ClassesMixin, BaseECON):
             new._learn_classes(classes)
             if y is not None:
                 check_classification_targets(y := read_labels(y))
-            new._learn_batch(X, y, sample_weight)
+            learn_batch(new, X, y, sample_weight)
         return self
 
     def _learn_classes(self, classes: Any) -> None:

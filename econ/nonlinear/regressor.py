@@ -20,6 +20,7 @@ from econ.losses.loss import Loss, as_loss
 from econ.model.intervals import Intervals, interval_bounds
 from econ.model.predictions import predicted_targets
 from econ.nonlinear.sparse.outputs import encoded_blocks
+from econ.nonlinear.streams.batches import learn_batch
 from econ.solvers.linalg.blas_threads import one_blas_thread
 
 from .base import BaseECON
@@ -181,7 +182,7 @@ class ECONRegressor(DaskTransformMixin, ExplainMixin, RegressorScoreMixin, BaseE
         self
         """
         with all_or_nothing(self, fitted=True) as new, one_blas_thread():
-            new._learn_batch(X, y, sample_weight, offset)
+            learn_batch(new, X, y, sample_weight, offset)
             if not hasattr(new, "y_ndim_"):
                 new.y_ndim_ = np.asarray(y).ndim
         return self

@@ -16,13 +16,11 @@ from econ.data.encoding.learning import learn_encoder
 from econ.data.rows.sample import Sample
 from econ.dictionaries import Linear
 from econ.dictionaries.arrays import Array
-from econ.estimators.atomic import scratch_copy
 from econ.estimators.inputs import column_names
 from econ.losses import Loss
 from econ.nonlinear import defaults
 from econ.nonlinear.constraints import column_directions
 from econ.nonlinear.settings import as_families
-from econ.nonlinear.training import Training, local_training
 
 from .lines import fit_lines
 from .screening import bin_indicators, curved_columns
@@ -60,16 +58,6 @@ class SparsePlan:
         return dense, Encoder(tuple(by_position.get(j, c) for j, c in enumerate(unused)))
 
 
-def is_wide(X: Any) -> bool:
-    """Return whether `X` is a sparse matrix that is too large to be fitted as a dense one."""
-    if not sparse.issparse(X) or X.ndim != 2:
-        return False
-    n_rows, n_columns = X.shape
-    small = n_columns <= defaults.SPARSE_SMALL_COLUMNS
-    small &= n_rows * n_columns <= defaults.SPARSE_SMALL_CELLS
-    return n_columns > defaults.SPARSE_CURVED_COLUMNS and not small
-
-
 def make_plan(
     estimator: BaseEstimator,
     rows: Sample,
@@ -100,19 +88,6 @@ def make_plan(
         folds = _folds(len(weight), groups, seed)
         slopes, outputs = fit_lines(rows, loss, signs, folds, others, out_of_time)
     return SparsePlan(X, weight, curved, scale * slopes[: X.shape[1]], scale * outputs)
-
-
-def curved_training(estimator: BaseEstimator, rows: Sample, loss: Loss) -> Training:
-    """Prepare the curved columns, without the defaults that their many zeros would mislead.
-
-    Ranks would squeeze the stored values together, and the zeros would pass for the repeated
-    values that a look-up table needs.
-    """
-    if estimator.scaling == "auto":
-        estimator = scratch_copy(estimator, fitted=True)
-        estimator.scaling = "range"
-    training = local_training(estimator, rows, loss)
-    return replace(training, settings=replace(training.settings, keys=()))
 
 
 def _folds(n_rows: int, groups: Any, seed: int) -> Array:
