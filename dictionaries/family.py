@@ -192,6 +192,12 @@ class Family(ABC):
 
         Write numbers in full, and functions by their names in `math`. The default
         only names the family, so it can be read but not exported.
+
+        An export takes numbers, ``+ - * / **``, ``< <= > >=``, ``a if test else b``, ``abs``,
+        ``min``, ``max``, ``pi`` and ``e``; the trigonometric and hyperbolic functions with their
+        inverses; and ``exp``, ``expm1``, ``log``, ``log1p``, ``log2``, ``log10``, ``sqrt``,
+        ``pow``, ``hypot``, ``erf``, ``fabs``, ``floor`` and ``ceil``. SQL has no ``erf``. The text
+        is parsed, never run, and is refused if its values differ from those of `evaluate`.
         """
         return f"{type(self).__name__}({', '.join([*names, *(repr(float(p)) for p in params)])})"
 

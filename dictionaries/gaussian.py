@@ -94,6 +94,8 @@ class AxisGaussian(Gaussian):
 class GaussianCST(AxisGaussian):
     """Round Gaussians of one fixed width. The parameters are the centre.
 
+    An atom is ``exp(-|x - c|^2 / (2 sigma^2))``.
+
     Parameters
     ----------
     sigma : float, optional
@@ -156,6 +158,8 @@ class FreeGaussian(AxisGaussian):
 @dataclass(frozen=True, kw_only=True)
 class GaussianISO(FreeGaussian):
     """Round Gaussians of any width. The parameters are the centre and ``1 / sigma``.
+
+    An atom is ``exp(-|x - c|^2 / (2 sigma^2))``.
 
     Parameters
     ----------

@@ -32,6 +32,10 @@ class ExplainMixin(TransformerMixin):
     def formula(self, *, digits: int = 4) -> str:
         """Return the model as text in the columns' own units, most important term first.
 
+        A position, such as the centre of a bump, is rounded relative to its column's range. The
+        printed constant includes those of lines and flags, and a printed coefficient includes its
+        atom's own factor. So they can differ from `intercept_` and ``terms_[j].coef``.
+
         Parameters
         ----------
         digits : int
@@ -63,6 +67,10 @@ class ExplainMixin(TransformerMixin):
     def importances(self) -> dict[str, float]:
         """Return how much each column moves the output, largest first.
 
+        It is the root mean square change of the output when another row's value takes the column's
+        place, divided by ``sqrt(2)``. The fit measures it on up to 2,048 pairs of rows, so it has a
+        few percent of noise.
+
         Returns
         -------
         dict
@@ -90,6 +98,10 @@ class ExplainMixin(TransformerMixin):
         """Return how far each term, or each column, moves each row's output from `baseline_`.
 
         The output is the prediction before any link, or a classifier's decision function.
+
+        With ``by="column"``, the default background is 32 quantiles of each column, in independent
+        random orders. A constant is then added to each column, so that a row's values add up to its
+        output minus `baseline_`. A category or a date counts as one column.
 
         Parameters
         ----------

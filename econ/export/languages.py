@@ -81,6 +81,10 @@ def export(
 def to_onnx(model: Any, *, offset: bool | str | None = None) -> Any:
     """Return a fitted model as an ONNX graph that computes in float64. It needs the extra ``onnx``.
 
+    The texts "None", "nan" and "<NA>" are missing values, unless they are categories. An output
+    gets a trailing ``_`` if a column has its name. ONNX Runtime has ``asin``, ``acos``, ``atan``
+    and ``erf`` only in float32, so a family that uses them keeps about 7 digits.
+
     Parameters
     ----------
     model : ECONRegressor, ECONClassifier or FormulaRegressor
@@ -115,6 +119,8 @@ def to_sympy(model: Any, *, offset: bool | None = None) -> Any:
     """Return the prediction, or a classifier's decision function, as a sympy expression.
 
     It needs the extra ``sympy``.
+
+    A look-up table is a sum over the flags of its levels, or a ``Piecewise`` over its numbers.
 
     Parameters
     ----------

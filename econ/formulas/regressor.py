@@ -197,7 +197,13 @@ class FormulaRegressor(ExplainMixin, RegressorScoreMixin, TableInputsMixin, Esti
 
     @property
     def front_(self) -> Any:
-        """The best formula of each size, as a data frame."""
+        """The best formula of each size, as a data frame.
+
+        ``error`` is a root mean square over all rows. Each row's residual is the one that it would
+        have if the formula's numbers were fitted without it. A fifth of the rows is kept from the
+        search. The others helped to choose the formula's shape, so the error is raised by an
+        allowance that grows with the formula's size.
+        """
         import pandas as pd
 
         check_is_fitted(self)

@@ -68,6 +68,15 @@ class SparseRegressor(RegressorScoreMixin, BaseSparse):
     are not scaled, so standardise them first if their units differ. A data frame may hold
     categories and missing values, which become indicator inputs.
 
+    A column gets indicators for its 1,000 commonest levels, or fewer beyond 50,000 rows. For more,
+    pass the sparse output of ``OneHotEncoder``. A date's coefficient is per day, but is penalised
+    per year, except by sums of penalties and the named models. `weights`, `positive` and groups
+    have an entry for each column, by position. A penalty's matrix has a column for each input.
+    Signs do not apply with several outputs.
+
+    ``SelectFromModel`` needs one coefficient for each column, so encode categories and gaps before
+    it. With a penalty object, give it ``threshold=1e-5``.
+
     Parameters
     ----------
     alpha : float or {"cv", "cp", "aic", "bic", "gcv"}
@@ -202,6 +211,11 @@ class SparseRegressor(RegressorScoreMixin, BaseSparse):
         `half_life` makes it forget. A number for `alpha` may be changed between calls; a rule
         such as "cv" chooses again whenever a fifth of the weight is new. If it raises,
         nothing has changed. It exists only with the squared loss.
+
+        The penalty, the weights and the signs may change between calls too. The first call fixes
+        the number of folds, which is at most 20. Solvers other than active set descent start from
+        zero at each call. It continues a `fit` on Dask, or one of at most 500 columns where rows
+        times columns squared is at most 1e9.
 
         Parameters
         ----------

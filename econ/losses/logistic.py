@@ -61,7 +61,10 @@ class Logistic(Loss):
 
 @dataclass(frozen=True)
 class Multinomial(Loss):
-    """The loss ``log sum_k exp(f_k) - y . f``, for rows of `y` that sum to 1."""
+    """The loss ``log sum_k exp(f_k) - y . f``, for rows of `y` that sum to 1.
+
+    Only the differences between the classes' scores matter. Those of a fitted model sum to zero.
+    """
 
     name = "multinomial"
     link = "softmax"

@@ -70,6 +70,10 @@ class Absolute(_PiecewiseLinear):
 class Quantile(_PiecewiseLinear):
     """The pinball loss ``max(quantile * r, (quantile - 1) * r)`` of the error ``r = y - f``.
 
+    Without smoothing it is minimised by the method of multipliers, in some tens of Newton steps for
+    each alpha. With smoothing, the model estimates the quantile of the target plus uniform noise of
+    that half-width.
+
     Parameters
     ----------
     quantile : float

@@ -43,7 +43,7 @@ class ECONRegressor(DaskTransformMixin, ExplainMixin, RegressorScoreMixin, BaseE
     solver : str
         "auto" uses mini-batch sliding ("sgd") above 3,500 rows or with three or more classes, if
         the other arguments allow it. Otherwise it solves exactly at each alpha. "asd" always
-        does, and fits as the first release did. The manual lists the other solvers.
+        does, and has no look-up tables. The manual lists the other solvers.
     alpha : "cv" or float
         The penalty's strength, on scikit-learn's scale.
     loss : {"squared", "huber", "absolute", "quantile", "poisson", "gamma", "tweedie"} or Loss
@@ -145,7 +145,7 @@ class ECONRegressor(DaskTransformMixin, ExplainMixin, RegressorScoreMixin, BaseE
         groups : array-like of shape (n_rows,), optional
             Passed to the splitter. By default a group's rows stay in one fold.
         exposure : array-like of shape (n_rows,), optional
-            For the Poisson loss: the time or population over which each count arose.
+            For a loss with a log link: the time or population over which each target arose.
             `predict` then returns the rate for one unit of exposure.
         offset : array-like of shape (n_rows,) or (n_rows, n_outputs), optional
             A known part of each row's output, on the scale of the link. Pass the new rows' offsets

@@ -18,6 +18,9 @@ class Structured(Penalty):
     Coefficients whose factors are correlated tend to vanish together. With the identity
     for both matrices this is the LASSO; otherwise it need not be convex.
 
+    Terms below 1e-6 of the largest are set to zero, and a criterion counts the others as degrees of
+    freedom. It takes no signs, and no weights of 0.
+
     Parameters
     ----------
     precision : matrix of shape (n_features, n_features), optional

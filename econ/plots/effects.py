@@ -28,6 +28,8 @@ _MOST_KEYS = 1000
 def plot_effect(model: Any, column: str | int, X: Any = None, *, ax: Any = None) -> Any:
     """Draw the prediction, or a classifier's scores, against one column.
 
+    The axis spans 99% of the training rows. A column that has a look-up table is drawn as bars.
+
     Parameters
     ----------
     model : ECONRegressor or ECONClassifier

@@ -79,6 +79,9 @@ class FusedLasso(FusionLasso):
     It also has the arguments and attributes of `SparseRegressor`, except `loss`, `penalty`,
     `warm_start` and `half_life`.
 
+    Its path starts somewhat above the alpha at which the first term appears. In a data frame,
+    differences skip the indicators of categories and gaps, which are penalised alone.
+
     Parameters
     ----------
     operator : int or matrix of shape (n_terms, n_features)
@@ -164,6 +167,8 @@ class AdaptiveLasso(Preset):
     It also has the arguments and attributes of `SparseRegressor`, except `loss`, `penalty`,
     `warm_start` and `half_life`.
 
+    A column whose reference is 0 is left out.
+
     Parameters
     ----------
     reference : {"auto", "ols", "ridge"}, estimator or array-like of shape (n_features,)
@@ -221,7 +226,10 @@ class Garrote(Preset):
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class SmoothGarrote(SmoothLasso, Garrote):
-    """`Garrote` plus ``mu * |L coef|^2 / 2``, with its arguments and those of `SmoothLasso`."""
+    """`Garrote` plus ``mu * |L coef|^2 / 2``, with its arguments and those of `SmoothLasso`.
+
+    ``positive=True`` gives the published form, in which no coefficient is negative.
+    """
 
     eps: float = 1e-6
 
@@ -232,6 +240,10 @@ class COFADMM(Preset):
 
     It also has the arguments and attributes of `SparseRegressor`, except `loss`, `penalty`,
     `warm_start` and `half_life`.
+
+    M4 and M5 are meant for standardised columns, and form a dense matrix. With the correlation
+    ``rho`` of each pair of columns, M4 sums ``(b_i - b_j)^2 / (1 - rho) + (b_i + b_j)^2 / (1 +
+    rho)``, and M5 sums ``|rho|^gamma / (1 - |rho|) * (b_i - sign(rho) b_j)^2 / n_features``.
 
     Parameters
     ----------
