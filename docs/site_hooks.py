@@ -1,7 +1,8 @@
 """MkDocs hooks that add the pages which are not in docs/, and make the site's navigation.
 
 Nothing here lists pages or names. The API reference has every name in the ``__all__`` of `econ`
-and of its direct submodules, and the navigation follows the order of the links in the README.
+and of its direct submodules, and the help of every command. The navigation follows the order of
+the links in the README.
 """
 
 import importlib
@@ -11,13 +12,16 @@ import pkgutil
 import re
 from pathlib import Path
 
+import click
 import griffe
 from mkdocs.structure.files import File
 
 import econ
+from econ.cli import main
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
+COMMANDS = "api/commands.md"
 # The target of a Markdown link to a file, without its anchor.
 LINK = re.compile(r"(?<=\]\()(?![a-z]+:)[^)#\s]+")
 log = logging.getLogger("mkdocs.hooks")
@@ -41,6 +45,14 @@ def public_modules():
     return {f"api/{m.__name__}.md": m for m in modules if getattr(m, "__all__", None)}
 
 
+def command_help(command, name, parent=None):
+    """Yield a section with the ``--help`` of a command, and one for each of its subcommands."""
+    context = click.Context(command, parent, name, terminal_width=100)
+    yield f"## {context.command_path}\n\n```text\n{context.get_help()}\n```"
+    for subname, subcommand in getattr(command, "commands", {}).items():
+        yield from command_help(subcommand, subname, context)
+
+
 def outside_pages():
     """Return the address in the site of each file outside docs/ that gets a page."""
     pages = {path: path.name.lower() for path in ROOT.glob("*.md")}
@@ -55,17 +67,18 @@ def on_config(config):
     pages = sorted(path.relative_to(DOCS).as_posix() for path in DOCS.rglob("*.md"))
     manual = sorted((p for p in pages if "/" not in p), key=lambda p: rank.get(p, len(links)))
     outside = sorted(set(outside_pages().values()) - {"index.md"})
+    reference = [{module.__name__: page} for page, module in public_modules().items()]
     config.nav = [
         {"Home": "index.md"},
         {"Manual": manual + [page for page in outside if "/" not in page]},
-        {"API reference": [{m.__name__: page} for page, m in public_modules().items()]},
+        {"API reference": [*reference, COMMANDS]},
         {"Examples": [page for page in outside if "/" in page]},
         {"Benchmarks": [page for page in pages if "/" in page]},
     ]
 
 
 def on_files(files, config):
-    pages = {}
+    pages = {COMMANDS: "\n\n".join(["# Commands", *command_help(main, "econ")])}
     for path, address in outside_pages().items():
         text = path.read_text("utf-8")
         pages[address] = (

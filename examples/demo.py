@@ -27,7 +27,7 @@ def compare(title, table, model, baseline, measure, error):
         print(f"    {term.coef:+9.3g} * {type(term.family).__name__}({inputs})")
 
 
-print("The first fit after an install also compiles the solver, for a few seconds.", flush=True)
+print("The first fit after an install is slow, because it also compiles the solver.", flush=True)
 compare(
     "Diabetes progression",
     load_diabetes(),
