@@ -70,7 +70,7 @@ class Clipped(Loss):
         bend = width * ((1 + shrink) * slope / 2 - center)
         return (1 - shrink) * (slope * (y - f - bend)).sum(axis=1)
 
-    def tolerance_scale(self, value: float) -> float:
+    def yardstick(self, value: float) -> float:
         # Outliers can add a huge constant to the loss, which must not loosen the tolerances.
         low, high, width, _ = self.shape
         return min(abs(value), width * (high - low) ** 2 / 4 or np.inf)

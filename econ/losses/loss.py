@@ -84,6 +84,10 @@ class Loss(ABC):
 
     def tolerance_scale(self, value: float) -> float:
         """Return the scale for relative tolerances when the mean loss is `value`."""
+        return self.yardstick(value)
+
+    def yardstick(self, value: float) -> float:
+        """Compute `tolerance_scale`. Subclasses redefine it under this name."""
         return abs(value)
 
     def tuned(self, noise: Callable[[], float], exact: bool) -> "Loss":
