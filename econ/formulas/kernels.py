@@ -274,6 +274,8 @@ def descend(
     infinite if the start is not safe, and the number of evaluations. `numbers`, `slopes`,
     `jacobian` and `gram` are left at the best point.
     """
+    # No solver written in Python can serve here: each of the search's many small fits must stay in
+    # compiled code, and every step must pass `is_safe`, which is not a bound on the numbers.
     n, p, last = len(y), len(jacobian), len(kinds) - 1
     inner, residual = np.empty(values.shape), np.empty(n)
     trial, step, gradient = numbers.copy(), np.empty(p), np.empty(p)
