@@ -1,8 +1,6 @@
 """Photometric solids on the measured sample files.
 
-python -m benchmarks.photometry [fits | fine | peers | speed]
-
-`fits` uses the default tolerance of 3%, and `fine` uses 1%.
+python -m benchmarks.photometry [fits | peers | speed | solver]
 """
 
 import ctypes
@@ -15,12 +13,16 @@ import timeit
 from pathlib import Path
 
 import numpy as np
+from scipy.optimize import least_squares
 from scipy.stats import gmean
 
 from benchmarks import photometry_peers as peers
 from benchmarks.data import data_path
 from econ.photometry import fit_solid, read
 from econ.photometry.catalogue import find_files
+from econ.photometry.fitting.least_squares import LobeProblem
+from econ.photometry.fitting.rows import Rows
+from econ.photometry.fitting.search import Search
 from econ.photometry.geometry.table import lit_extent
 
 TOL = 0.03
@@ -64,14 +66,19 @@ def tables():
 
 
 @functools.cache
-def fitted(name, tol):
-    return fit_solid(tables()[name], tol)
+def fitted(name, tol, compact=False):
+    """Return a solid, and the CPU seconds of its fit."""
+    table, start = tables()[name], time.process_time()
+    return fit_solid(table, tol, compact=compact), time.process_time() - start
 
 
 def lattice(n):
     """A Fibonacci lattice: equal areas, and nothing in common with the fit or its report."""
     z, c = (2 * np.arange(n) + 1) / n - 1, np.pi * (3 - np.sqrt(5)) * np.arange(n)
     return np.column_stack([np.sqrt(1 - z**2) * np.cos(c), np.sqrt(1 - z**2) * np.sin(c), z])
+
+
+DIRECTIONS = lattice(200_000)
 
 
 def distance(values, wanted):
@@ -87,48 +94,117 @@ def row(*cells):
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def fits(tol=TOL):
-    directions, results = lattice(1_000_000), []
-    head("file", "lobes", "numbers", "in table", "error", "worst", "flux", "peak", "seconds")
-    for name, table in tables().items():
-        start = time.process_time()
-        solid = fitted(name, tol)
-        seconds, report = time.process_time() - start, solid.report
-        values, wanted = solid.toward(directions), table.toward(directions)
-        error, flux = distance(values, wanted), values.sum() / wanted.sum() - 1
-        peak = max(solid.peak, values.max()) / table.peak - 1
-        row(
-            name, solid.n_terms, report.n_numbers, report.table_numbers, f"{error:.2%}",
-            f"{report.worst_error:.1%}", f"{flux:+z.2%}", f"{peak:+z.1%}", f"{seconds:.1f}",
-        )  # fmt: skip
-        results.append((solid.n_terms, error, flux, peak, seconds, error - report.error))
+@functools.cache
+def truth(name):
+    return tables()[name].toward(DIRECTIONS)
+
+
+def fits():
+    """Print a line for each file and setting, and then the summary of each setting."""
+    settings, summaries = {"3%": (TOL, False), "3%, compact": (TOL, True), "1%": (0.01, False)}, []
+    head("tol", "file", "lobes", "numbers", "error", "flux", "peak", "seconds")
+    for label, (tol, compact) in settings.items():
+        results = []
+        for name, table in tables().items():
+            solid, seconds = fitted(name, tol, compact)
+            values, wanted = solid.toward(DIRECTIONS), truth(name)
+            error, flux = distance(values, wanted), values.sum() / wanted.sum() - 1
+            peak = max(solid.peak, values.max()) / table.peak - 1
+            sizes = solid.n_terms, solid.report.n_numbers
+            row(
+                label,
+                name,
+                *sizes,
+                f"{error:.3%}",
+                f"{flux:+z.2%}",
+                f"{peak:+z.1%}",
+                f"{seconds:.1f}",
+            )
+            results.append((*sizes, seconds, error, flux, peak, solid.report.worst_error))
+        middle, most = np.median(results, axis=0), np.abs(results).max(axis=0)
+        summaries.append((
+            label, sum(result[3] <= tol for result in results),
+            *(f"{middle[i]:g} ({most[i]:g})" for i in (0, 1)), f"{middle[2]:.1f} ({most[2]:.1f})",
+            f"{most[4]:.2%}", f"{most[5]:.1%}", f"{most[6]:.1%}",
+        ))  # fmt: skip
     print()
-    head("", "lobes", "error", "flux", "peak", "seconds", "error against the report's")
-    for summary in (np.median, np.max):
-        lobes, error, flux, peak, seconds, gap = summary(np.abs(results), axis=0)
-        cells = f"{error:.2%}", f"{flux:.3%}", f"{peak:.1%}", f"{seconds:.1f}", f"{gap:.4%}"
-        row(summary.__name__, f"{lobes:g}", *cells)
+    head("tol", "files reached", "lobes", "numbers", "seconds", "flux", "peak", "worst")
+    for summary in summaries:
+        row(*summary)
 
 
-def against_peers():
-    directions, errors = lattice(200_000), []
+@functools.cache
+def peer_errors(name, n_numbers):
+    """Return the errors of harmonics, of one MLP, and of the best of 12."""
     others = (
         peers.harmonics,
         peers.plain_perceptron,
         peers.perceptron,
         peers.second_order_perceptron,
     )
-    head("file", "numbers", "lobes", "harmonics", "MLP, one run", "MLP, best of 12")
-    for name, table in tables().items():
-        solid, wanted = fitted(name, TOL), table.toward(directions)
-        models = [solid.toward, *(peer(table, solid.report.n_numbers) for peer in others)]
-        found = [distance(model(directions), wanted) for model in models]
-        errors.append([*found[:3], min(found[3:])])
-        row(name, solid.report.n_numbers, *(f"{error:.1%}" for error in errors[-1]))
-    means, errors = gmean(errors), np.array(errors)
-    row("geometric mean", "", *(f"{mean:.2%}" for mean in means))
-    row("lobes over peer", "", "", *(f"{means[0] / mean:.2f}" for mean in means[1:]))
-    row("files on which the peer wins", "", "", *(errors[:, 1:] < errors[:, :1]).sum(axis=0))
+    found = [distance(peer(tables()[name], n_numbers)(DIRECTIONS), truth(name)) for peer in others]
+    return *found[:2], min(found[2:])
+
+
+def against_peers():
+    errors = {False: [], True: []}
+    head("file", "numbers", "lobes", "best MLP", "compact: numbers", "lobes", "best MLP")
+    for name in tables():
+        cells = []
+        for compact, found in errors.items():
+            solid = fitted(name, TOL, compact)[0]
+            size, error = solid.report.n_numbers, distance(solid.toward(DIRECTIONS), truth(name))
+            found.append((error, *peer_errors(name, size)))
+            cells += [size, f"{error:.1%}", f"{found[-1][-1]:.1%}"]
+        row(name, *cells)
+    print()
+    head("error of the lobes over that of", "harmonics", "one MLP", "best MLP of 12")
+    for compact, found in errors.items():
+        ratios = np.array(found)[:, :1] / np.array(found)[:, 1:]
+        cells = (f"{gmean(ratio):.2f} ({(ratio > 1).sum()})" for ratio in ratios.T)
+        row("compact" if compact else "default", *cells)
+
+
+def race_with_scipy(table):
+    """Refine 9 fitted and 3 new lobes. Return our seconds and error, and then SciPy's."""
+    rng = np.random.default_rng(0)
+    rows = Rows.of(table).sample(1000, rng)
+    search = Search(table, rows, table.symmetry, False, 0.0, 0.05, rng)
+    state, family = search.empty(), search.families[search.widest]
+    for count in (2, 3, 4):
+        state = search.refine_roughly(search.add(state, count, search.widest))
+    state, problem = search.add(state, 3, search.widest), LobeProblem(search.general, rows, [])
+    X, n_lobes, start = rows.directions, len(state), time.process_time()
+    loss = problem.minimize(state.params, search.projectors[state.families], 20, 0.0).loss
+    ours = time.process_time() - start, np.sqrt(loss)
+
+    def weighted(columns):
+        scaled = problem.scales[:, None] * columns.reshape(len(X), -1)
+        return np.vstack([scaled, problem.flux_row @ scaled])
+
+    def residual(x):
+        lobes = x.reshape(n_lobes, -1)
+        return weighted(family.evaluate(lobes[:, :-1], X)) @ lobes[:, -1] - problem.target
+
+    def jacobian(x):
+        params, coef = np.hsplit(x.reshape(n_lobes, -1), [-1])
+        return weighted(np.dstack([coef * family.gradient(params, X), family.evaluate(params, X)]))
+
+    low, high = family.bounds(3)
+    bounds = np.tile([*low, 0], n_lobes), np.tile([*high, np.inf], n_lobes)
+    x = np.column_stack(
+        [family.restrict(state.params), problem.solve_amplitudes(state.params).coef]
+    )
+    x, start = np.clip(x.ravel(), *bounds), time.process_time()
+    cost = least_squares(residual, x, jacobian, bounds, x_scale="jac", max_nfev=25).cost
+    return *ours, time.process_time() - start, np.sqrt(2 * cost)
+
+
+def solver():
+    uneven = [table for table in tables().values() if table.symmetry != "rotational"]
+    means = gmean([race_with_scipy(table) for table in uneven])
+    seconds, error = means[2:] / means[:2]
+    print(f"{len(uneven)} files. SciPy over ours: time {seconds:.1f}, error {error:.2f}.")
 
 
 def compiled(table, solid, folder):
@@ -152,11 +228,11 @@ def compiled(table, solid, folder):
 
 
 def speed():
-    everywhere, times = np.random.default_rng(0).permutation(lattice(200_000)), {}
+    everywhere, times = np.random.default_rng(0).permutation(DIRECTIONS), {}
     for name, table in tables().items():
         if table.kind != "C":
             continue
-        solid, lit = fitted(name, TOL), everywhere[lit_extent(table).covers(everywhere)][:50_000]
+        solid, lit = fitted(name, TOL)[0], everywhere[lit_extent(table).covers(everywhere)][:50_000]
         with tempfile.TemporaryDirectory() as folder:
             calls = [solid.toward, table.toward, *compiled(table, solid, Path(folder))]
         assert np.allclose([np.sum(call(lit)) for call in calls[:2]], [c(lit) for c in calls[2:]])
@@ -173,7 +249,7 @@ def speed():
 
 
 if __name__ == "__main__":
-    parts = {"fits": fits, "fine": lambda: fits(0.01), "peers": against_peers, "speed": speed}
+    parts = {"fits": fits, "peers": against_peers, "speed": speed, "solver": solver}
     for part in sys.argv[1:] or ["fits"]:
         parts[part]()
         print()

@@ -27,6 +27,7 @@ from econ.losses import Loss, Squared
 from econ.optimizers import Maximizer
 from econ.penalties import L1, OperatorL1, Penalty, difference
 from econ.photometry import Solid, Table, fit_solid
+from econ.photometry.model.lobe_sum import CompactLobeSum
 
 # No random generator, whose stream a new NumPy may change: the fixtures' inputs are for good.
 X = np.arange(1, 81)[:, None] * np.sqrt([2.0, 3.0, 5.0]) % 1
@@ -128,11 +129,15 @@ def solid():
 
 
 def skewed_solid():
-    """One lobe of each newer family, with a higher symmetry than the table's."""
-    rows = {"aligned": [[90, 20, 30, 1, 2, 3, 0.5]], "skewed": [[70, 60, 40, *np.arange(11) / 5]]}
+    """Compact lobes of three families, with a higher symmetry than the table's."""
+    rows = {
+        "round-down": [[300, 1.5, -0.5]],
+        "aligned": [[90, 20, 30, 1, 2, 3, 0.5]],
+        "anisotropic-skewed": [[70, 60, 40, *np.arange(11) / 5]],
+    }
     rows = {name: np.array(row, dtype=float) for name, row in rows.items()}
     plain = solid()
-    lobes = dataclasses.replace(plain.lobes, **rows, higher_symmetry="quadrant")
+    lobes = CompactLobeSum(plain.symmetry, plain.lobes.extent, rows, "quadrant")
     return dataclasses.replace(plain, lobes=lobes)
 
 

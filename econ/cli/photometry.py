@@ -66,6 +66,7 @@ def photometry() -> None:
 @click.option(
     "--max-terms", type=click.IntRange(1), metavar="N", default=64, help="Limit on lobes (64)."
 )
+@click.option("--compact", is_flag=True, help="Use more kinds of lobe, to store fewer numbers.")
 @click.option(
     "-j", "--jobs", default=-1, metavar="N", callback=check_jobs, help="Cores to use (-1: all)."
 )
@@ -79,6 +80,7 @@ def fit(
     formats: tuple[str, ...],
     tol: float,
     max_terms: int,
+    compact: bool,
     jobs: int,
     seed: int,
     lamp_set: int,
@@ -92,6 +94,8 @@ def fit(
       econ photometry fit catalogue/ -o models -f json -f glsl
 
     A bad file does not stop the rest. The exit status is 1 if a file failed or missed --tol.
+    With a folder or several files, each function's name ends in its file's name, and in a number
+    if two would be equal.
     """
     from econ.photometry.catalogue import find_files, fit_catalogue
 
@@ -112,6 +116,7 @@ def fit(
         rotate=rotate,
         n_jobs=1 if len(inputs) == 1 else jobs,
         random_state=seed,
+        compact=compact,
     )
     counts: Counter[str] = Counter()
     for entry in entries:

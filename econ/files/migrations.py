@@ -17,7 +17,6 @@ _ADDED_IN_FORMAT_2: dict[str, dict[str, Any]] = {
     "Scaling": {"shifts": None, "copies": _NO_ITEMS},
     "table.Column": {"codes": _NO_ITEMS, "order": _NO_ITEMS, "parts": _NO_ITEMS},
     "stream.Stream": {"error_sizes": None},
-    "photometry.LobeSum": {"aligned": None, "skewed": None, "higher_symmetry": None},
     "Profile": {"interacting": None, "quantiles": None},
 }
 

@@ -59,6 +59,7 @@ PARTS = {
     "family.OnGrid": "econ.dictionaries:OnGrid",
     "family.OnRows": "econ.dictionaries:OnRows",
     "photometry.LobeSum": "econ.photometry.model.lobe_sum:LobeSum",
+    "photometry.CompactLobeSum": "econ.photometry.model.lobe_sum:CompactLobeSum",
     "photometry.Extent": "econ.photometry.geometry.sphere:Extent",
     "photometry.Report": "econ.photometry.model.report:Report",
     "photometry.Luminaire": "econ.photometry.geometry.table:Luminaire",

@@ -45,6 +45,7 @@ def fit_catalogue(
     rotate: float = 0.0,
     n_jobs: int | None = None,
     random_state: int | None = 0,
+    compact: bool = False,
 ) -> Iterator[Entry]:
     """Fit many files. A file that cannot be read or fitted does not stop the others.
 
@@ -52,13 +53,13 @@ def fit_catalogue(
     ----------
     paths : path, or iterable of paths
         Files, and folders to search for ``.ies`` and ``.ldt`` files.
-    tol, max_terms, random_state
+    tol, max_terms, random_state, compact
         As in `fit_solid`. Look at each solid's `report` to see whether it reached `tol`.
     lamp_set, rotate
         As in `read`.
     n_jobs : int, optional
-        The number of parallel fits, on joblib's active backend. The calling process reads
-        the files, so the workers of a cluster need no access to them.
+        The number of parallel fits, on joblib's active backend, which may be Dask's. The calling
+        process reads the files, so the workers of a cluster need no access to them.
 
     Returns
     -------
@@ -70,7 +71,7 @@ def fit_catalogue(
     check_number("rotate", rotate, -360, 360)
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
     entries = [_read(file, lamp_set, rotate) for path in given for file in find_files(Path(path))]
-    jobs = (delayed(_fit)(entry, tol, max_terms, random_state) for entry in entries)
+    jobs = (delayed(_fit)(entry, tol, max_terms, random_state, compact) for entry in entries)
     return Parallel(n_jobs=n_jobs, return_as="generator")(jobs)
 
 
@@ -93,11 +94,13 @@ def _read(path: Path, lamp_set: int, rotate: float) -> Entry:
         return Entry(path, failure=str(error) if named else f"{path}: {error}")
 
 
-def _fit(entry: Entry, tol: float, max_terms: int, random_state: int | None) -> Entry:
+def _fit(
+    entry: Entry, tol: float, max_terms: int, random_state: int | None, compact: bool
+) -> Entry:
     if entry.table is None:
         return entry
     try:
-        solid = fit_without_warning(entry.table, tol, max_terms, random_state)
+        solid = fit_without_warning(entry.table, tol, max_terms, random_state, compact)
     except (ValueError, ArithmeticError, MemoryError) as error:
         return Entry(entry.path, entry.table, failure=f"{entry.path}: {str(error) or repr(error)}")
     return Entry(entry.path, entry.table, solid)

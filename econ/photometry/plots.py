@@ -38,7 +38,9 @@ def plot(
         The solid that was fitted to the table.
     views : str or sequence of str
         One row each: "curves" for the polar curves, "solid" for the surfaces in 3-D, and
-        "scene" for a lit floor and wall, with the difference. An uplight gets a ceiling.
+        "scene" for a lit floor and wall, with the difference. The luminaire hangs 2.5 m above
+        the floor and 1 m from a wall towards C0. If over 90% of its flux goes up, the scene shows
+        a ceiling 2.5 m above it.
 
     Returns
     -------

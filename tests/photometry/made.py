@@ -51,7 +51,7 @@ def cut_off_table():
 
 @functools.cache
 def cut_off_solid():
-    return fit_solid(cut_off_table(), tol=0.01)
+    return fit_solid(cut_off_table(), tol=0.01, compact=True)
 
 
 def undeclared_table(symmetry):
@@ -65,7 +65,7 @@ def undeclared_table(symmetry):
 
 @functools.cache
 def undeclared_solid(symmetry):
-    return fit_solid(undeclared_table(symmetry))
+    return fit_solid(undeclared_table(symmetry), compact=True)
 
 
 def lattice(n):

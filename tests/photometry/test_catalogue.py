@@ -12,6 +12,7 @@ from econ.cli.photometry import photometry
 from econ.cli.photometry_outputs import function_names
 from econ.files import load
 from econ.photometry import Table, fit_catalogue, fit_solid, plot, read, write
+from econ.photometry.model.lobe_sum import CompactLobeSum
 from tests.photometry import made
 
 
@@ -31,8 +32,8 @@ def run(line):
 
 def test_the_commands_and_flags_that_are_promised():
     flags = {
-        "fit": "-o --output -f --format --tol --max-terms -j --jobs --seed --lamp-set --rotate "
-        "--name",
+        "fit": "-o --output -f --format --tol --max-terms --compact -j --jobs --seed --lamp-set "
+        "--rotate --name",
         "show": "--lamp-set",
         "export": "-o --output --lamp-set --rotate --name",
     }
@@ -52,6 +53,8 @@ def test_the_flags_reach_the_reader_and_the_fit():
     assert run(f"fit {flags} --tol 0.2 --seed 5 -o two.json").exit_code == 0
     table = read("two.ldt", lamp_set=2, rotate=90)
     assert load("two.json").report == fit_solid(table, tol=0.2, random_state=5).report
+    assert run(f"fit {flags} --tol 0.2 --compact -o small.json").exit_code == 0
+    assert isinstance(load("small.json").lobes, CompactLobeSum)
     assert run(f"export {flags} -o two.ies").exit_code == 0
     wanted = 1.5 * made.shape("c0-c180", [0, 180], 40)
     assert read("two.ies").intensity([90, 270], 40) == pytest.approx(wanted)

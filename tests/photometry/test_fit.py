@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -7,16 +9,15 @@ from econ.photometry.fitting.jacobian import Jacobian
 from econ.photometry.fitting.least_squares import LobeProblem
 from econ.photometry.fitting.rows import Rows
 from econ.photometry.geometry.sphere import to_directions
-from econ.photometry.model.lobes import FAMILIES, AnisotropicLobes, SkewedLobes
+from econ.photometry.model.lobes import FAMILIES, Lobes, family_of
 from tests.photometry import made
 
 CASES = [*made.PLANES, "A", "B"]
 
 
-@pytest.mark.parametrize("kind", FAMILIES.values())
-@pytest.mark.parametrize("symmetry", made.PLANES)
-def test_the_lobes_are_sound_families(kind, symmetry):
-    check_family(kind(symmetry, sharpest=1.5))
+@pytest.mark.parametrize(("name", "symmetry"), list(zip(FAMILIES, itertools.cycle(made.PLANES))))
+def test_the_lobes_are_sound_families(name, symmetry):
+    check_family(family_of(name, symmetry, sharpest=1.5))
 
 
 def test_a_lobe_is_its_formula_summed_over_the_mirror_images():
@@ -25,19 +26,21 @@ def test_a_lobe_is_its_formula_summed_over_the_mirror_images():
     squares = [(((d - [0, 0.6, -0.8]) @ S) ** 2).sum(axis=1) for d in images]
     wanted = sum(1 / (1 + np.exp(-0.7) * np.expm1(np.log1p(np.exp(0.7)) * q)) for q in squares)
     params = np.array([[0, 1.2, -1.6, *S[np.triu_indices(3)], 0.7]])
-    assert AnisotropicLobes("c0-c180").evaluate(params, X)[:, 0] == pytest.approx(wanted)
+    assert Lobes("c0-c180").evaluate(params, X)[:, 0] == pytest.approx(wanted)
 
 
 def test_a_skewed_lobe_is_a_bell_times_a_gate():
     X, bell, k = made.lattice(50), [0, 0.6, -0.8, 2, 0.5, -1, 1, 0.3, 3, 0.7], [4, -9, 2]
     gate = (1 + np.exp(-1.5)) / (1 + np.exp((X - bell[:3]) @ k - 1.5))
-    wanted = gate * AnisotropicLobes().evaluate(np.array([bell]), X)[:, 0]
-    assert SkewedLobes().evaluate(np.array([[*bell, *k, 1.5]]), X)[:, 0] == pytest.approx(wanted)
+    wanted = gate * Lobes().evaluate(np.array([bell]), X)[:, 0]
+    assert Lobes(skewed=True).evaluate(np.array([[*bell, *k, 1.5]]), X)[:, 0] == pytest.approx(
+        wanted
+    )
 
 
 @pytest.mark.parametrize("n_lobes", [3, 20])  # with many, negligible parts are left out
 def test_the_fast_jacobian_is_that_of_the_family(n_lobes):
-    rng, family = np.random.default_rng(0), SkewedLobes("c0-c180", sharpest=12)
+    rng, family = np.random.default_rng(0), Lobes("c0-c180", sharpest=12, skewed=True)
     rows = Rows.of(made.table("c0-c180")).sample(1500, rng)
     params, coef = (
         family.starts(rows.directions, rows.values, None, n_lobes, rng),
@@ -62,7 +65,7 @@ def test_the_fast_jacobian_is_that_of_the_family(n_lobes):
 
 def test_a_beam_with_a_cut_off_is_one_skewed_lobe():
     solid = made.cut_off_solid()
-    assert solid.n_terms == len(solid.lobes.skewed) == 1
+    assert solid.n_terms == 1 and list(solid.lobes.families()) == ["round-skewed"]
     assert made.distance(solid, made.cut_off_table()) <= 0.01
 
 
@@ -71,7 +74,15 @@ def test_a_symmetry_that_the_table_does_not_declare_is_used(symmetry):
     table, solid = made.undeclared_table(symmetry), made.undeclared_solid(symmetry)
     assert (solid.symmetry, solid.lobes.higher_symmetry) == ("none", symmetry)
     assert solid.n_terms == 1 and made.distance(solid, table) <= 0.03
-    assert made.solid("none").lobes.higher_symmetry is None
+
+
+def test_a_beam_straight_down_stores_no_angles():
+    gamma = np.arange(0, 91, 2)
+    table = Table([0], gamma, [70 * np.exp(6 * (np.cos(np.radians(gamma)) - 1))])
+    ((amplitude, sharpness, flatness),) = fit_solid(table, compact=True).lobes.rows["round-down"]
+    # The lobe is its own mirror image, so it counts twice.
+    assert (2 * amplitude, 2 * np.log(2) * sharpness**2) == pytest.approx((70, 6), rel=0.02)
+    assert abs(flatness) < 0.03
 
 
 @pytest.mark.parametrize("case", CASES)

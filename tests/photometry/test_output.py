@@ -9,7 +9,8 @@ import pytest
 
 from econ.files import load, save
 from econ.photometry import Luminaire, Table, fit_solid, plot, read, write
-from econ.photometry.model.lobes import FAMILIES
+from econ.photometry.model.lobe_sum import CompactLobeSum
+from econ.photometry.model.lobes import FAMILIES, family_of
 from tests.photometry import made
 
 CASES = [*made.PLANES, "A", "B"]
@@ -127,9 +128,11 @@ def test_save_and_load(tmp_path, solids):
 def every_family(symmetry):
     """A solid with one lobe of each family, with random parameters."""
     rng = np.random.default_rng(0)
-    rows = {name: rng.uniform(0.5, 3, (1, f(symmetry).n_numbers)) for name, f in FAMILIES.items()}
+    rows = {
+        name: rng.uniform(0.5, 3, (1, family_of(name, symmetry).n_numbers)) for name in FAMILIES
+    }
     solid = made.solid(symmetry)
-    return dataclasses.replace(solid, lobes=dataclasses.replace(solid.lobes, **rows))
+    return dataclasses.replace(solid, lobes=CompactLobeSum(symmetry, solid.lobes.extent, rows))
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ import numpy as np
 
 from econ.dictionaries.arguments import check_count, check_number
 from econ.photometry.geometry.table import Table
-from econ.photometry.model.lobe_sum import LobeSum
+from econ.photometry.model.lobe_sum import BaseLobeSum
 from econ.photometry.model.report import Report, make_report, peak_tolerance
 from econ.photometry.model.solid import Solid
 from econ.solvers.linalg.blas_threads import one_blas_thread
@@ -36,15 +36,26 @@ _HIGHER_SYMMETRIES = {
     "rotational": (),
 }
 _MAX_CORRECTIONS = 4
+# A model that misses the tolerance may have this many times its error, for a better peak.
+_PEAK_COST = 1.1
+# If at least this many plain lobes miss the target by less than this factor, try compact ones.
+# A caller who allows fewer lobes has a fixed budget, and always gets plain ones.
+_MANY_PLAIN_LOBES, _WITHIN_REACH = 64, 2.0
 
 
 def fit_solid(
-    table: Table, tol: float = 0.03, max_terms: int = 64, *, random_state: int | None = 0
+    table: Table,
+    tol: float = 0.03,
+    max_terms: int = 64,
+    *,
+    random_state: int | None = 0,
+    compact: bool = False,
 ) -> Solid:
     """Fit a small sum of lobes that is within `tol` of a table.
 
     The solid has the table's flux and symmetry, is never negative, and is zero where the
     table's vertical range is dark. Its peak is held within 5%, or 5/3 `tol` if that is more.
+    A model's size is the count of its stored numbers, plus one for each lobe.
 
     Parameters
     ----------
@@ -56,6 +67,11 @@ def fit_solid(
         The largest number of lobes.
     random_state : int or None
         Seeds the search. It is a local search, so another seed may give another size.
+    compact : bool
+        Also use lobes that are aligned, skewed or aimed straight down, and a symmetry that the
+        table has but does not declare. The solid then stores fewer numbers, but has no
+        `lobes.round` and `lobes.anisotropic`. If False, it is compact only where 64 or more plain
+        lobes just miss `tol` and compact ones reach it.
 
     Returns
     -------
@@ -75,7 +91,7 @@ def fit_solid(
     >>> solid.n_terms, solid.report.reached
     (1, True)
     """
-    solid = fit_without_warning(table, tol, max_terms, random_state)
+    solid = fit_without_warning(table, tol, max_terms, random_state, compact)
     if not solid.report.reached:
         warnings.warn(solid.report.notes[0], stacklevel=2)
     return solid
@@ -88,7 +104,7 @@ def check_limits(tol: float, max_terms: int) -> None:
 
 
 def fit_without_warning(
-    table: Table, tol: float, max_terms: int, random_state: int | None
+    table: Table, tol: float, max_terms: int, random_state: int | None, compact: bool
 ) -> Solid:
     """Like `fit_solid`, but leave it to the caller to report a missed tolerance."""
     if not isinstance(table, Table):
@@ -97,22 +113,33 @@ def fit_without_warning(
     if not table.peak:
         raise ValueError("The table holds no light: every intensity is 0.")
     with one_blas_thread():
-        lobes, report = _fit(table, tol, max_terms, np.random.default_rng(random_state))
+        lobes, report = _fit(table, tol, max_terms, compact, random_state)
     return Solid(lobes, report, table.luminaire)
 
 
 def _fit(
-    table: Table, tol: float, max_terms: int, rng: np.random.Generator
-) -> tuple[LobeSum, Report]:
-    def new_search(symmetry: str, rows: Rows) -> Search:
-        return Search(table, rows, symmetry, _MARGIN * tol, _MARGIN * peak_tolerance(tol), rng)
+    table: Table, tol: float, max_terms: int, compact: bool, random_state: int | None
+) -> tuple[BaseLobeSum, Report]:
+    rng = np.random.default_rng(random_state)
+
+    def new_search(symmetry: str, rows: Rows, compact: bool) -> Search:
+        targets = _MARGIN * tol, _MARGIN * peak_tolerance(tol)
+        return Search(table, rows, symmetry, compact, *targets, rng)
 
     rows, dense = Rows.of(table).sample(_MAX_ROWS, rng), False
-    search = new_search(table.symmetry, rows)
-    state = smallest_model(search, max_terms)
-    if state.accepted and (symmetry := _higher_symmetry(table, rows, tol, rng)):
-        other, limit = new_search(symmetry, rows), _SYMMETRY_GAIN * size(search, state)
-        found = smallest_model(other, min(len(state) + 1, max_terms))
+    search = new_search(table.symmetry, rows, compact)
+    state = grow(search, search.empty(), max_terms, search.widest)
+    just_missed = 1 < state.error / search.target < _WITHIN_REACH
+    if not compact and len(state) >= _MANY_PLAIN_LOBES and just_missed:
+        # A new search finds a better model than adding gates to these lobes does.
+        lobes, report = _fit(table, tol, max_terms, True, random_state)
+        if report.reached:
+            return lobes, report
+    state = smallest_model(search, state, max_terms)
+    if compact and state.accepted and (symmetry := _higher_symmetry(table, rows, tol, rng)):
+        other, limit = new_search(symmetry, rows, True), _SYMMETRY_GAIN * size(search, state)
+        n_lobes = min(len(state) + 1, max_terms)
+        found = smallest_model(other, grow(other, other.empty(), n_lobes, other.widest), n_lobes)
         if found.accepted and size(other, found) < limit:
             search, state = other, found
     state = polish(search, state)
@@ -121,15 +148,20 @@ def _fit(
     for _ in range(_MAX_CORRECTIONS):
         if not dense and _rows_too_sparse(state, report):
             rows, dense = Rows.of(table, dense=True).sample(_MAX_ROWS, rng), True
-            search = new_search(search.symmetry, rows)
+            search = new_search(search.symmetry, rows, search.compact)
             state = dataclasses.replace(state, residual=None)
         elif state.accepted and not report.reached:
             search.target = _MARGIN * state.error * tol / report.error
         else:
             break
         state = search.refine(state, always_careful=True)
-        state = grow(search, state, max_terms, len(search.families) - 1)
+        state = grow(search, state, max_terms, search.widest)
         report = make_report(search.to_lobe_sum(state), table, tol, dense)
+    # A model that misses `tol` has had no pins. Hold its peak as closely as its error allows.
+    if not state.accepted and abs(report.peak / table.peak - 1) > peak_tolerance(report.error):
+        search.target, search.peak_target = _PEAK_COST * state.error, peak_tolerance(report.error)
+        if (held := search.refine(state, always_careful=True)).accepted:
+            state, report = held, make_report(search.to_lobe_sum(held), table, tol, dense)
     if abs((ratio := report.flux / report.table_flux) - 1) > _FLUX_ERROR:
         state = dataclasses.replace(state, coef=state.coef / ratio)
         report = make_report(search.to_lobe_sum(state), table, tol, dense)

@@ -2,6 +2,10 @@
 
 The method is Levenberg-Marquardt with variable projection: each step moves all parameters at once,
 and the amplitudes are then solved exactly, as a non-negative least-squares problem.
+
+SciPy's `least_squares` is several times slower here (see docs/benchmarks/photometry.md). It has one
+trust region for all lobes, so the least linear lobe holds back the rest, and it factors the whole
+Jacobian. This solver damps each lobe separately, and needs only the small matrix ``J' J``.
 """
 
 from collections.abc import Sequence
@@ -12,7 +16,7 @@ from scipy.linalg import lapack
 from scipy.optimize import nnls
 
 from econ.dictionaries.arrays import Array
-from econ.photometry.model.lobes import SkewedLobes
+from econ.photometry.model.lobes import Lobes
 from econ.photometry.model.shape import Layout, LobeValues
 
 from .jacobian import Jacobian
@@ -71,13 +75,13 @@ class LobeProblem:
 
     Parameters
     ----------
-    family : SkewedLobes
+    family : Lobes
         The general lobes, which give the layout and the bounds of the parameters.
     rows : Rows
     pins : sequence of Pin
     """
 
-    def __init__(self, family: SkewedLobes, rows: Rows, pins: Sequence[Pin]) -> None:
+    def __init__(self, family: Lobes, rows: Rows, pins: Sequence[Pin]) -> None:
         self.layout, self.bounds = family.layout, family.bounds(3)
         self.directions = np.vstack([rows.directions, *(pin.direction for pin in pins)])
         self.monomials = self.layout.monomials(self.layout.points(self.directions))

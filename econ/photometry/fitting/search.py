@@ -7,8 +7,8 @@ import numpy as np
 
 from econ.dictionaries.arrays import Array, tiles
 from econ.photometry.geometry.table import Table, lit_extent
-from econ.photometry.model.lobe_sum import LobeSum
-from econ.photometry.model.lobes import FAMILIES, SkewedLobes
+from econ.photometry.model.lobe_sum import BaseLobeSum, CompactLobeSum, LobeSum
+from econ.photometry.model.lobes import FAMILIES, GENERAL, PLAIN, family_of
 from econ.photometry.model.shape import LobeValues
 
 from .least_squares import LobeProblem, Pin, gram_matrix, typical_steps
@@ -41,6 +41,9 @@ _REDUNDANT = 1e-3
 _STIFFNESS, _STIFFER = 0.1, 1.4
 _MAX_PINS = 12
 _TILE = 4096
+
+# The index of a lobe, and of the family that it moves to.
+Move = tuple[int, int]
 
 
 @dataclass(frozen=True)
@@ -90,6 +93,8 @@ class Search:
     rows : Rows
     symmetry : str
         That of the lobes: the table's own, or a higher one.
+    compact : bool
+        Whether to use all families, or only the plain ones.
     target, peak_target : float
         A state is accepted if its error and the relative error of its peak are within these.
     rng : numpy.random.Generator
@@ -100,18 +105,23 @@ class Search:
         table: Table,
         rows: Rows,
         symmetry: str,
+        compact: bool,
         target: float,
         peak_target: float,
         rng: np.random.Generator,
     ) -> None:
         self.table, self.rows, self.symmetry, self.rng = table, rows, symmetry, rng
         self.target, self.peak_target = target, peak_target
-        self.general = SkewedLobes(symmetry, _sharpest(table))
+        self.compact, self.names = compact, tuple(FAMILIES) if compact else PLAIN
+        self.general = family_of(GENERAL, symmetry, _sharpest(table))
         self.layout = self.general.layout
-        self.families = [kind(symmetry, self.general.sharpest) for kind in FAMILIES.values()]
+        self.families = [family_of(name, symmetry, self.general.sharpest) for name in self.names]
+        # The last family contains all others.
+        self.widest = len(self.families) - 1
         self.sizes = np.array([family.n_numbers for family in self.families])
         identity = np.eye(self.layout.size)
         self.projectors = np.array([f.restrict(identity) @ f.embedding for f in self.families])
+        self.simpler = _next_simpler(self.projectors)
         self._monomials = self.layout.monomials(self.layout.points(rows.directions))
 
     def empty(self) -> State:
@@ -161,15 +171,17 @@ class Search:
             kept = kept[kept != lobe]
         return dataclasses.replace(state, params=state.params[kept], families=state.families[kept])
 
-    def simplify(self, state: State, lobes: list[int]) -> tuple[int, State]:
-        """Try each of `lobes` in the next simpler family. Return the best lobe and state."""
+    def simplify(self, state: State, moves: list[Move]) -> tuple[Move, State]:
+        """Return the move that costs least for each number that it saves, and its state."""
         problem, found = self._problem(state, _ROUGH), []
-        for lobe in lobes:
+        loss = problem.solve_amplitudes(state.params).loss
+        for lobe, family in moves:
             params, families = state.params.copy(), state.families.copy()
-            families[lobe] -= 1
-            params[lobe] = self.families[families[lobe]].approximate(params[[lobe]])[0]
+            params[lobe], families[lobe] = self.families[family].approximate(params[[lobe]]), family
+            saved = self.sizes[state.families[lobe]] - self.sizes[family]
+            cost = (problem.solve_amplitudes(params).loss - loss) / saved
             simpler = dataclasses.replace(state, params=params, families=families)
-            found.append((problem.solve_amplitudes(params).loss, lobe, simpler))
+            found.append((cost, (lobe, family), simpler))
         return min(found)[1:]
 
     def refine_roughly(self, state: State) -> State:
@@ -190,18 +202,20 @@ class Search:
             state = self._minimize(dataclasses.replace(state, pins=(*state.pins, pin)), _CAREFUL)
         return state
 
-    def to_lobe_sum(self, state: State) -> LobeSum:
+    def to_lobe_sum(self, state: State) -> BaseLobeSum:
         """Return a state in the form that is saved, in candela, with the brightest lobes first."""
         stored = {}
-        for index, (name, family) in enumerate(zip(FAMILIES, self.families, strict=True)):
+        for index, (name, family) in enumerate(zip(self.names, self.families, strict=True)):
             chosen = state.families == index
             params = family.to_stored(family.restrict(state.params[chosen]))
             rows = np.column_stack([self.table.peak * state.coef[chosen], params])
             stored[name] = rows[np.argsort(-rows[:, 0], kind="stable")]
-        higher = self.symmetry if self.symmetry != self.table.symmetry else None
-        return LobeSum(
-            self.table.symmetry, lit_extent(self.table), **stored, higher_symmetry=higher
-        )
+        symmetry, extent = self.table.symmetry, lit_extent(self.table)
+        if not self.compact:
+            return LobeSum(symmetry, extent, **stored)
+        used = {name: rows for name, rows in stored.items() if len(rows)}
+        higher = self.symmetry if self.symmetry != symmetry else None
+        return CompactLobeSum(symmetry, extent, used, higher)
 
     def _problem(self, state: State, effort: Effort) -> LobeProblem:
         count = np.clip(effort.rows_per_number * self.n_numbers(state), effort.min_rows, _MAX_ROWS)
@@ -258,6 +272,13 @@ class Search:
         if peak < table.peak:
             return Pin(table.peak_direction, 1.0, stiffness)
         return Pin(direction, float(table.toward(direction)) / table.peak, stiffness)
+
+
+def _next_simpler(projectors: Array) -> list[list[int]]:
+    """List for each family those that it contains, with no other family in between."""
+    contains = np.isclose(projectors[:, None] @ projectors, projectors).all(axis=(2, 3))
+    np.fill_diagonal(contains, False)
+    return [np.flatnonzero(row).tolist() for row in contains & ~(contains @ contains)]
 
 
 def _smallness(state: State) -> float:

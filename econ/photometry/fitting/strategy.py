@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .search import Search, State
+from .search import Move, Search, State
 
 # One step adds at most this fraction of the present lobes, and one more.
 _MAX_GROWTH = 0.25
@@ -17,8 +17,8 @@ _EXCHANGE_BUDGET, _SIMPLIFY_BUDGET = 24, 32
 _MAX_EXCHANGES = 8
 # The attempts to make the final model more accurate, if it has few lobes.
 _POLISH_ATTEMPTS = 3
-# Up to this many lobes, the search is repeated with the simpler families,
-_FEW_LOBES = 4
+# Up to this many lobes, the search is repeated with these simpler families,
+_FEW_LOBES, _RESTARTS = 4, ("anisotropic", "aligned", "round")
 # until one of them ends above this many times the target.
 _HOPELESS = 1.3
 # Beyond this many lobes, one lobe less is not worth the time.
@@ -30,16 +30,16 @@ def size(search: Search, state: State) -> int:
     return search.n_numbers(state) + len(state)
 
 
-def smallest_model(search: Search, max_terms: int) -> State:
-    """Return the smallest accepted state that is found, or else the most accurate one."""
-    *simpler, general = range(len(search.families))
-    state = _exchange_until_stalled(search, grow(search, search.empty(), max_terms, general))
+def smallest_model(search: Search, state: State, max_terms: int) -> State:
+    """Return the smallest accepted state that is found from a grown one, or the most accurate."""
+    state, general = _exchange_until_stalled(search, state), search.widest
+    simpler = [search.names.index(name) for name in _RESTARTS if name in search.names[:general]]
     if len(state) > _MAX_LOBES_TO_SHRINK:
         return state
     best = _converge(search, _simplify(search, _shrink(search, state, general)))
-    for family in reversed(simpler) if best.accepted and len(best) <= _FEW_LOBES else ():
-        # The most lobes that could give a smaller model, if all of them end up round.
-        limit = size(search, best) // (search.sizes[0] + 1)
+    for family in simpler if best.accepted and len(best) <= _FEW_LOBES else ():
+        # The most lobes that could give a smaller model, if all end up in the simplest family.
+        limit = size(search, best) // (search.sizes.min() + 1)
         state = grow(search, search.empty(), min(limit, len(best) + 1, max_terms), family)
         state = _simplify(search, _shrink(search, _improve(search, state, family), family))
         if state.accepted and size(search, state) <= size(search, best):
@@ -68,7 +68,7 @@ def _exchange_until_stalled(search: Search, state: State) -> State:
     """Improve a state that could not grow to the target, for as long as exchanges help."""
     stalls = 0
     while not state.accepted and stalls < _MAX_STALLS:
-        trial = _exchange(search, state, len(search.families) - 1)
+        trial = _exchange(search, state, search.widest)
         stalls += not trial.error < _PROGRESS * state.error
         if trial.is_better_than(state):
             state = trial
@@ -109,16 +109,20 @@ def _exchange(search: Search, state: State, family: int) -> State:
 
 def _simplify(search: Search, state: State) -> State:
     """Move lobes to simpler families, which store fewer numbers, while the state is accepted."""
-    failed: set[int] = set()
+    failed: set[Move] = set()
     while state.accepted and len(failed) < _SIMPLIFY_BUDGET // len(state):
-        lobes = [i for i in np.flatnonzero(state.families).tolist() if i not in failed]
-        if not lobes:
+        moves = {
+            (i, to) for i, family in enumerate(state.families) for to in search.simpler[family]
+        }
+        if not moves - failed:
             break
-        lobe, simpler = search.simplify(state, lobes)
+        move, simpler = search.simplify(state, sorted(moves - failed))
         if (trial := search.refine(simpler)).accepted:
+            # A lobe with a negligible amplitude may have gone, which shifts the others' indices.
+            failed = failed if len(trial) == len(state) else set()
             state = trial
         else:
-            failed.add(lobe)
+            failed.add(move)
     return state
 
 

@@ -53,6 +53,23 @@ def read(
     -----
     UserWarning
         If a field was missing or unusable and a default was used, or if names may be garbled.
+
+    Notes
+    -----
+    Files that were edited by hand or in a spreadsheet are read too:
+
+    - Any line ends, quotes, empty columns, semicolons, blank lines, a title, and remarks beside
+      or below the numbers. Thousands separators, and units in a EULUMDAT header ("10 cm").
+    - In EULUMDAT a comma is a decimal mark. In IES it separates numbers, unless the counts show
+      that it is a decimal mark. "1,234" and "1.234" are decided by the file's other decimals, the
+      watts and the light output ratio, and are refused if these leave a doubt.
+    - EULUMDAT that stores every plane in spite of Isym, and IES planes from -90 to 90, 270 to 90
+      or -180 to 180. A missing 360 plane is plane 0.
+    - With a warning: a ballast or conversion factor of 0, EULUMDAT names on more or fewer than
+      five lines, and values less than 1% of the peak below zero, which become zero.
+
+    A cut inside the very last number cannot be detected. The luminous opening of an older IES
+    file is converted to the code of LM-63-2002.
     """
     check_count("lamp_set", lamp_set)
     source = os.fspath(path)
@@ -89,6 +106,14 @@ def write(source: Table | Solid, path: str | os.PathLike[str]) -> None:
         type A or B is sampled for it in the same way.
     path : str or path-like
         Ends in ``.ies`` or ``.ldt``.
+
+    Notes
+    -----
+    IES is LM-63-2002 in absolute photometry, with ASCII names. EULUMDAT has one lamp set with the
+    luminaire's flux, no direct ratios, and Windows-1252 names cut at 78 characters. Accents are
+    dropped for ASCII, and a letter that the format lacks becomes "?". Of the header, only what
+    `Luminaire` holds is kept. Sampling aims at 0.3% of added error, and warns above 1%. For a
+    grid of your own, write ``solid.to_table(step=2.5)``.
     """
     if not isinstance(source, Table | Solid):
         raise TypeError(f"write(source, path) takes a Table or a Solid, got {source!r}.")

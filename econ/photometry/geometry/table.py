@@ -56,6 +56,8 @@ class Luminaire:
 class Table:
     """Intensities on a grid of angles.
 
+    Like a `Solid`, it has `intensity`, `toward`, `flux`, `peak`, `symmetry` and `luminaire`.
+
     Parameters
     ----------
     horizontal : array-like of shape (n_planes,)
@@ -67,7 +69,9 @@ class Table:
     candela : array-like of shape (n_planes, n_angles)
         The intensities, none negative.
     kind : {"C", "B", "A"}
-        The photometric type, which says what the angles mean.
+        The photometric type, which says what the angles mean. Types A and B are aimed straight
+        down, where other programs may aim them at the horizon. `intensity` takes C and gamma for
+        every type.
     luminaire : Luminaire, optional
         Names, power and size.
 

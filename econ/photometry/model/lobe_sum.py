@@ -1,9 +1,10 @@
-"""A sum of lobes, in the form that is saved."""
+"""Sums of lobes, in the two forms that are saved."""
 
 import itertools
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from typing import NoReturn
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from econ.dictionaries.arguments import check_choice
 from econ.dictionaries.arrays import Array, tiles
 from econ.photometry.geometry.sphere import Extent, normalize
 
-from .lobes import FAMILIES, Lobes
+from .lobes import Lobes, family_of
 from .shape import MIRRORS, LobeValues, layout_of
 
 # Directions are evaluated in blocks of this size, which fit in the cache.
@@ -21,32 +22,15 @@ _MOVES = np.array(list(itertools.product((0, -1, 1), repeat=3)))
 _STEP_SIZES = np.geomspace(0.2, 2e-5, 24)
 
 
-@dataclass(frozen=True, eq=False)
-class LobeSum:
-    """Lobes with their amplitudes, and the part of the sphere that they light.
-
-    Attributes
-    ----------
-    symmetry : str
-        The symmetry of the table.
-    extent : Extent
-    round, anisotropic, aligned, skewed : ndarray
-        One row for each lobe of that family: its candela, the C and gamma of its axis in degrees
-        (gamma alone with rotational symmetry), the free entries of ``S``, and the flatness. A
-        skewed lobe also has ``k`` and ``c``. `aligned` and `skewed` are None in a solid that was
-        saved before these families existed.
-    higher_symmetry : str or None
-        The symmetry of the lobes, if it is higher than `symmetry`. Many files store all planes of
-        a luminaire that is symmetric within the tolerance.
-    """
+class BaseLobeSum(ABC):
+    """Lobes with their amplitudes, and the part of the sphere that they light."""
 
     symmetry: str
     extent: Extent
-    round: Array
-    anisotropic: Array
-    aligned: Array | None = None
-    skewed: Array | None = None
-    higher_symmetry: str | None = None
+
+    @abstractmethod
+    def families(self) -> dict[str, Array]:
+        """Return the lobes by the name of their family, one lobe in each row."""
 
     def __post_init__(self) -> None:
         check_choice("symmetry", self.symmetry, MIRRORS)
@@ -61,7 +45,7 @@ class LobeSum:
     @property
     def lobe_symmetry(self) -> str:
         """The symmetry that gives each lobe's mirror images."""
-        return self.higher_symmetry or self.symmetry
+        return self.symmetry
 
     @property
     def n_numbers(self) -> int:
@@ -97,11 +81,72 @@ class LobeSum:
         return (total * self.extent.covers(X)).reshape(directions.shape[:-1])
 
     def _groups(self) -> Iterator[tuple[Lobes, Array]]:
-        for name in FAMILIES:
-            if (rows := getattr(self, name)) is not None:
-                yield _family(name, self.lobe_symmetry), rows
+        for name, rows in self.families().items():
+            yield family_of(name, self.lobe_symmetry), rows
 
 
-@cache
-def _family(name: str, symmetry: str) -> Lobes:
-    return FAMILIES[name](symmetry)
+@dataclass(frozen=True, eq=False)
+class LobeSum(BaseLobeSum):
+    """Round and anisotropic lobes with the table's symmetry.
+
+    Users' renderers take these two arrays, here and in a saved file, for the whole model. So this
+    class must get no further kind of lobe.
+
+    Attributes
+    ----------
+    symmetry : str
+        The symmetry of the table.
+    extent : Extent
+    round, anisotropic : ndarray
+        One row for each lobe: its candela, the C and gamma of its axis in degrees (gamma alone
+        with rotational symmetry), ``s`` or the upper triangle of ``S``, and the flatness.
+    """
+
+    symmetry: str
+    extent: Extent
+    round: Array
+    anisotropic: Array
+
+    def families(self) -> dict[str, Array]:
+        return {"round": self.round, "anisotropic": self.anisotropic}
+
+
+@dataclass(frozen=True, eq=False)
+class CompactLobeSum(BaseLobeSum):
+    """Lobes of any family, whose symmetry may be higher than the table's.
+
+    Attributes
+    ----------
+    symmetry : str
+        The symmetry of the table.
+    extent : Extent
+    rows : dict of str to ndarray
+        The lobes of each family that is used. A row is like that of a `LobeSum`. But an "aligned"
+        lobe has only the diagonal of ``S``, a "down" lobe has no angles, and a "skewed" lobe ends
+        with ``k`` and ``c``.
+    higher_symmetry : str or None
+        The symmetry of the lobes, if it is higher than `symmetry`. Many files store all planes of
+        a luminaire that is symmetric within the tolerance.
+    """
+
+    symmetry: str
+    extent: Extent
+    rows: dict[str, Array]
+    higher_symmetry: str | None = None
+
+    def families(self) -> dict[str, Array]:
+        return self.rows
+
+    @property
+    def lobe_symmetry(self) -> str:
+        return self.higher_symmetry or self.symmetry
+
+    @property
+    def round(self) -> NoReturn:
+        raise AttributeError(
+            "This solid has compact lobes, which `round` and `anisotropic` cannot describe. Read "
+            "`lobes.families()` and `lobes.lobe_symmetry`, or fit it again without `compact` and "
+            "with a `tol` that plain lobes reach."
+        )
+
+    anisotropic = round

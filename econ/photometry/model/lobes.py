@@ -1,8 +1,8 @@
 """The families of lobes. Each restricts the general lobe of `shape` to fewer parameters."""
 
-from abc import abstractmethod
+import itertools
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -23,39 +23,53 @@ _SKEW_PER_SHARPNESS = 3.0
 _AXIS_BOUND = 4.0
 # A proposed lobe is at most this many times as long as it is wide.
 _MAX_ELONGATION = 3.0
+_SHAPES = ("round", "aligned", "anisotropic")
 
 
 @dataclass(frozen=True)
 class Lobes(Family):
-    """The base class of the families of lobes. The inputs are unit directions.
+    """A family of lobes. The inputs are unit directions.
 
     Parameters
     ----------
     symmetry : {"none", "c0-c180", "c90-c270", "quadrant", "rotational"}
     sharpest : float
         The bound on the entries of ``S``: about 1 over the smallest half width in radians.
+    shape : {"round", "aligned", "anisotropic"}
+        Whether ``S`` is a multiple of the identity, diagonal, or any symmetric matrix. At flatness
+        0, round lobes are von Mises-Fisher densities, and anisotropic ones are Fisher-Bingham.
+    down : bool
+        Whether the axis is fixed, straight down.
+    skewed : bool
+        Whether the lobes have a gate, which skews them or cuts them off on one side.
     """
 
     symmetry: str = "none"
     sharpest: float = 100.0
+    shape: str = "anisotropic"
+    down: bool = False
+    skewed: bool = False
 
     def __post_init__(self) -> None:
         check_choice("symmetry", self.symmetry, MIRRORS)
         check_number("sharpest", self.sharpest, 1.0)
+        check_choice("shape", self.shape, _SHAPES)
 
     @property
     def layout(self) -> Layout:
         return layout_of(self.symmetry)
 
-    @abstractmethod
-    def free_entries(self) -> list[list[int]]:
-        """For each parameter after the axis, list the entries of the general lobe that it sets."""
-
     @cached_property
     def embedding(self) -> Array:
         """The matrix that takes this family's parameters to those of the general lobe."""
-        entries = [[i] for i in range(self.layout.dimension)] + self.free_entries()
-        return np.array([np.eye(self.layout.size)[group].sum(axis=0) for group in entries])
+        layout, identity = self.layout, np.eye(self.layout.size)
+        matrix = identity[layout.matrix]
+        diagonal = matrix[np.equal(*layout.triangle)]
+        shapes = {"round": diagonal.sum(axis=0), "aligned": diagonal, "anisotropic": matrix}
+        # A fixed axis keeps its z entry. Its length has no effect, so it never moves.
+        axis = identity[layout.axis][-1] if self.down else identity[layout.axis]
+        rest = identity[layout.flatness :] if self.skewed else identity[layout.flatness]
+        return np.vstack([axis, shapes[self.shape], rest])
 
     @property
     def n_numbers(self) -> int:
@@ -74,10 +88,19 @@ class Lobes(Family):
         """Return lobes of this family that look like the given ones, both as general parameters."""
         params = general.copy()
         params[:, self.layout.matrix] = self._similar_matrices(general)
+        if self.down:
+            params[:, self.layout.axis] = -1
         return np.clip(self.restrict(params), *self.bounds(3)) @ self.embedding
 
     def _similar_matrices(self, general: Array) -> Array:
-        return general[:, self.layout.matrix]
+        layout, matrices = self.layout, self.layout.matrices(general)
+        if self.shape == "round":  # keep the mean squared sharpness across the axis
+            axes = layout.axes(general)
+            across = matrices - (matrices @ axes[:, :, None]) * axes[:, None]
+            return np.sqrt((across**2).sum(axis=(1, 2))[:, None] / (layout.dimension - 1))
+        if self.shape == "aligned":  # keep the sharpness along x, y and z
+            return np.linalg.norm(matrices, axis=1)[:, layout.triangle[0]]
+        return general[:, layout.matrix]
 
     def bounds(self, n_features: int) -> tuple[Array, Array]:
         layout = self.layout
@@ -85,6 +108,8 @@ class Lobes(Family):
         limits[:, layout.axis] = [[-_AXIS_BOUND], [_AXIS_BOUND]]
         limits[:, layout.skew] *= _SKEW_PER_SHARPNESS
         limits[:, layout.flatness], limits[:, layout.cutoff] = _FLATNESS, _CUTOFF
+        if self.down:
+            limits[1, layout.axis] = -1
         low, high = self.restrict(limits)
         return low, high
 
@@ -111,10 +136,12 @@ class Lobes(Family):
         entries = ratio * (a == b) + (1 - ratio) * narrow[:, a] * narrow[:, b]
         general[:, layout.matrix] = sharpness * entries
         general[:, layout.skew] = sharpness * rng.standard_normal(narrow.shape)
-        return self.restrict(general)
+        return np.clip(self.restrict(general), *self.bounds(3))
 
     def to_stored(self, params: Array) -> Array:
-        """Replace each axis by its angles in degrees: C and gamma, or gamma alone."""
+        """Replace each axis by its angles in degrees: C and gamma, gamma alone, or none."""
+        if self.down:
+            return params[:, 1:]
         axes, rest = np.hsplit(params, [self.layout.dimension])
         if self.layout.dimension == 2:
             return np.column_stack([np.degrees(np.arctan2(axes[:, 0], -axes[:, 1])), rest])
@@ -122,6 +149,8 @@ class Lobes(Family):
 
     def from_stored(self, stored: Array) -> Array:
         """Undo `to_stored`."""
+        if self.down:
+            return np.insert(stored, 0, -1, axis=1)
         if self.layout.dimension == 2:
             return np.hstack([to_directions(0, stored[:, 0])[:, ::2], stored[:, 1:]])
         return np.hstack([to_directions(stored[:, 0], stored[:, 1]), stored[:, 2:]])
@@ -130,53 +159,19 @@ class Lobes(Family):
         layout = self.layout
         return LobeValues(layout, params @ self.embedding, layout.monomials(layout.points(X)))
 
-    def _diagonal(self) -> list[int]:
-        a, b = self.layout.triangle
-        return (self.layout.dimension + np.flatnonzero(a == b)).tolist()
 
-
-class RoundLobes(Lobes):
-    """Lobes with ``S = s I``. At flatness 0 they are spherical Gaussians (von Mises-Fisher)."""
-
-    def free_entries(self) -> list[list[int]]:
-        return [self._diagonal(), [self.layout.flatness]]
-
-    def _similar_matrices(self, general: Array) -> Array:
-        """Keep the mean squared sharpness along the sphere, which is across the axis."""
-        matrices, axes = self.layout.matrices(general), self.layout.axes(general)
-        across = matrices - (matrices @ axes[:, :, None]) * axes[:, None]
-        return np.sqrt((across**2).sum(axis=(1, 2))[:, None] / (self.layout.dimension - 1))
-
-
-class AlignedLobes(Lobes):
-    """Lobes with a diagonal ``S``: ovals and bands that follow the luminaire's own axes."""
-
-    def free_entries(self) -> list[list[int]]:
-        return [[i] for i in (*self._diagonal(), self.layout.flatness)]
-
-    def _similar_matrices(self, general: Array) -> Array:
-        """Keep the sharpness along x, y and z."""
-        return np.linalg.norm(self.layout.matrices(general), axis=1)[:, self.layout.triangle[0]]
-
-
-class AnisotropicLobes(Lobes):
-    """Lobes with any symmetric ``S``: oval or bent. At flatness 0 they are Fisher-Bingham."""
-
-    def free_entries(self) -> list[list[int]]:
-        return [[i] for i in range(self.layout.dimension, self.layout.flatness + 1)]
-
-
-class SkewedLobes(Lobes):
-    """Anisotropic lobes with a gate, which skews them or cuts them off on one side."""
-
-    def free_entries(self) -> list[list[int]]:
-        return [[i] for i in range(self.layout.dimension, self.layout.size)]
-
-
-# By their names in a `LobeSum`. Each family contains those before it.
-FAMILIES: dict[str, type[Lobes]] = {
-    "round": RoundLobes,
-    "aligned": AlignedLobes,
-    "anisotropic": AnisotropicLobes,
-    "skewed": SkewedLobes,
+# The options of each family, by the name under which its lobes are saved.
+FAMILIES = {
+    shape + "-down" * down + "-skewed" * skewed: (shape, down, skewed)
+    for skewed, shape, down in itertools.product((False, True), _SHAPES, (True, False))
 }
+# The families of a `LobeSum`, and the family that contains all others.
+PLAIN = ("round", "anisotropic")
+GENERAL = "anisotropic-skewed"
+
+
+@lru_cache
+def family_of(name: str, symmetry: str, sharpest: float = Lobes.sharpest) -> Lobes:
+    """Return the family that has this name in `FAMILIES`."""
+    check_choice("A family of lobes", name, FAMILIES)
+    return Lobes(symmetry, sharpest, *FAMILIES[name])

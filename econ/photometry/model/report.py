@@ -9,7 +9,7 @@ from econ.dictionaries.arrays import Array
 from econ.photometry.geometry.sphere import to_directions
 from econ.photometry.geometry.table import Table, gauss_points
 
-from .lobe_sum import LobeSum
+from .lobe_sum import BaseLobeSum
 from .shape import layout_of
 
 # The `order` and `step` of the integration rules. They are finer than the rules used in fitting
@@ -116,7 +116,7 @@ class Report:
         return "\n".join([head, *(f"{a:<26}{b:>10}{c:>10}" for a, b, c in rows), *self.notes])
 
 
-def make_report(lobes: LobeSum, table: Table, tol: float, dense: bool = False) -> Report:
+def make_report(lobes: BaseLobeSum, table: Table, tol: float, dense: bool = False) -> Report:
     """Compare `lobes` with `table`, on its lit cells only, because both are zero elsewhere."""
     rule = _ROTATIONAL_RULE if table.symmetry == "rotational" else _RULE
     dense = dense or _steepest_edge(lobes) * np.radians(rule[1]) > _MAX_RISE_PER_STEP
@@ -142,7 +142,7 @@ def make_report(lobes: LobeSum, table: Table, tol: float, dense: bool = False) -
     )
 
 
-def _steepest_edge(lobes: LobeSum) -> float:
+def _steepest_edge(lobes: BaseLobeSum) -> float:
     """Return the largest slope, per radian, of an exponent where its factor falls to one half."""
     layout, params = layout_of(lobes.lobe_symmetry), lobes.general_form()[1]
     sharpness = np.linalg.norm(layout.matrices(params), ord=2, axis=(1, 2))

@@ -10,7 +10,7 @@ from econ.export.code import GLSL, C, CPrinter
 from econ.model.explain.expressions import parse
 from econ.photometry.geometry.sphere import Extent
 
-from .lobe_sum import LobeSum
+from .lobe_sum import BaseLobeSum
 from .shape import MAX_EXPONENT, MIRRORS, layout_of
 
 _FRAME = "Candela along a nonzero vector: x to C0, y to C90, z up."
@@ -18,14 +18,14 @@ _FRAME = "Candela along a nonzero vector: x to C0, y to C90, z up."
 _SLACK = {"double": 1e-14, "float": 2e-7}
 
 
-def c_source(lobes: LobeSum, name: str, caption: str) -> str:
+def c_source(lobes: BaseLobeSum, name: str, caption: str) -> str:
     """Return a file that defines ``double name(double x, double y, double z)``."""
     head = f"double {C.identifier(name)}(double x, double y, double z)"
     start = ["double size = sqrt(x*x + y*y + z*z);", "x /= size; y /= size; z /= size;"]
     return _source(C, "double", lobes, name, caption, head, start, ["#include <math.h>"])
 
 
-def glsl_source(lobes: LobeSum, name: str, caption: str) -> str:
+def glsl_source(lobes: BaseLobeSum, name: str, caption: str) -> str:
     """Return code that defines ``float name(vec3 direction)``, to be put in a shader."""
     head = f"float {GLSL.identifier(name)}(vec3 direction)"
     start = ["vec3 d = normalize(direction);", "float x = d.x, y = d.y, z = d.z;"]
@@ -35,7 +35,7 @@ def glsl_source(lobes: LobeSum, name: str, caption: str) -> str:
 def _source(
     printer: CPrinter,
     real: str,
-    lobes: LobeSum,
+    lobes: BaseLobeSum,
     name: str,
     caption: str,
     head: str,
@@ -82,7 +82,7 @@ def _function(head: str, body: list[str]) -> list[str]:
     return [head, "{", *(f"    {line}" for line in body), "}", ""]
 
 
-def _lobe_formulas(lobes: LobeSum, inputs: str, parts: str) -> Iterator[tuple[list[str], str]]:
+def _lobe_formulas(lobes: BaseLobeSum, inputs: str, parts: str) -> Iterator[tuple[list[str], str]]:
     """Yield for each lobe the formulas of the variables `parts`, and of the lobe in them."""
     layout, (amplitudes, params) = layout_of(lobes.lobe_symmetry), lobes.general_form()
     squares = " + ".join(f"{part}*{part}" for part in parts)

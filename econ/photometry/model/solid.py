@@ -9,7 +9,7 @@ from econ.photometry.geometry.sphere import check_angles, normalize, to_directio
 from econ.photometry.geometry.table import Luminaire, Table
 from econ.photometry.geometry.tabulate import tabulate
 
-from .lobe_sum import LobeSum
+from .lobe_sum import BaseLobeSum
 from .report import Report
 from .shaders import c_source, glsl_source
 
@@ -20,15 +20,16 @@ class Solid:
 
     Attributes
     ----------
-    lobes : LobeSum
-        Its arrays `round`, `aligned`, `anisotropic` and `skewed` hold one lobe in each row.
+    lobes : LobeSum or CompactLobeSum
+        `lobes.families()` gives an array for each family, with one lobe in each row. Unless the
+        solid is compact, `lobes.round` and `lobes.anisotropic` hold all its lobes.
     report : Report
         Its errors, flux, peak, beam angles and size, compared with the table's.
     luminaire : Luminaire
         The names, power and size, copied from the table.
     """
 
-    lobes: LobeSum
+    lobes: BaseLobeSum
     report: Report
     luminaire: Luminaire
 
