@@ -306,10 +306,16 @@ SMALLEST_STREAM_ALPHA = 1e-7
 # A matrix within both of these limits is fitted as a dense one, which takes at most 8 MB.
 SPARSE_SMALL_COLUMNS, SPARSE_SMALL_CELLS = 200, 1_000_000
 # Of a larger one, the dictionary sees at most this many columns, since the folds and the final
-# fit hold many dense copies of them. The other columns can enter as straight lines.
-SPARSE_CURVED_COLUMNS = 64
-# A column is among those if its p-value, times the number of columns, is below this. The test
-# sees the held-out rows too, so it must let almost no noise through.
+# fit hold many dense copies of them. Each of the others can enter as a line or a curve of its own.
+SPARSE_DENSE_COLUMNS = 64
+# Rarely stored columns gain little from being dense, so they may fill only this many cells (8 MB).
+SPARSE_RARE_CELLS = 1_000_000
+# A curve has at most this many straight pieces, each with at least this many stored values.
+SPARSE_RAMPS, SPARSE_ROWS_PER_RAMP = 10, 10
+# Each fit leaves less noise, which can reveal more curves. This limits the number of fits.
+SPARSE_CURVE_ROUNDS = 3
+# A column is made dense, or gets a curve, if its p-value times the number of columns is below
+# this. The test sees the held-out rows too, so it must let almost no noise through.
 SPARSE_SIGNIFICANCE = 0.05
 # The test divides a column's range into this many bins, which is enough to see a bump.
 SPARSE_BINS = 4

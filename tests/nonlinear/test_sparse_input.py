@@ -1,13 +1,16 @@
+import copy
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 
 import econ
 from econ import ECONClassifier, ECONRegressor
-from econ.export import export
+from econ.export import export, to_onnx
 from econ.nonlinear import defaults
+from tests.export.runners import CLOSE, check_sql, run_onnx
 
 SLOPES = np.r_[0, 0, np.tile([1.0, -1.0], 10), np.zeros(278)]
 
@@ -17,7 +20,13 @@ def table(n_rows, seed):
     rng = np.random.default_rng(seed)
     X = rng.random((n_rows, 300)) * (rng.random((n_rows, 300)) < 0.05)
     X[:, 0] = rng.random(n_rows)
+    X[:, 22:24] *= rng.choice([-1, 1], (n_rows, 2))
     return sparse.csr_array(X), 2 * X[:, 0] ** 2 + 3 * np.sin(2 * np.pi * X[:, 1]) + X @ SLOPES
+
+
+def waves(X):
+    """Return the effects of columns 22 to 27. The last two are too slight for a first test."""
+    return np.cos(4 * X[:, 22:28].toarray()) * [3, 3, 3, 3, 0.5, 0.5]
 
 
 X, TRUTH = table(1500, 0)
@@ -26,17 +35,33 @@ NOISE = np.random.default_rng(2).normal(size=1500)
 
 
 @pytest.fixture(scope="module", autouse=True)
-def few_curved_columns():
+def few_dense_columns():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(defaults, "SPARSE_CURVED_COLUMNS", 3)
+        patch.setattr(defaults, "SPARSE_DENSE_COLUMNS", 3)
         yield
 
 
 @pytest.fixture(scope="module")
-def model(few_curved_columns):
+def model(few_dense_columns):
     return ECONRegressor(cv=2, random_state=0).fit(
         X, TRUTH + (0.02 + 0.2 * X[:, 0].toarray()) * NOISE
     )
+
+
+@pytest.fixture(scope="module")
+def wavy(few_dense_columns):
+    return ECONRegressor(alpha=0.003, random_state=0).fit(
+        X, TRUTH + waves(X).sum(axis=1) + 0.1 * NOISE
+    )
+
+
+def test_more_columns_are_curved_than_are_dense(wavy):
+    truth = waves(NEW) - waves(X).mean(axis=0)
+    errors = wavy.contributions(NEW, by="column")[:, 22:28] - truth
+    assert (np.sqrt(np.mean(errors**2, axis=0)) < 0.25 * truth.std(axis=0)).all()
+    np.testing.assert_allclose(wavy.profile_.importances[24:28], waves(X).std(axis=0)[2:], rtol=0.2)
+    np.testing.assert_allclose(wavy.predict(NEW), wavy.predict(NEW.toarray()), atol=1e-10)
+    assert wavy.baseline_ == pytest.approx(wavy.predict(X).mean())
 
 
 def test_curves_and_lines_are_both_found(model):
@@ -59,7 +84,8 @@ def test_sparse_and_dense_rows_get_the_same_answer(model, method, kind):
     np.testing.assert_allclose(call(kind(NEW)), call(NEW.toarray()), atol=1e-10)
 
 
-def test_it_is_saved_and_exported(model, tmp_path):
+def test_it_is_saved_and_exported(wavy, tmp_path):
+    model = wavy
     econ.save(model, tmp_path / "model.json")
     np.testing.assert_array_equal(
         econ.load(tmp_path / "model.json").predict(NEW), model.predict(NEW)
@@ -67,6 +93,11 @@ def test_it_is_saved_and_exported(model, tmp_path):
     scope = {}
     exec(export(model, "python"), scope)
     np.testing.assert_allclose(scope["predict"](NEW.toarray()), model.predict(NEW), atol=1e-8)
+    rows = NEW[:100].toarray()
+    np.testing.assert_allclose(
+        run_onnx(to_onnx(model), rows)["prediction"], model.predict(rows), **CLOSE
+    )
+    check_sql(model, pd.DataFrame(rows).add_prefix("x"), model.predict(rows))
 
 
 def test_neither_fit_nor_predict_makes_the_matrix_dense():
@@ -87,12 +118,21 @@ def test_a_small_matrix_gives_the_model_of_the_dense_one():
     np.testing.assert_allclose(model.fit(small, TRUTH[:200]).predict(small), expected)
 
 
-def test_lines_obey_monotone_constraints():
-    model = ECONRegressor(alpha=0.001, monotonic_cst=dict.fromkeys(range(22), 1), random_state=0)
-    effects = model.fit(X, TRUTH).predict(sparse.eye_array(22, 300)) - model.predict(
-        np.zeros((1, 300))
-    )
-    assert effects.min() > -1e-9 and effects[2::2].min() > 0.3
+def test_lines_and_curves_obey_monotone_constraints():
+    model = ECONRegressor(alpha=0.003, monotonic_cst=dict.fromkeys(range(28), 1), random_state=0)
+    model.fit(X, TRUTH - waves(X).sum(axis=1))
+    rows = sparse.eye_array(28, 300)
+    steps = np.diff([model.predict(x * rows) for x in np.linspace(-2, 2, 21)], axis=0)
+    assert steps.min() > -1e-9 and steps.sum(axis=0)[np.r_[2:22:2, 24, 25]].min() > 0.3
+
+
+def test_the_width_of_intervals_follows_the_whole_prediction():
+    mean = X @ SLOPES
+    model = ECONRegressor(alpha=0.001, cv=2, loss="huber", random_state=0)
+    low, high = model.fit(X, mean + 0.1 * np.exp(mean) * NOISE).predict_interval(NEW)
+    widths, new_mean = high - low, NEW @ SLOPES
+    assert np.median(widths[new_mean > 0.5]) > 2 * np.median(widths[new_mean < -0.5])
+    assert model.loss_.threshold < 0.3  # the lines are no part of the noise
 
 
 def test_counts_with_an_offset():
@@ -118,9 +158,11 @@ def test_max_terms_counts_every_term():
     assert ECONRegressor(alpha=0.01, max_terms=4, random_state=0).fit(X, TRUTH).n_terms_ <= 4
 
 
-def test_what_cannot_work_is_refused():
+def test_what_cannot_work_is_refused(model):
     for method in ("partial_fit", "iter_path"):
         with pytest.raises(ValueError, match=f"{method} takes no wide sparse"):
             getattr(ECONRegressor(), method)(X, TRUTH)
+    with pytest.raises(ValueError, match="partial_fit takes no wide sparse"):
+        copy.copy(model).partial_fit(X, TRUTH)
     with pytest.raises(ValueError, match="holds NaN"):
         ECONRegressor().fit(X * np.nan, TRUTH)

@@ -27,6 +27,7 @@ def pilot_noise(settings: Settings, rows: Sample | Blocks, max_time: float | Non
         rows = Sample(X, y, table[:, -1])
     elif settings.stochastic:  # an exact path on all rows would take longer than the fit itself
         rows = rows.draw(defaults.PILOT_ROWS, np.random.default_rng(0))
+    rows = _without_offset(rows)
     standard = settings.standardize(rows)
     if (held := held_out_rows(standard.X, standard.y)) is None:
         return 1.0
@@ -69,5 +70,10 @@ def _spread_near(loss: Quantile, rows: Sample) -> float:
     return rounded_noise(spread)
 
 
+def _without_offset(rows: Sample) -> Sample:
+    """Subtract any offset. The losses that need the noise depend only on the error."""
+    return rows if rows.offset is None else Sample(rows.X, rows.y - rows.offset, rows.weight)
+
+
 def _as_table(rows: Sample, rng: np.random.Generator) -> Array:
-    return np.column_stack([rows.X, rows.y, rows.weight])
+    return np.column_stack([rows.X, _without_offset(rows).y, rows.weight])

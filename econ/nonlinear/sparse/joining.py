@@ -1,8 +1,9 @@
-"""Joining the fit on a sparse matrix's curved columns and the lines in its others in one model."""
+"""Joining the fit on a sparse matrix's dense columns and the curves of its others in one model."""
 
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from econ.data.encoding.encoder import Column, Encoder
 from econ.data.rows.sample import Sample
@@ -12,12 +13,13 @@ from econ.dictionaries.lookup import Lookup
 from econ.dictionaries.mix import Mix
 from econ.model.explain.profile import Profile, learn_profile
 from econ.model.explain.view import features_by_column
-from econ.model.intervals import Curve, Intervals
+from econ.model.intervals import ErrorSize, Intervals
 from econ.model.model import Model
 from econ.model.scaling import Scaling
 from econ.nonlinear.training import FitResult
 
-from .lines import column_moments
+from .additive import column_moments
+from .curves import curve_values
 from .plan import SparsePlan
 
 # A rare column hardly occurs in the rows of one profile. So importances are averaged over up to
@@ -28,49 +30,56 @@ _MOST_PROFILES, _PROFILE_ROWS = 25, 2000
 def join(
     plan: SparsePlan, result: FitResult, encoder: Encoder
 ) -> tuple[FitResult, Encoder, Profile]:
-    """Add the plan's lines to the `result` and the `encoder` of its curved columns."""
-    lines = _Lines(plan)
-    profile = lines.profile(result.model, encoder)
+    """Add the plan's curves to the `result` and the `encoder` of its dense columns."""
+    added = _Added(plan)
+    profile = added.profile(result.model, encoder)
     errors = result.errors
     if errors and errors.intervals:
-        intervals = lines.intervals(errors.intervals, result.loss.shift_invariant)
-        errors = replace(errors, intervals=intervals)
+        errors = replace(errors, intervals=added.intervals(errors.intervals))
     columns = list(encoder.columns)
-    for j in lines.columns.tolist():
+    for j in added.columns.tolist():
         columns[j] = Column(columns[j].name)
-    result = replace(result, model=lines.model(result.model), errors=errors)
+    result = replace(result, model=added.model(result.model), errors=errors)
     return result, Encoder(tuple(columns)), profile
 
 
-class _Lines:
-    """The lines that have a slope. The joined model's inputs are the used columns, in order."""
+class _Added:
+    """The plan's lines and curves. The joined model's inputs are the used columns, in order."""
 
     def __init__(self, plan: SparsePlan) -> None:
-        self.plan, self.columns = plan, np.flatnonzero(plan.slopes.any(axis=1))
-        used = np.union1d(plan.curved, self.columns)
-        self.old, self.new = (np.searchsorted(used, part) for part in (plan.curved, self.columns))
+        sources = np.array([curve.column for curve in plan.curves], dtype=int)
+        self.plan, self.columns = plan, np.unique(sources)
+        used = np.union1d(plan.dense, self.columns)
+        self.old, self.new, self.sources = (
+            np.searchsorted(used, part) for part in (plan.dense, self.columns, sources)
+        )
+        self.bent = np.array([len(curve.knots) > 0 for curve in plan.curves], dtype=bool)
         self.X = plan.X[:, used][plan.weight > 0]
         self.low, self.high = (end(axis=0).toarray().ravel() for end in (self.X.min, self.X.max))
-        self.slopes = plan.slopes[self.columns]
-        self.means, self.spreads = column_moments(plan.X[:, self.columns], plan.weight)
+        self.values, at_zero = curve_values(plan.curves, plan.X)
+        means, self.spreads = column_moments(self.values, plan.weight)
+        self.means = means + at_zero
 
     def model(self, model: Model) -> Model:
         if not len(self.new):
             return model
         scaling, old = self._scaling(model.scaling), model.mix
         moved = np.r_[self.old, scaling.n_inputs : len(scaling.knots)]
+        seen = self.sources.copy()
+        seen[self.bent] = np.arange(self.bent.sum()) + len(scaling.knots)
+        scaling = self._with_curves(scaling)
         families = list(old.families)
         inputs = [moved[list(old.inputs_of(p))].tolist() for p in range(len(families))]
         at = sum(not isinstance(family, Lookup) for family in families)  # tables come last
         families.insert(at, Linear())
-        inputs.insert(at, self.new.tolist())
+        inputs.insert(at, seen.tolist())
         mix, atoms = Mix(families, len(scaling.knots), inputs), model.atoms.copy()
         atoms[:, 0] += atoms[:, 0] >= at
-        atoms = np.vstack([atoms, mix.pack(at, np.arange(len(self.new))[:, None])])
-        coef, spreads = np.vstack([model.coef, self.slopes]), np.r_[model.spreads, self.spreads]
+        atoms = np.vstack([atoms, mix.pack(at, np.arange(len(seen))[:, None])])
+        coef, spreads = np.vstack([model.coef, self.plan.coef]), np.r_[model.spreads, self.spreads]
         order = np.argsort(-spreads * np.linalg.norm(coef, axis=1), kind="stable")
         intercept, means = (
-            model.intercept - self.means @ self.slopes,
+            model.intercept - self.means @ self.plan.coef,
             np.r_[model.means, self.means],
         )
         return Model(
@@ -78,7 +87,7 @@ class _Lines:
         )
 
     def _scaling(self, old: Scaling) -> Scaling:
-        """Return `old` with an unscaled input for each line."""
+        """Return `old` with an unscaled input for each new column."""
         none, n_inputs = (np.zeros(0),) * len(self.new), len(self.low)
         both = old.with_copies(
             self.new.tolist(), Scaling(none, none, self.low[self.new], self.high[self.new])
@@ -94,33 +103,34 @@ class _Lines:
             tuple(self.old[list(old.copies)].tolist()),
         )
 
-    def intervals(self, intervals: Intervals, subtracted: bool) -> Intervals:
-        """Renumber the inputs. With `subtracted`, the sizes saw outputs without the lines."""
-        n_old, n_inputs, n_outputs = len(self.old), len(self.low), self.slopes.shape[1]
-        moved = np.r_[self.old, n_inputs : n_inputs + n_outputs]
+    def _with_curves(self, scaling: Scaling) -> Scaling:
+        """Return `scaling` with a copy of an input for each curve, which the curve scales."""
+        bent = [curve for curve in self.plan.curves if len(curve.knots)]
+        knots, levels = tuple(c.knots for c in bent), tuple(c.levels for c in bent)
+        copies = Scaling(knots, levels, np.zeros(len(bent)), np.ones(len(bent)))
+        return scaling.with_copies(self.sources[self.bent].tolist(), copies)
 
-        def joined(curve: Curve) -> Curve:
-            columns, outputs = moved[curve.columns], curve.columns >= n_old
-            if not (subtracted and outputs.any()):
-                return replace(curve, columns=columns)
-            slopes = self.slopes[:, curve.columns[outputs] - n_old] @ curve.coef[outputs]
-            knots = curve.knots - self.means @ slopes
-            return Curve(np.r_[columns, self.new], np.r_[curve.coef, -slopes], knots, curve.values)
+    def intervals(self, intervals: Intervals) -> Intervals:
+        """Renumber the inputs, which the outputs follow."""
+        moved = np.r_[self.old, len(self.low) + np.arange(self.plan.coef.shape[1])]
 
-        sizes = (replace(size, curves=tuple(map(joined, size.curves))) for size in intervals.sizes)
-        return replace(intervals, sizes=tuple(sizes))
+        def joined(size: ErrorSize) -> ErrorSize:
+            curves = (replace(curve, columns=moved[curve.columns]) for curve in size.curves)
+            return replace(size, curves=tuple(curves))
+
+        return replace(intervals, sizes=tuple(map(joined, intervals.sizes)))
 
     def profile(self, model: Model, encoder: Encoder) -> Profile:
-        """Return the profile of the joined model, given the model of the curved columns."""
-        weight, curved = self.plan.weight[self.plan.weight > 0], self.X[:, self.old].tocsr()
+        """Return the profile of the joined model, given the model of the dense columns."""
+        weight, dense = self.plan.weight[self.plan.weight > 0], self.X[:, self.old].tocsr()
         step, groups = max(len(weight) // _PROFILE_ROWS, 1), features_by_column(encoder)
         parts = []
         for rows in (slice(first, None, step) for first in range(min(step, _MOST_PROFILES))):
-            sample = Sample(curved[rows].toarray(), weight[rows, None], weight[rows])
+            sample = Sample(dense[rows].toarray(), weight[rows, None], weight[rows])
             parts.append(learn_profile(model, [group for group in groups if group], sample))
         importances, typical = np.zeros(len(groups)), np.clip(0.0, self.low, self.high)
-        importances[self.plan.curved] = _root_mean_square([part.importances for part in parts])
-        importances[self.columns] = self.spreads * np.linalg.norm(self.slopes, axis=1)
+        importances[self.plan.dense] = _root_mean_square([part.importances for part in parts])
+        importances[self.columns] = self._importances()
         first = parts[0]
         typical[self.old] = first.typical
         binary = (self.low == 0) & (self.high == 1) & ((self.X.sign() != self.X).sum(axis=0) == 0)
@@ -128,6 +138,15 @@ class _Lines:
         return Profile(
             importances, self.low, typical, self.high, binary, interacting, first.quantiles
         )
+
+    def _importances(self) -> Array:
+        """Return the standard deviation of each new column's effect."""
+        places = np.arange(len(self.sources)), np.searchsorted(self.new, self.sources)
+        shape, spreads = (len(self.sources), len(self.new)), []
+        for coef in self.plan.coef.T:
+            effects = self.values @ sparse.csc_array((coef, places), shape)
+            spreads.append(column_moments(effects, self.plan.weight)[1])
+        return np.hypot.reduce(spreads, axis=0)
 
 
 def _root_mean_square(parts: list[Array]) -> Array:

@@ -14,6 +14,8 @@ from econ.estimators.inputs import encode_sparse
 from econ.model.model import Model
 from econ.model.scaling import Scaling
 
+from .curves import ColumnCurve, curve_values
+
 # The columns that must be dense are taken in blocks of about this many values.
 _BLOCK_CELLS = 2**21
 
@@ -30,7 +32,15 @@ def sparse_output(model: Model, encoder: Encoder, X: Any) -> Array:
     if (position := _lines(model, encoder)) is not None and not np.isnan(X.data).any():
         own = model.atoms[:, 0] == position
         inputs = np.array(model.mix.inputs_of(position))[model.atoms[own, 1].astype(int)]
-        output += X[:, [encoder.inputs[j].column for j in inputs.tolist()]] @ model.coef[own]
+        scaling = model.scaling
+        curves = [
+            ColumnCurve(
+                encoder.inputs[scaling.source(j)].column, scaling.knots[j], scaling.levels[j]
+            )
+            for j in inputs.tolist()
+        ]
+        values, at_zero = curve_values(curves, X.tocsc())
+        output += values @ model.coef[own] + at_zero @ model.coef[own]
         model, columns = _without(model, encoder, position)
         encoder, X = Encoder(tuple(encoder.columns[j] for j in columns)), X[:, columns]
     for rows, encoded in encoded_blocks(encoder, X):
@@ -39,17 +49,16 @@ def sparse_output(model: Model, encoder: Encoder, X: Any) -> Array:
 
 
 def _lines(model: Model, encoder: Encoder) -> int | None:
-    """Return the position of the family of lines that `join` has added, if there is one."""
+    """Return the position of the family of lines with the most terms, if there is one."""
     mix, scaling = model.mix, model.scaling
     if len(mix.families) < 2 or any(entry.role != "value" for entry in encoder.inputs):
         return None
-    for position, family in enumerate(mix.families):
-        unscaled = (
-            j < scaling.n_inputs and not len(scaling.knots[j]) for j in mix.inputs_of(position)
-        )
-        if type(family) is Linear and all(unscaled):
-            return position
-    return None
+    counts = {
+        position: np.count_nonzero(model.atoms[:, 0] == position)
+        for position, family in enumerate(mix.families)
+        if type(family) is Linear and all(scaling.shift(j) is None for j in mix.inputs_of(position))
+    }
+    return max(counts, key=counts.__getitem__, default=None)
 
 
 def _without(model: Model, encoder: Encoder, position: int) -> tuple[Model, list[int]]:

@@ -12,7 +12,6 @@ from econ.data.rows.sample import Sample
 from econ.data.weights import check_weights
 from econ.estimators.atomic import scratch_copy
 from econ.estimators.inputs import checked_sparse, column_names
-from econ.estimators.offsets import read_offset
 from econ.estimators.progress import Progress
 from econ.losses import Loss
 from econ.nonlinear import defaults
@@ -28,7 +27,7 @@ def is_wide(X: Any) -> bool:
     n_rows, n_columns = X.shape
     small = n_columns <= defaults.SPARSE_SMALL_COLUMNS
     small &= n_rows * n_columns <= defaults.SPARSE_SMALL_CELLS
-    return n_columns > defaults.SPARSE_CURVED_COLUMNS and not small
+    return n_columns > defaults.SPARSE_DENSE_COLUMNS and not small
 
 
 def dense_if_small(X: Any, method: str) -> Any:
@@ -48,7 +47,7 @@ def read_wide(
     seed: int,
     progress: Progress,
 ) -> tuple[Training, SparsePlan]:
-    """Learn the encoding on `estimator`, and return the curved columns' rows and the plan."""
+    """Learn the encoding on `estimator`, and return the dense columns' rows and the plan."""
     X = checked_sparse(estimator, X, reset=True).tocsc()
     if np.isnan(X.data).any():
         raise ValueError("X is a wide sparse matrix that holds NaN. Fill those values in.")
@@ -59,15 +58,15 @@ def read_wide(
     rows = kind.with_offset(Sample(X, targets, weights), offset)
     plan = make_plan(estimator, rows, loss, groups, seed, progress.out_of_time)
     dense, estimator.encoder_ = plan.dense_part(column_names(estimator))
-    if plan.outputs.any():
-        given = read_offset(offset, targets.shape, loss)
-        offset = plan.outputs if given is None else plan.outputs + given
-    rows = kind.with_offset(Sample(dense, targets, weights), offset)
-    return _curved_training(estimator, rows, loss), plan
+    if plan.outputs.any():  # not subtracted from y, since the errors' size may follow the sum
+        known = plan.outputs if rows.offset is None else plan.outputs + rows.offset
+        rows = replace(rows, offset=known)
+    rows = replace(rows, X=dense)
+    return _dense_training(estimator, rows, loss), plan
 
 
-def _curved_training(estimator: BaseEstimator, rows: Sample, loss: Loss) -> Training:
-    """Prepare the curved columns, without the defaults that their many zeros would mislead.
+def _dense_training(estimator: BaseEstimator, rows: Sample, loss: Loss) -> Training:
+    """Prepare the dense columns, without the defaults that their many zeros would mislead.
 
     Ranks would squeeze the stored values together, and the zeros would pass for the repeated
     values that a look-up table needs.

@@ -55,9 +55,9 @@ def _read_batch_inputs(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Ar
     cv = estimator.cv
     if not (cv is None or isinstance(cv, Integral) or hasattr(cv, "split")):
         raise ValueError("For partial_fit, cv must be None, a number or a splitter.")
+    X = dense_if_small(X, "partial_fit")
     if hasattr(estimator, "model_"):
         return read_inputs(estimator, X)
-    X = dense_if_small(X, "partial_fit")
     X = learn_inputs(estimator, X, sample_weight, encoding_rules(estimator))
     if (name := target_name(y)) is not None:
         estimator.target_name_ = name
