@@ -8,6 +8,7 @@ import copy
 import sys
 
 import numpy as np
+from sklearn.model_selection import KFold
 
 from benchmarks.data import OPEN_TABLES, open_split, regression_table
 from benchmarks.report import print_header, print_row
@@ -15,6 +16,8 @@ from econ import ECONRegressor
 from econ.model.intervals import Intervals
 
 N_TRAIN, N_TEST, SEEDS = 3000, 20_000, (0, 1, 2)
+# With fewer test rows, chance alone often puts a fifth outside 85 to 95%.
+FEWEST_TEST_ROWS = 1000
 # The noise's standard deviation, from the inputs and the mean.
 NOISES = {
     "even": lambda X, mean: np.ones(len(X)),
@@ -63,8 +66,16 @@ def made_run(noise, seed):
 
 
 def table_run(name):
-    X, y, X_test, y_test = open_split(*regression_table(name), seed=0)
-    both = both_intervals(X, y, X_test, 0)
+    """Use the open split. A small table's rows are tested in turn, a quarter at a time."""
+    X, y = regression_table(name)
+    splits = [open_split(X, y, seed=0)]
+    if len(splits[0][3]) < FEWEST_TEST_ROWS:
+        order = np.random.default_rng(0).permutation(len(y))
+        splits = [
+            (X[order[a]], y[order[a]], X[order[b]], y[order[b]]) for a, b in KFold(4).split(X)
+        ]
+    bounds = [both_intervals(X, y, X_test, 0) for X, y, X_test, _ in splits]
+    both, y_test = np.concatenate(bounds, axis=2), np.concatenate([split[3] for split in splits])
     return both, y_test, both[0][1] - both[0][0]  # the true noise is unknown
 
 
