@@ -111,8 +111,8 @@ def _input_directions(estimator: BaseEstimator, n_outputs: int) -> list[int]:
         if direction and column.kind == "category" and not column.order:
             raise ValueError(
                 f"monotonic_cst cannot apply to {column.name!r}, whose categories are read without "
-                "an order. Convert it to numbers. The default dictionary and solver also take an "
-                "ordered categorical of three or more levels."
+                "an order. Convert it to numbers. In Python, the default dictionary and solver "
+                "also take an ordered pandas.Categorical of three or more levels."
             )
     return [by_column[e.column] if e.role in ("value", "order") else 0 for e in encoder.inputs]
 
