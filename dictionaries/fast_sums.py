@@ -18,6 +18,8 @@ from .threads import in_parts
 _ROW_MULTIPLE = 64
 # A compiled loop is about this many times as fast as an evaluation in float64.
 _SPEED = 6
+# A smaller value adds nothing to an atom's norm, and its square may be a slow denormal number.
+_NEGLIGIBLE = 1e-10
 
 _per_thread = threading.local()
 
@@ -63,6 +65,19 @@ class LiftedSums(Sums):
             block *= factors
             slopes[atoms] += block @ self._lifted[rows.start].T
         return total, self.family.chain(params, slopes)
+
+    def square_slopes(self, params: Array, sample_weight: Array) -> tuple[Array, Array]:
+        theta = self.family.coefficients(params).astype(np.float32)
+        squares, slopes = np.zeros(len(params)), np.zeros(theta.shape)
+        for atoms, rows in self.blocks(len(params)):
+            block = self._values(theta[atoms], rows)
+            factors = block * sample_weight[rows].astype(np.float32)
+            factors *= np.abs(block) > _NEGLIGIBLE
+            squares[atoms] += np.einsum("ji,ji->j", block, factors)
+            self.family.derive(block)
+            block *= factors
+            slopes[atoms] += block @ self._lifted[rows.start].T
+        return squares, self.family.chain(params, slopes)
 
     def _values(self, theta: Array, rows: slice) -> Array:
         lifted = self._lifted[rows.start]

@@ -89,11 +89,19 @@ class Sums:
         gradient = require(self.family, "weight_gradient", gradient, params.shape)
         if not normalized(self.family):
             return weight, gradient
-        norms, pull = self._norms(params, sample_weight), np.zeros(params.shape)
-        for atoms, rows in self.blocks(len(params)):
-            block = values(self.family, params[atoms], self.X[rows]) * sample_weight[rows, None]
-            pull[atoms] += self.family.pullback(params[atoms], self.X[rows], block)
+        squares, pull = self.square_slopes(params, sample_weight)
+        norms = np.sqrt(squares + _NORM_FLOOR**2)
         return weight * norms, gradient * norms[:, None] + pull * (weight / norms)[:, None]
+
+    def square_slopes(self, params: Array, sample_weight: Array) -> tuple[Array, Array]:
+        """Return each atom's mean square on the rows, and half of its gradient."""
+        squares, pull = np.zeros(len(params)), np.zeros(params.shape)
+        for atoms, rows in self.blocks(len(params)):
+            block = values(self.family, params[atoms], self.X[rows])
+            factors = block * sample_weight[rows, None]
+            squares[atoms] += np.einsum("ij,ij->j", block, factors)
+            pull[atoms] += self.family.pullback(params[atoms], self.X[rows], factors)
+        return squares, pull
 
     def blocks(self, n_atoms: int) -> Iterator[tuple[slice, slice]]:
         """Yield the atoms and the rows of each tile."""

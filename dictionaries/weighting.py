@@ -78,7 +78,7 @@ class WeightedFamily(Family):
         return np.full(len(params), float(self.factor))
 
     def weight_gradient(self, params: Array, n_features: int) -> Array:
-        if self.normalized:
+        if self._weighting not in ("sharpness", "none", "norm"):
             return super().weight_gradient(params, n_features)
         easing = (1 + ONSET * np.abs(params)) ** (GROWTH - 1)
         return np.sign(params) * self._kinks(params.shape[1]) * easing
