@@ -195,6 +195,11 @@ MIN_PROGRESS = 2e-3
 # overfitting: this many more terms that did not help, or a loss this share above the best.
 UNHELPFUL_TERMS = 15
 CLEAR_RISE = 0.05
+# The default weights let curves enter beside the lines. With other dictionaries, such as wide
+# Gaussians, curves may need 40 terms before they help, and the loss can rise by 10% until then.
+# So their exact path in memory goes on to this many terms, unless the loss is this share higher.
+PLATEAU_TERMS = 60
+PLATEAU_RISE = 0.15
 # Once the log loss summed over all rows is below this (about log 2), no row can be on the wrong
 # side: the classes are separated. A smaller alpha would only inflate the coefficients.
 SEPARATED_LOG_LOSS = 0.69

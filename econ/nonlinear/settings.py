@@ -46,7 +46,7 @@ class Settings:
 
     `scales` has an entry for each output, and `scale`, their root mean square, converts alphas and
     losses. `keys` are the inputs that look-up tables may read. `stochastic` says whether the path
-    is followed by mini-batch steps.
+    is followed by mini-batch steps, and `own_dictionary` whether the user chose the families.
     """
 
     mix: Mix
@@ -64,6 +64,7 @@ class Settings:
     scales: Array
     keys: tuple[Key, ...]
     stochastic: bool
+    own_dictionary: bool = False
 
     @property
     def alpha_unit(self) -> float:
@@ -187,6 +188,7 @@ def make_settings(estimator: BaseEstimator, loss: Loss, sample: Sample) -> Setti
         scales=scales,
         keys=layout.keys,
         stochastic=_is_stochastic(estimator, layout.mix, penalty, loss, sample),
+        own_dictionary=estimator.dictionary is not None,
     )
 
 

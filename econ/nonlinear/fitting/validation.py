@@ -156,13 +156,20 @@ def _stalled(
         return False
     # The terms are counted from where the loss first came near its best.
     first = np.argmax(np.array(losses) <= losses[best] + defaults.MIN_PROGRESS * scale)
-    enough_terms = n_terms[first] + defaults.UNHELPFUL_TERMS
+    enough_terms, rise = n_terms[first] + defaults.UNHELPFUL_TERMS, defaults.CLEAR_RISE
+    if _may_have_plateau(settings, effort) and n_terms[first] < defaults.PLATEAU_TERMS:
+        enough_terms, rise = max(enough_terms, defaults.PLATEAU_TERMS), defaults.PLATEAU_RISE
     if settings.max_terms is not None:
         enough_terms = min(enough_terms, settings.max_terms - 1)
     if settings.stochastic:
         enough_terms = min(enough_terms, 0.9 * defaults.SCHEDULE.max_atoms)
     full = n_terms[-1] >= enough_terms
-    return full or losses[-1] > losses[best] + defaults.CLEAR_RISE * scale
+    return full or losses[-1] > losses[best] + rise * scale
+
+
+def _may_have_plateau(settings: Settings, effort: defaults.Effort) -> bool:
+    """Return whether to look past a small rise of the loss: see `defaults.PLATEAU_TERMS`."""
+    return settings.own_dictionary and effort == defaults.EFFORT_IN_MEMORY
 
 
 def _alphas_left(
