@@ -41,9 +41,6 @@ PUBLISHED = {
     "perceptron": (2.90, 5637, 0.0064),
     "DIAG+polynomial": (0.89, 1886, 0.0077),
     "DIAG+polynomial+perceptron": (1.12, 2773, 0.0060),
-    # Not in the thesis: the same atoms, with a price on sharpness. Its row is the yardstick.
-    "ISO, weighted": (2.89, 2923, 0.0137),
-    "DIAG+polynomial+perceptron, weighted": (1.12, 2773, 0.0060),
 }
 # The grid of 3 ** 10 atoms is slow, so it gets this many trials at most; the thesis made one.
 _LARGE_GRID_TRIALS = 2
@@ -51,22 +48,21 @@ _LARGE_GRID_TRIALS = 2
 
 def families(row, sigma):
     """Return a row's dictionary. Each includes the inputs themselves."""
-    names, _, weighted = row.partition(", ")
-    weighting = "sharpness" if weighted else "none"
     fixed = GaussianCST(sigma=sigma, thesis=True)
     named = {
         "kernel": OnRows(fixed),
         "CST": fixed,
-        "ISO": GaussianISO(thesis=True, weighting=weighting, cost=0.2),
-        "DIAG": GaussianDIAG(thesis=True, weighting=weighting, cost=0.2),
-        "polynomial": Polynomial(thesis=True, weighting=weighting, cost=3.0),
-        "perceptron": Perceptron(thesis=True, weighting=weighting, cost=0.2),
+        "ISO": GaussianISO(thesis=True),
+        "DIAG": GaussianDIAG(thesis=True),
+        "polynomial": Polynomial(thesis=True),
+        "perceptron": Perceptron(thesis=True),
     } | {f"grid {points}": OnGrid(fixed, points) for points in range(2, 9)}
-    return [Linear(), *(named[name] for name in names.split("+") if name != "linear")]
+    return [Linear(), *(named[name] for name in row.split("+") if name != "linear")]
 
 
 def model(row, sigma, trial):
-    return ECONRegressor(families(row, sigma), random_state=trial, **protocol.SETTINGS)
+    dictionary = families(row, sigma)
+    return ECONRegressor(dictionary, solver="asd", random_state=trial, **protocol.SETTINGS)
 
 
 def split(generate, noise, trial):
@@ -75,12 +71,12 @@ def split(generate, noise, trial):
 
 
 def main():
-    parser = protocol.arguments(__doc__, trials=15, honest=3)
+    parser = protocol.arguments(__doc__, trials=30, honest=1)
     parser.add_argument("--function", type=int, choices=FUNCTIONS, action="append")
     options = parser.parse_args()
     for number in options.function or FUNCTIONS:
         generate, noise, sigma, decimals = FUNCTIONS[number]
-        print(f"\n### Friedman {number}\n")
+        print(f"\n### Friedman {number}")
         print_header("dictionary", "thesis", "lowest test error", "ratio", "cross-validated")
         for row in options.rows or PUBLISHED:
             if (published := PUBLISHED[row][number - 1]) is None:
@@ -88,12 +84,10 @@ def main():
             counts = options.trials, options.honest
             if (number, row) == (1, "grid 3"):
                 counts = min(options.trials, _LARGE_GRID_TRIALS), 0
-            lowest, honest = protocol.measure(
-                partial(model, row, sigma),
-                partial(split, generate, noise),
-                protocol.squared_error,
-                *counts,
-            )
+            make_model, make_split = partial(model, row, sigma), partial(split, generate, noise)
+            experiment = make_model, make_split, protocol.squared_error
+            name = f"Friedman {number}, {row}"
+            lowest, honest = protocol.measure(options.resume, name, experiment, *counts)
             print_row(
                 row,
                 f"{published:.{decimals}f}",
