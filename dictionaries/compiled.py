@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Array
-from .jit import compiled
+from .jit import compiled, inlined
 
 LOG2_E = 1.4426950408889634
 # Powers of two are clamped here: 2^-58 is negligible beside 1, and far from slow denormal numbers.
@@ -45,7 +45,7 @@ class CompiledAtoms(NamedTuple):
     flat_weight: float
 
 
-@compiled
+@inlined
 def dot(first: Array, i: int, second: Array, j: int) -> np.float32:
     """Return the dot product of row `i` of one matrix and row `j` of another."""
     total = np.float32(0)

@@ -126,7 +126,9 @@ class CompiledSums(Sums):
 
     def correlate(self, params: Array, residual: Array) -> Array:
         params, residual = self.compact(params), self.tiled(residual)
-        parts = in_parts(lambda at: self.sum_tiles(params[at], residual), len(params), self.cost)
+        parts = in_parts(
+            lambda at: TileSums(self, params[at], residual).update(), len(params), self.cost
+        )
         return np.vstack(parts)
 
     def slopes(self, params: Array, residual: Array, mix: Array | None) -> tuple[Array, Array]:
@@ -135,34 +137,64 @@ class CompiledSums(Sums):
         residual = self.tiled(residual)
 
         def of_part(at: slice) -> Array:
-            return self.sum_tiles(params[at], residual, gradient[at], mix[at])
+            part = TileSums(self, params[at], residual)
+            part.update(True, mix[at])
+            gradient[at] = part.gradient
+            return part.products
 
         total = (np.vstack(in_parts(of_part, len(params), self.cost)) * mix).sum(axis=1)
         return total, gradient * mix if residual.shape[1] == 1 else gradient
 
-    def sum_tiles(
-        self, params: Array, residual: Array, gradient: Array | None = None, mix: Any = None
-    ) -> Array:
-        """Return ``phi . r`` for each atom and output, where `residual` is `tiled`.
 
-        If `gradient` is given, the gradient of that sum is added to it. With several outputs,
-        the sum of atom ``j`` is first multiplied by the vector ``mix[j]``.
+class TileSums:
+    """``phi . r`` for a batch of atoms, and its gradient, in arrays that are used again.
+
+    A climb changes `params` in place and calls `update` many times, so the tiles are cut once.
+    Only the thread that made the object may use it.
+
+    Parameters
+    ----------
+    sums : CompiledSums
+    params : ndarray of shape (n_atoms, n_params)
+    residual : ndarray
+        It is `tiled`.
+
+    Attributes
+    ----------
+    products : ndarray of shape (n_atoms, n_outputs)
+    gradient : ndarray of shape (n_atoms, n_params)
+    """
+
+    def __init__(self, sums: CompiledSums, params: Array, residual: Array) -> None:
+        self._atoms, self._one_output = sums.atoms, residual.shape[1] == 1
+        self.products = np.empty((len(params), residual.shape[1]))
+        self.gradient = np.empty(params.shape)
+        self._rows = [(sums.inputs[i], residual[i]) for i in range(len(residual))]
+        self._parts = [
+            (at, params[at], _scratch(at.stop - at.start, residual.shape[2]))
+            for at in tiles(len(params), TILE_ATOMS)
+        ]
+
+    def update(self, with_gradient: bool = False, mix: Any = None) -> Array:
+        """Compute and return `products`, and if asked the `gradient` of their sum.
+
+        With several outputs, the products of atom ``j`` are weighted by ``mix[j]`` in that sum.
         """
-        evaluate, pullback, constant, _ = self.atoms
-        sums = np.zeros((len(params), residual.shape[1]))
-        for at in tiles(len(params), TILE_ATOMS):
-            some = params[at]
-            values = _scratch(len(some), self._tile_rows)
-            for X, r in zip(self.inputs, residual, strict=True):
-                evaluate(X, some, constant, values)
-                if len(r) == 1:
-                    _add_products(values, r, sums[at])
+        evaluate, pullback, constant, _ = self._atoms
+        self.products.fill(0.0)
+        self.gradient.fill(0.0)
+        for at, params, values in self._parts:
+            products, gradient = self.products[at], self.gradient[at]
+            for X, r in self._rows:
+                evaluate(X, params, constant, values)
+                if self._one_output:
+                    _add_products(values, r, products)
                 else:
-                    sums[at] += values @ r.T
-                if gradient is not None:
-                    factors = r if len(r) == 1 else mix[at].astype(np.float32) @ r
-                    pullback(X, some, constant, values, factors, False, gradient[at])
-        return sums
+                    products += values @ r.T
+                if with_gradient:
+                    factors = r if self._one_output else mix[at].astype(np.float32) @ r
+                    pullback(X, params, constant, values, factors, False, gradient)
+        return self.products
 
 
 @compiled

@@ -9,7 +9,7 @@ import numpy as np
 from .arguments import check_number
 from .arrays import Array
 from .compiled import LOG2_E, CompiledAtoms, exp2
-from .jit import compiled
+from .jit import compiled, inlined
 from .lifted import LiftedFamily
 from .proposals import draw_inputs, draw_rows, draw_sizes
 from .text import affine, shifted
@@ -257,7 +257,7 @@ class GaussianDIAG(FreeGaussian):
         return np.hstack([centers, sharpness])
 
 
-@compiled
+@inlined
 def _inverse_width(params: Array, j: int, p: int, n_features: int, fixed: float) -> float:
     """Return ``s_p`` of atom `j`, whose parameters hold no inverse width, one, or all."""
     if params.shape[1] == n_features:

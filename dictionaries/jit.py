@@ -2,9 +2,13 @@
 
 numba takes long to import, and prediction does not need it. So it is imported only when a
 compiled function is first used.
+
+Compiled functions cannot allocate arrays: their callers pass in work space. Without reference
+counts they are quicker to compile and to call.
 """
 
 import functools
+import gc
 import hashlib
 import marshal
 import multiprocessing
@@ -32,18 +36,28 @@ def compiled(function: F) -> F:
     return cast(F, _Compiled(function))
 
 
+def inlined(function: F) -> F:
+    """Like `compiled`, but copy the code into each compiled function that calls it.
+
+    numba optimises a function again for each level of callers above it. So this compiles faster
+    for a function that is small, or that is called in one place.
+    """
+    return cast(F, _Compiled(function, inline="always"))
+
+
 class _Compiled:
     """A function that Python and other compiled functions can both call."""
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Any, inline: str = "never") -> None:
         self._function = function
+        self.py_func, self.targetoptions = function, {"inline": inline}  # numba inlines by these
         functools.update_wrapper(self, function)
 
     def __call__(self, *arguments: Any) -> Any:
         try:
             return self._for_python(*arguments)
         except _CACHE_ERRORS:  # these come before the function starts, so it can be tried again
-            self._for_python = _numba().njit(**_OPTIONS)(self._function)
+            self._for_python = _jit(self._function)
             return self._for_python(*arguments)
 
     def __reduce__(self) -> str:
@@ -56,14 +70,14 @@ class _Compiled:
         function = self._function
         function.__qualname__ = f"{function.__name__}_{self._hash}"
         try:
-            return _numba().njit(cache=True, **_OPTIONS)(function)
+            return _jit(function, cache=True)
         except RuntimeError:  # neither the install folder nor the user's cache is writable
-            return _numba().njit(**_OPTIONS)(function)
+            return _jit(function)
 
     @functools.cached_property
     def _numba_type_(self) -> Any:
         """What numba sees in a call from compiled code. The caller's cache holds this code too."""
-        self._for_numba = _numba().njit(no_cpython_wrapper=True, **_OPTIONS)(self._function)
+        self._for_numba = _jit(self._function, no_cpython_wrapper=True)
         return self._for_numba._numba_type_
 
     @functools.cached_property
@@ -77,6 +91,13 @@ class _Compiled:
             elif isinstance(value, int | float | tuple):
                 parts.append(value)
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:10]
+
+
+def _jit(function: Any, **options: bool) -> Any:
+    numba = _numba()
+    if hasattr(numba.core.cpu.CPUTargetOptions, "_nrt"):  # the switch for reference counts
+        options["_nrt"] = False
+    return numba.njit(**_OPTIONS, **options)(function)
 
 
 @functools.cache
@@ -97,5 +118,21 @@ def _numba() -> Any:
         def on_end(self, event: Any) -> None:
             pass
 
+    class NoCollection(event.Listener):
+        """Compiling makes many objects. Searching them for garbage would take 5% of its time."""
+
+        paused_by = None
+
+        def on_start(self, event: Any) -> None:
+            if gc.isenabled() and event.data["dispatcher"].__module__.startswith("econ."):
+                self.paused_by = event.data
+                gc.disable()
+
+        def on_end(self, event: Any) -> None:
+            if event.data is self.paused_by:
+                self.paused_by = None
+                gc.enable()
+
     event.register("numba:compile", Notice())
+    event.register("numba:compile", NoCollection())
     return numba

@@ -3,7 +3,7 @@
 import numpy as np
 
 from econ.dictionaries.arrays import Array
-from econ.dictionaries.fast_sums import CompiledSums
+from econ.dictionaries.fast_sums import CompiledSums, TileSums
 from econ.dictionaries.jit import compiled
 from econ.dictionaries.sums import Sums
 from econ.dictionaries.threads import in_parts
@@ -29,46 +29,54 @@ class CompiledScore(Score):
         self, sums: CompiledSums, residual: Array, sample_weight: Array, sign: int
     ) -> None:
         super().__init__(sums, residual, sample_weight, sign)
-        self._tiled = sums.tiled(self.residual)
+        self.tiled = sums.tiled(self.residual)
 
     def __call__(self, params: Array) -> Array:
         params = self.sums.compact(params)
-        parts = in_parts(lambda at: self._score(params[at])[0], len(params), self.sums.cost)
-        return self.unit * np.concatenate(parts)
+
+        def scores(at: slice) -> Array:
+            part = _Batch(self, params[at], params[at])
+            part.score(False)
+            return part.highest
+
+        return self.unit * np.concatenate(in_parts(scores, len(params), self.sums.cost))
 
     def climb(self, starts: Array, n_steps: int) -> Array:
         climbs = Rprop(self.sums, starts)
         best, limits = climbs.params.copy(), (climbs.kinks, climbs.low, climbs.high)
 
         def climb(at: slice) -> None:
-            params, steps, headings = climbs.params[at], climbs.steps[at], climbs.headings[at]
-            highest = np.full(len(params), -np.inf)
-            for step in range(n_steps + 1):
-                gradient = np.zeros(params.shape) if step < n_steps else None
-                scores, prices = self._score(params, gradient)
-                np.copyto(best[at], params, where=(scores > highest)[:, None])
-                np.maximum(highest, scores, out=highest)
-                if gradient is not None:
-                    take_step(params, steps, headings, gradient, prices, *limits)
+            part = _Batch(self, climbs.params[at], best[at])
+            state = climbs.params[at], climbs.steps[at], climbs.headings[at]
+            for _ in range(n_steps):
+                part.score(True)
+                take_step(*state, part.tiles.gradient, part.prices, *limits)
+            part.score(False)
 
         in_parts(climb, len(best), self.sums.cost * n_steps)
         return best
 
-    def _score(self, params: Array, gradient: Array | None = None) -> tuple[Array, Array]:
-        """Return the scores, and the scores over the weights. Fill `gradient` if it is given."""
-        sums, mix = self.sums, None
-        if gradient is not None and self.residual.shape[1] > 1:
-            mix = sums.sum_tiles(params, self._tiled)
-        products = sums.sum_tiles(params, self._tiled, gradient, mix)
-        scores, prices, slopes = (
-            np.empty(len(params)),
-            np.empty(len(params)),
-            np.empty(len(self.low)),
-        )
-        weighting = sums.atoms.flat_weight, sums.kinks, slopes
-        gradient = params[:0] if gradient is None else gradient
-        _divide_by_weights(products, float(self.sign), params, *weighting, gradient, scores, prices)
-        return scores, prices
+
+class _Batch:
+    """Atoms that are scored again and again, while their `params` change in place.
+
+    Each atom's `highest` score so far is kept, and its parameters there are written to `best`.
+    `prices` are the last scores over the weights.
+    """
+
+    def __init__(self, score: CompiledScore, params: Array, best: Array) -> None:
+        self.tiles = tiles = TileSums(score.sums, params, score.tiled)
+        self.highest, self.prices = np.full(len(params), -np.inf), np.empty(len(params))
+        weighting = score.sums.atoms.flat_weight, score.sums.kinks, np.empty(params.shape[1])
+        results = tiles.gradient, self.prices, self.highest, best
+        self._arguments = tiles.products, float(score.sign), params, *weighting, *results
+
+    def score(self, with_gradient: bool) -> None:
+        """Score the atoms, and if asked leave the scores' gradient in ``tiles.gradient``."""
+        tiles = self.tiles
+        mix = tiles.update().copy() if with_gradient and tiles.products.shape[1] > 1 else None
+        tiles.update(with_gradient, mix)
+        _divide_by_weights(*self._arguments)
 
 
 @compiled
@@ -80,10 +88,11 @@ def _divide_by_weights(
     kinks: Array,
     slopes: Array,
     gradient: Array,
-    scores: Array,
     prices: Array,
+    highest: Array,
+    best: Array,
 ) -> None:
-    """Turn ``phi . r`` into scores, and its `gradient`, unless that is empty, into theirs."""
+    """Turn ``phi . r`` into scores, and its `gradient` into theirs: see `_Batch`."""
     for j in range(len(params)):
         if products.shape[1] == 1:
             factor = sign if sign else -1.0 if products[j, 0] < 0.0 else 1.0
@@ -95,6 +104,11 @@ def _divide_by_weights(
             size = np.sqrt(size)
             factor = 1.0 / size if size else 0.0
         weight = sharpness_weight(params, j, flat_weight, kinks, slopes)
-        scores[j], prices[j] = size / weight, size / weight / weight
-        for p in range(gradient.shape[1] if len(gradient) else 0):
+        score, prices[j] = size / weight, size / weight / weight
+        better = score > highest[j]
+        if better:
+            highest[j] = score
+        for p in range(params.shape[1]):
+            if better:
+                best[j, p] = params[j, p]
             gradient[j, p] = gradient[j, p] * factor / weight - prices[j] * slopes[p]

@@ -152,9 +152,17 @@ class Program:
 
     def values(self, data: Data) -> Array:
         """Return each node's values on the rows. The last node is the whole formula."""
-        values, inner = np.empty((2, len(self.nodes), len(data)))
-        kernels.forward(*self.layout, self.numbers, data.X, data.logs, values, inner)
+        values = np.empty((len(self.nodes), len(data)))
+        self.descend(data, -1, 0.0, values, values, values, values)  # the last three are unused
         return values
+
+    def descend(self, data: Data, n_steps: int, tolerance: float, *out: Array) -> tuple[float, int]:
+        """Call `kernels.descend`; `out` is its `values`, `slopes`, `jacobian` and `gram`."""
+        return kernels.descend(
+            *self.layout, self.numbers, self.free,
+            data.X, data.logs, data.box, data.near_pole, data.y, data.roots, n_steps, tolerance,
+            *out, *kernels.work_space(len(self.nodes), len(self.numbers), len(data)),
+        )  # fmt: skip
 
 
 def _refilled(terms: Sum, entries: Iterator[tuple[float, bool]]) -> Sum:
@@ -265,12 +273,7 @@ def _descend(
     n_free, n_nodes = np.count_nonzero(program.free), len(program.nodes)
     values, slopes = np.empty((2, n_nodes, len(data)))
     jacobian, gram = np.zeros((n_free, len(data))), np.zeros((n_free, n_free))
-    kinds, starts, children = program.layout
-    error, count = kernels.descend(
-        kinds, starts, children, program.numbers, program.free,
-        data.X, data.logs, data.box, data.near_pole, data.y, data.roots,
-        n_steps, tolerance, values, slopes, jacobian, gram,
-    )  # fmt: skip
+    error, count = program.descend(data, n_steps, tolerance, values, slopes, jacobian, gram)
     if not np.isfinite(gram).all():
         error = np.inf
     work = len(program.edges) * (count * len(data) + _OVERHEAD)

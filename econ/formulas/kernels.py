@@ -13,7 +13,7 @@ import numpy as np
 from econ.dictionaries.arrays import Array
 from econ.dictionaries.jit import compiled
 
-from .terms import COS, EXP, LOG, SIN, TANH
+from .terms import BRACKET, COS, EXP, LOG, SIN, TANH
 
 PRODUCT = -1
 # Stands for log(0), so that 0**a is 0 for any positive a, with a derivative of 0.
@@ -48,7 +48,12 @@ def forward(
                 coef, term = numbers[e], values[children[e]]
                 for i in range(n):
                     total[i] += coef * term[i]
-            _apply(kind, total, out)
+            if kind == BRACKET:
+                for i in range(n):
+                    out[i] = total[i]
+            else:
+                for i in range(n):
+                    out[i] = _function(kind, total[i])
             continue
         for i in range(n):
             out[i] = 1.0
@@ -77,25 +82,14 @@ def forward(
 
 
 @compiled
-def _apply(kind: int, argument: Array, out: Array) -> None:
+def _function(kind: int, x: float) -> float:
     if kind == EXP:
-        for i in range(len(out)):
-            out[i] = math.exp(argument[i])
-    elif kind == LOG:
-        for i in range(len(out)):
-            out[i] = math.log(argument[i])
-    elif kind == SIN:
-        for i in range(len(out)):
-            out[i] = math.sin(argument[i])
-    elif kind == COS:
-        for i in range(len(out)):
-            out[i] = math.cos(argument[i])
-    elif kind == TANH:
-        for i in range(len(out)):
-            out[i] = math.tanh(argument[i])
-    else:
-        for i in range(len(out)):
-            out[i] = argument[i]
+        return math.exp(x)
+    if kind == LOG:
+        return math.log(x)
+    if kind == SIN:
+        return math.sin(x)
+    return math.cos(x) if kind == COS else math.tanh(x)
 
 
 @compiled
@@ -125,12 +119,9 @@ def backward(
         elif kind == LOG:
             for i in range(n):
                 slope[i] /= total[i]
-        elif kind == SIN:
+        elif kind in (SIN, COS):
             for i in range(n):
-                slope[i] *= math.cos(total[i])
-        elif kind == COS:
-            for i in range(n):
-                slope[i] *= -math.sin(total[i])
+                slope[i] *= math.cos(total[i]) if kind == SIN else -math.sin(total[i])
         elif kind == TANH:
             for i in range(n):
                 slope[i] *= 1 - value[i] * value[i]
@@ -165,9 +156,10 @@ def is_safe(
     box: Array,
     near_pole: float,
     values: Array,
+    ranges: Array,
 ) -> bool:
     """Whether interval arithmetic shows no pole, near pole or overflow anywhere in the `box`."""
-    lows, highs = np.empty(len(kinds)), np.empty(len(kinds))
+    lows, highs = ranges[0], ranges[1]
     for node in range(len(kinds)):
         kind = kinds[node]
         low = high = 1.0 if kind == PRODUCT else 0.0
@@ -192,8 +184,8 @@ def is_safe(
             a, b = min(a**number, b**number), max(a**number, b**number)
             a = min(a, 0.0) if crosses_zero else a
             low, high = (
-                min(low * a, low * b, high * a, high * b),
-                max(low * a, low * b, high * a, high * b),
+                min(min(min(low * a, low * b), high * a), high * b),
+                max(max(max(low * a, low * b), high * a), high * b),
             )
         if kind == EXP:
             low, high, largest = math.exp(low), math.exp(high), 0.0
@@ -218,10 +210,17 @@ def is_safe(
 
 
 @compiled
-def _damped_step(gram: Array, gradient: Array, damping: float, step: Array) -> float:
+def _dot(first: Array, second: Array) -> float:
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
+
+
+@compiled
+def _damped_step(gram: Array, gradient: Array, damping: float, step: Array, factor: Array) -> float:
     """Solve for the `step` by Cholesky's method, and return the gain that it promises."""
-    p = len(gradient)
-    factor = np.empty((p, p))
+    p = len(gram)
     for a in range(p):
         for b in range(a + 1):
             total = gram[a, b]
@@ -247,6 +246,11 @@ def _damped_step(gram: Array, gradient: Array, damping: float, step: Array) -> f
     return promise
 
 
+def work_space(n_nodes: int, n_numbers: int, n_rows: int) -> tuple[Array, Array]:
+    """Return the arrays `on_rows` and `work` of `descend`."""
+    return np.empty((n_nodes + 1, n_rows)), np.empty((n_numbers + 5, n_nodes + n_numbers))
+
+
 @compiled
 def descend(
     kinds: Array,
@@ -266,50 +270,60 @@ def descend(
     slopes: Array,
     jacobian: Array,
     gram: Array,
+    on_rows: Array,
+    work: Array,
 ) -> tuple[float, int]:
     """Lower the weighted squared error by Levenberg-Marquardt steps on the `free` numbers.
 
     It stays among safe formulas, and stops when a step would gain less than the share
     `tolerance`. `roots` are the square roots of the row weights. Return the error, which is
     infinite if the start is not safe, and the number of evaluations. `numbers`, `slopes`,
-    `jacobian` and `gram` are left at the best point.
+    `jacobian` and `gram` are left at the best point. If `n_steps` is negative, only `values` is
+    filled. `on_rows` and `work` come from `work_space`.
     """
     # No solver written in Python can serve here: each of the search's many small fits must stay in
     # compiled code, and every step must pass `is_safe`, which is not a bound on the numbers.
     n, p, last = len(y), len(jacobian), len(kinds) - 1
-    inner, residual = np.empty(values.shape), np.empty(n)
-    trial, step, gradient = numbers.copy(), np.empty(p), np.empty(p)
+    residual, trial, step, gradient = on_rows[last + 1], work[-1], work[-2], work[-3]
+    for e in range(len(numbers)):
+        trial[e] = numbers[e]
     best, damping, count = math.inf, _FIRST_DAMPING, 0
     while True:
-        forward(kinds, starts, children, trial, X, logs, values, inner)
+        forward(kinds, starts, children, trial, X, logs, values, on_rows)
+        if n_steps < 0:
+            break
         count, error = count + 1, 0.0
         for i in range(n):
             residual[i] = roots[i] * (y[i] - values[last, i])
             error += residual[i] ** 2
-        if error < best and is_safe(kinds, starts, children, trial, box, near_pole, values):
+        if error < best and is_safe(kinds, starts, children, trial, box, near_pole, values, work):
             stalled = best - error < tolerance * error and damping < _FIRST_DAMPING
             if error < _FAST * best and count < _MOST_STEPS:
                 n_steps += 1
             best, damping = error, max(damping / 8, _LEAST_DAMPING)
-            for e in range(len(trial)):
+            for e in range(len(numbers)):
                 numbers[e] = trial[e]
             for i in range(n):
                 slopes[last, i] = roots[i]
-            backward(kinds, starts, children, numbers, free, logs, values, inner, slopes, jacobian)
+            backward(
+                kinds, starts, children, numbers, free, logs, values, on_rows, slopes, jacobian
+            )
             if p == 0:
                 break
-            np.dot(jacobian, jacobian.T, gram)
-            np.dot(jacobian, residual, gradient)
+            for a in range(p):
+                gradient[a] = _dot(jacobian[a], residual)
+                for b in range(a + 1):
+                    gram[a, b] = gram[b, a] = _dot(jacobian[a], jacobian[b])
             if stalled:
                 break
         else:
             damping = max(10 * damping, 1e-3 * _FIRST_DAMPING)
         if count > n_steps or damping > _MOST_DAMPING or best == math.inf:
             break
-        if not _damped_step(gram, gradient, damping, step) > 0.01 * tolerance * best:
+        if not _damped_step(gram, gradient, damping, step, work) > 0.01 * tolerance * best:
             break
         k = 0
-        for e in range(len(trial)):
+        for e in range(len(numbers)):
             if free[e]:
                 trial[e] = numbers[e] + step[k]
                 k += 1

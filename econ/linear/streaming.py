@@ -88,6 +88,7 @@ class MomentSolver:
             factor.R[:size, :size], factor.active[:size] = running.factor, positions[running.active]
             factor.size = size
         solution = solver.solve(alpha)
+        factor.purge()
         return solution, replace(
             running,
             active=working.atoms[factor.active[: factor.size]],

@@ -1,17 +1,21 @@
 """An upper Cholesky factor ``R' R = G`` that follows changes of ``G`` (thesis 2.4).
 
-The factor is the leading ``size x size`` block of a larger array. Inner loops run over
-slices from zero or over unsigned indices, which are the forms that the compiler vectorises.
+The factor is the leading ``size x size`` block of a larger array, and what lies below its
+diagonal is work space. Inner loops run from zero or over unsigned indices, which are the forms
+that the compiler vectorises.
 """
 
 import numpy as np
 
 from econ.dictionaries.arrays import Array
-from econ.dictionaries.jit import compiled
+from econ.dictionaries.jit import compiled, inlined
 
 
 class Factor:
-    """The factor of the Gram matrix of the atoms ``active[:size]``, in that order."""
+    """The factor of the Gram matrix of the atoms ``active[:size]``, in that order.
+
+    After `renumber`, some may be numbered -1. `descend` deletes those, as does `purge`.
+    """
 
     def __init__(self) -> None:
         self.R = np.empty((0, 0))
@@ -27,8 +31,12 @@ class Factor:
             self.R, self.active = R, active
 
     def renumber(self, new_numbers: Array) -> None:
-        """Follow a reordering of the atoms; one numbered -1 is deleted."""
-        self.active[: self.size] = new_numbers[self.active[: self.size]]
+        """Follow a reordering of the atoms; a dropped one is numbered -1."""
+        active = self.active[: self.size]
+        active[active >= 0] = new_numbers[active[active >= 0]]
+
+    def purge(self) -> None:
+        """Delete the atoms that are numbered -1."""
         for position in np.flatnonzero(self.active[: self.size] < 0)[::-1]:
             self.size = delete(self.R, self.active, self.size, position)
 
@@ -89,7 +97,7 @@ def project(R: Array, active: Array, size: int, entries: Array, column: Array) -
     return total
 
 
-@compiled
+@inlined
 def append(R: Array, active: Array, size: int, atom: int, column: Array, pivot: float) -> int:
     """Add `atom`, whose squared distance from the others' span is `pivot`; return the size."""
     for i in range(size):
@@ -102,32 +110,30 @@ def append(R: Array, active: Array, size: int, atom: int, column: Array, pivot: 
 @compiled
 def delete(R: Array, active: Array, size: int, position: int) -> int:
     """Remove the atom at `position` by Givens rotations, and return the new size."""
-    carried = np.empty(size - position - 1)
-    for j in range(len(carried)):
-        carried[j] = R[position, position + 1 + j]
-    for i in range(position):
-        row = R[i, position:size]
-        for j in range(len(row) - 1):
-            row[j] = row[j + 1]
-    for i in range(position, size - 1):
-        active[i] = active[i + 1]
-        _rotate(R[i + 1, i + 1 : size], carried[i - position :], R[i, i : size - 1])
+    last, first, one = np.uint64(size - 1), np.uint64(position), np.uint64(1)
+    for i in range(first):
+        for j in range(first, last):
+            R[i, j] = R[i, j + one]
+    for j in range(first, last):  # the deleted row is carried along in the last one
+        R[last, j] = R[first, j + one]
+    for i in range(first, last):
+        active[i], below = active[i + one], i + one
+        length = np.sqrt(R[below, below] * R[below, below] + R[last, i] * R[last, i])
+        cosine, sine = R[below, below] / length, R[last, i] / length
+        for j in range(i, last):
+            a, b = R[below, j + one], R[last, j]
+            R[i, j] = cosine * a + sine * b
+            R[last, j] = cosine * b - sine * a
     return size - 1
 
 
 @compiled
 def rank_one(R: Array, size: int, x: Array) -> None:
-    """Make `R` the factor of ``G + x x'``. It overwrites `x`."""
+    """Make `R` the factor of ``G + x x'`` by Givens rotations. It overwrites `x`."""
     for i in range(size):
-        _rotate(R[i, i:size], x[i:size], R[i, i:size])
-
-
-@compiled
-def _rotate(row: Array, carried: Array, out: Array) -> None:
-    """Apply the Givens rotation that zeroes ``carried[0]``; write the new `row` to `out`."""
-    length = np.sqrt(row[0] * row[0] + carried[0] * carried[0])
-    cosine, sine = row[0] / length, carried[0] / length
-    for j in range(len(row)):
-        a, b = row[j], carried[j]
-        out[j] = cosine * a + sine * b
-        carried[j] = cosine * b - sine * a
+        length = np.sqrt(R[i, i] * R[i, i] + x[i] * x[i])
+        cosine, sine = R[i, i] / length, x[i] / length
+        for j in range(np.uint64(i), np.uint64(size)):
+            a, b = R[i, j], x[j]
+            R[i, j] = cosine * a + sine * b
+            x[j] = cosine * b - sine * a

@@ -8,7 +8,7 @@ and keeps that if the objective falls.
 import numpy as np
 
 from econ.dictionaries.arrays import Array
-from econ.dictionaries.jit import compiled
+from econ.dictionaries.jit import compiled, inlined
 
 # The number of cycles that one extrapolation combines.
 _MEMORY = 6
@@ -16,7 +16,6 @@ _MEMORY = 6
 _DAMPING = 1e-13
 
 
-@compiled
 def cycle(
     gram: Array,
     correlations: Array,
@@ -33,8 +32,26 @@ def cycle(
     `active_only`, a cycle visits the active atoms, and then the inactive atom that would gain
     most.
     """
+    m, problem = len(coef), (gram, correlations, thresholds, signs, tolerances)
+    work = np.empty((_MEMORY + 1, m)), np.empty((2, m)), np.empty((_MEMORY, _MEMORY + 1))
+    return _cycle(*problem, coef, active_only, max_cycles, *work)
+
+
+@compiled
+def _cycle(
+    gram: Array,
+    correlations: Array,
+    thresholds: Array,
+    signs: Array,
+    tolerances: Array,
+    coef: Array,
+    active_only: bool,
+    max_cycles: int,
+    history: Array,
+    work: Array,
+    system: Array,
+) -> tuple[int, bool]:
     m = len(coef)
-    history = np.empty((_MEMORY + 1, m))
     for n_cycles in range(max_cycles + 1):
         optimal, entrant = _check(gram, correlations, thresholds, signs, tolerances, coef)
         if optimal or n_cycles == max_cycles:
@@ -42,7 +59,8 @@ def cycle(
         slot = n_cycles % _MEMORY
         if slot == 0:
             if n_cycles:
-                _extrapolate(gram, correlations, thresholds, coef, history)
+                _mixture(gram, history, system)
+                _extrapolate(gram, correlations, thresholds, coef, history, system, work)
             for j in range(m):
                 history[0, j] = coef[j]
         for j in range(m):
@@ -55,7 +73,7 @@ def cycle(
     return max_cycles, False
 
 
-@compiled
+@inlined
 def _check(
     gram: Array,
     correlations: Array,
@@ -100,17 +118,24 @@ def _subtract(total: Array, factor: float, row: Array) -> None:
         total[i] -= factor * row[i]
 
 
-@compiled
+@inlined
 def _extrapolate(
-    gram: Array, correlations: Array, thresholds: Array, coef: Array, history: Array
+    gram: Array,
+    correlations: Array,
+    thresholds: Array,
+    coef: Array,
+    history: Array,
+    system: Array,
+    work: Array,
 ) -> None:
     """Move towards Anderson's point, as far as the objective falls and no sign changes."""
-    m, mix = len(coef), _mixture(gram, history)
-    move, change = np.zeros(m), np.zeros(m)
+    m, move, change = len(coef), work[0], work[1]
+    for j in range(m):
+        move[j] = change[j] = 0.0
     for j in range(m):
         if coef[j] != 0.0:
             for k in range(_MEMORY):
-                move[j] += mix[k] * (history[k + 1, j] - coef[j])
+                move[j] += system[k, _MEMORY] * (history[k + 1, j] - coef[j])
             _subtract(change, move[j], gram[j])
     slope, curvature = 0.0, 0.0
     for j in range(m):
@@ -128,10 +153,9 @@ def _extrapolate(
         correlations[j] += step * change[j]
 
 
-@compiled
-def _mixture(gram: Array, history: Array) -> Array:
-    """Return the weights, of sum 1, under which the last moves cancel best."""
-    system, mix = np.zeros((_MEMORY, _MEMORY)), np.ones(_MEMORY)
+@inlined
+def _mixture(gram: Array, history: Array, system: Array) -> None:
+    """Put in the last column of `system` the weights, of sum 1, that cancel the last moves best."""
     for a in range(_MEMORY):
         for b in range(a + 1):
             total = 0.0
@@ -140,16 +164,14 @@ def _mixture(gram: Array, history: Array) -> Array:
                 total += first * gram[j, j] * second
             system[a, b] = system[b, a] = total
         system[a, a] *= 1 + _DAMPING
+        system[a, _MEMORY] = 1.0
     for a in range(_MEMORY):  # Gauss-Jordan elimination
         for b in range(_MEMORY):
             if b != a:
-                factor = system[b, a] / system[a, a]
-                _subtract(system[b], factor, system[a])
-                mix[b] -= factor * mix[a]
+                _subtract(system[b], system[b, a] / system[a, a], system[a])
     total = 0.0
     for a in range(_MEMORY):
-        mix[a] /= system[a, a]
-        total += mix[a]
+        system[a, _MEMORY] /= system[a, a]
+        total += system[a, _MEMORY]
     for a in range(_MEMORY):
-        mix[a] /= total
-    return mix
+        system[a, _MEMORY] /= total

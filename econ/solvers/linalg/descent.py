@@ -9,7 +9,7 @@ with one of them, and the factor never becomes singular.
 import numpy as np
 
 from econ.dictionaries.arrays import Array
-from econ.dictionaries.jit import compiled
+from econ.dictionaries.jit import compiled, inlined
 
 from .cholesky import Factor, append, delete, project, solve_lower, solve_upper
 
@@ -17,6 +17,8 @@ from .cholesky import Factor, append, delete, project, solve_lower, solve_upper
 ROUNDING = 8 * float(np.finfo(float).eps)
 # Each step lowers the objective, so only rounding errors can make it reach this limit.
 _STEPS_PER_ATOM = 50
+# The work space of `descend_in_place` has this many rows.
+WORK_ROWS = 5
 
 
 def descend(
@@ -39,8 +41,9 @@ def descend(
     gram, linear, thresholds, signs = (
         np.require(array, float, ["C", "W"]) for array in (gram, linear, thresholds, signs)
     )
+    work = np.empty((WORK_ROWS, len(linear)))
     factor.size = descend_in_place(
-        gram, linear, thresholds, signs, coef, factor.R, factor.active, factor.size
+        gram, linear, thresholds, signs, coef, factor.R, factor.active, factor.size, work
     )
     return coef
 
@@ -55,6 +58,7 @@ def descend_in_place(
     R: Array,
     active: Array,
     size: int,
+    work: Array,
 ) -> int:
     """Do the work of `descend` on a `coef` that obeys `signs`; return the factor's new size.
 
@@ -64,26 +68,30 @@ def descend_in_place(
     # marks: 1 for a candidate, 0 for an atom that was found optimal, and -1 for one that failed to
     # enter, which is skipped until another has entered. sides: the sign that a coefficient must
     # keep, or 0 if it may pass through zero.
-    norms, sides, marks = np.empty(m), np.empty(m), np.empty(m)
+    norms, sides, marks, column, move = work[0], work[1], work[2], work[3], work[4]
     for j in range(m):
         norms[j], sides[j], marks[j] = np.sqrt(max(gram[j, j], 0.0)), 0.0, 1.0
         if coef[j] != 0.0 and (thresholds[j] > 0.0 or signs[j] != 0.0):
             sides[j] = 1.0 if coef[j] > 0.0 else -1.0  # any other may pass through zero
-    size = _factor_support(gram, m, coef, R, active, size)
-    size, solved = _solve_active(linear, thresholds, sides, coef, R, active, size), True
+    size = _factor_support(gram, m, coef, R, active, size, column, move)
+    atom, solved = -1, False
     for _ in range(_STEPS_PER_ATOM * (m + 1)):
+        if atom < 0:
+            if solved:
+                break
+            # At the end too, this solves from the factor, to remove the steps' rounding errors.
+            size = _solve_active(linear, thresholds, sides, coef, R, active, size, move)
+            solved = True
+            for j in range(m):
+                marks[j] = -1.0 if marks[j] < 0.0 else 1.0
         atom, side, excess, magnitude = _most_correlated(
             gram, linear, thresholds, signs, coef, norms, marks
         )
         if atom < 0:
-            if solved:
-                break
-            # Solve again from the factor, to remove the rounding errors of the steps.
-            size, solved = _solve_active(linear, thresholds, sides, coef, R, active, size), True
-            for j in range(m):
-                marks[j] = -1.0 if marks[j] < 0.0 else 1.0
             continue
-        size = _enter(gram, norms, sides, coef, R, active, size, atom, side, excess, magnitude)
+        size = _enter(
+            gram, norms, sides, coef, R, active, size, atom, side, excess, magnitude, column, move
+        )
         if coef[atom] == 0.0:
             marks[atom] = -1.0
             continue
@@ -94,13 +102,21 @@ def descend_in_place(
     return size
 
 
-@compiled
-def _factor_support(gram: Array, m: int, coef: Array, R: Array, active: Array, size: int) -> int:
+@inlined
+def _factor_support(
+    gram: Array,
+    m: int,
+    coef: Array,
+    R: Array,
+    active: Array,
+    size: int,
+    column: Array,
+    missing: Array,
+) -> int:
     """Make the factor that of the support of `coef`; dependent atoms start from zero."""
     for position in range(size - 1, -1, -1):
-        if coef[active[position]] == 0.0:
+        if active[position] < 0 or coef[active[position]] == 0.0:
             size = delete(R, active, size, position)
-    missing, column = np.empty(m), np.empty(m)
     for j in range(m):
         missing[j] = coef[j]
     for i in range(size):
@@ -115,12 +131,18 @@ def _factor_support(gram: Array, m: int, coef: Array, R: Array, active: Array, s
     return size
 
 
-@compiled
+@inlined
 def _solve_active(
-    linear: Array, thresholds: Array, sides: Array, coef: Array, R: Array, active: Array, size: int
+    linear: Array,
+    thresholds: Array,
+    sides: Array,
+    coef: Array,
+    R: Array,
+    active: Array,
+    size: int,
+    move: Array,
 ) -> int:
     """Move to the minimiser on the active atoms, dropping those that would change sign."""
-    move = np.empty(size)
     while True:
         for i in range(size):
             move[i] = linear[active[i]] - sides[active[i]] * thresholds[active[i]]
@@ -134,7 +156,7 @@ def _solve_active(
             return size
 
 
-@compiled
+@inlined
 def _most_correlated(
     gram: Array,
     linear: Array,
@@ -168,7 +190,7 @@ def _most_correlated(
     return best, best_side, best_excess, magnitude
 
 
-@compiled
+@inlined
 def _enter(
     gram: Array,
     norms: Array,
@@ -181,12 +203,13 @@ def _enter(
     side: float,
     excess: float,
     magnitude: float,
+    column: Array,
+    move: Array,
 ) -> int:
     """Grow `atom`'s coefficient until its excess is gone, and return the factor's new size.
 
     The coefficient stays 0 if the excess is only rounding error.
     """
-    column, move = np.empty(size), np.empty(size)
     while True:
         pivot = gram[atom, atom] - project(R, active, size, gram[atom], column)
         for i in range(size):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from econ.dictionaries.arrays import Array
-from econ.dictionaries.jit import compiled
+from econ.dictionaries.jit import compiled, inlined
 
 
 class Bounds(NamedTuple):
@@ -71,15 +71,18 @@ def pack(
         moments[j, 0], moments[j, 1] = mean, norm
 
 
-@compiled
-def follow(bounds: Bounds, columns: Array, target: Array, coef: Array, alpha: float) -> None:
+@inlined
+def follow(
+    bounds: Bounds, columns: Array, target: Array, coef: Array, alpha: float, new: Array
+) -> None:
     """Update the bounds for the residual ``target - coef @ columns``.
 
     The new dual point is a multiple of the old one, plus a step along the axis and a step
     across it. Each bound grows by the most that these steps can add to its score.
+    `new` is work space.
     """
     scores, axis, reach, dual = bounds.scores, bounds.axis, bounds.reach, bounds.dual
-    n, new = len(target), np.empty(len(target))
+    n = len(target)
     for i in range(n):
         new[i] = target[i]
     for j in range(len(coef)):

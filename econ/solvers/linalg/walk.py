@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from econ.dictionaries.arrays import Array
-from econ.dictionaries.jit import compiled
+from econ.dictionaries.jit import compiled, inlined
 
-from .descent import ROUNDING, descend_in_place
+from .descent import ROUNDING, WORK_ROWS, descend_in_place
 from .screening import Bounds, follow, tighten
 
 
@@ -28,7 +28,6 @@ class Held(NamedTuple):
     active: Array
 
 
-@compiled
 def walk(
     held: Held,
     size: int,
@@ -53,18 +52,36 @@ def walk(
     blocked : bool
         Whether a column outside stopped the walk.
     """
+    m = len(held.linear)
+    work = np.empty(m), np.empty((WORK_ROWS, m)), np.empty(len(held.target))
+    return _walk(held, size, bounds, alphas, tol, atoms, coefs, summaries, *work)
+
+
+@compiled
+def _walk(
+    held: Held,
+    size: int,
+    bounds: Bounds,
+    alphas: Array,
+    tol: float,
+    atoms: Array,
+    coefs: Array,
+    summaries: Array,
+    thresholds: Array,
+    work: Array,
+    dual: Array,
+) -> tuple[int, int, bool]:
     _, weights, signs, means, linear, coef, scores, gram, columns, target, R, active = held
     m, square = len(linear), 0.0
     for i in range(len(target)):
         square += target[i] * target[i]
-    thresholds = np.empty(m)
     for step in range(len(alphas)):
         alpha = alphas[step]
         for j in range(m):
             # The margin keeps the model empty at the largest alpha, however that was rounded.
             margin = ROUNDING / 4 * np.sqrt(gram[j, j] * square) if size == 0 else 0.0
             thresholds[j] = alpha * weights[j] + margin if weights[j] > 0.0 else 0.0
-        size = descend_in_place(gram, linear, thresholds, signs, coef, R, active, size)
+        size = descend_in_place(gram, linear, thresholds, signs, coef, R, active, size, work)
         objective, gap, rounding = _certify(
             gram, linear, weights, signs, coef, alpha, square, scores
         )
@@ -80,7 +97,7 @@ def walk(
             gap,
         )
         if len(bounds.scores):
-            follow(bounds, columns, target, coef, alpha)
+            follow(bounds, columns, target, coef, alpha, dual)
             if tighten(bounds, 1.0):
                 return size, step, True
         if not gap + rounding <= tol * objective:
@@ -88,7 +105,7 @@ def walk(
     return size, len(alphas), False
 
 
-@compiled
+@inlined
 def _certify(
     gram: Array,
     linear: Array,
