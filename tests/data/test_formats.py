@@ -5,6 +5,8 @@ import datetime as dt
 import gzip
 import io
 import lzma
+import re
+import struct
 import tarfile
 import zipfile
 
@@ -107,6 +109,33 @@ def test_xls(read):
     assert read.table.rows.tolist() == [3, 4]
     with pytest.raises(TableError, match="not a readable"):
         read(file.getvalue()[:900])
+
+
+def xls_with_formulas(*results):
+    """Each result replaces that of a formula: its 8 bytes, and 2 of flags."""
+    book = xlwt.Workbook()
+    book.add_sheet("notes").write(0, 0, xlwt.Formula("1+1"))
+    sheet = book.add_sheet("sales")
+    for i, row in enumerate([["price", "b"], [1, xlwt.Formula("A2")], [2, xlwt.Formula("A3")]]):
+        for j, value in enumerate(row):
+            sheet.write(i, j, value)
+    book.save(file := io.BytesIO())
+    content = bytearray(file.getvalue())
+    starts = [found.start() for found in re.finditer(b"\x03\0\0\0\0\0\xff\xff", content)]
+    for start, result in zip(starts[1:], results, strict=False):
+        content[start : start + 10] = result
+    return bytes(content)
+
+
+def test_formulas_of_an_xls_workbook(read):
+    zero, four = (struct.pack("<dH", value, 2) for value in (0, 4))  # 2: calculate on loading
+    assert read(xls_with_formulas(zero, four))["b"] == [0, 4]
+    assert read(xls_with_formulas(bytes(10), bytes(10)))["b"] == [0, 0]
+    assert read(xls_with_formulas(four, b"\x02\0\x07\0\0\0\xff\xff\0\0"))["b"] == [4, None]
+    assert any("'#DIV/0!' in row 3" in note for note in read.notes)
+    for results in [(), (zero, zero)]:
+        with pytest.raises(TableError, match="'b' has a formula but no calculated value in rows"):
+            read(xls_with_formulas(*results))
 
 
 def ods(*rows):

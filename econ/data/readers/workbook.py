@@ -14,7 +14,8 @@ from econ.data.values import level_text
 from .grid import Cells, Grid
 from .options import HEAD_ROWS, MAX_COLUMNS, Options, TableError
 from .text import count_named, listed, word_key
-from .workbook_xml import WorkbookXml
+from .workbook_xls import formula_marks
+from .workbook_xml import WorkbookXml, put_cell
 
 _DAY = dt.timedelta(days=1)
 # A time of 24 hours or more, in a format such as h:mm, comes back as a date early in 1900.
@@ -31,6 +32,8 @@ def read_workbook(
         sheet = _choose(book, xml, options.sheet, wanted, notes)
         rows = sheet.to_python(skip_empty_area=False)
         xml.restore_formula_results(sheet.name, rows, notes)
+        for i, j, text in formula_marks(content, book.sheet_names.index(sheet.name)):
+            put_cell(rows, i, j, text)
         _fill_merged_cells(rows, sheet.merged_cell_ranges or ())
     except (TableError, MemoryError, KeyboardInterrupt):
         raise

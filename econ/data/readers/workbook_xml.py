@@ -80,11 +80,11 @@ class WorkbookXml:
             i, j = int(number) - 1, _column_number(letters) - 1
             value = found[1].decode() if (found := _VALUE.search(inside)) else ""
             if b't="e"' in attributes:
-                _put(rows, i, j, value)
+                put_cell(rows, i, j, value)
             elif not _FORMULA.search(inside):
                 continue
             elif not value and not re.search(rb't="(str|inlineStr)"', attributes):
-                _put(rows, i, j, UNCALCULATED)
+                put_cell(rows, i, j, UNCALCULATED)
             elif value == "0":
                 zeros.setdefault(j, []).append(i)
             else:
@@ -92,7 +92,7 @@ class WorkbookXml:
         # Scripts write 0 for every formula, and ask the spreadsheet program to calculate them.
         for j in zeros.keys() - calculated if self._asks_to_calculate else ():
             for i in zeros[j]:
-                _put(rows, i, j, UNCALCULATED)
+                put_cell(rows, i, j, UNCALCULATED)
 
 
 def _extent(xml: bytes, letters: bytes, digits: bytes) -> int:
@@ -105,7 +105,7 @@ def _column_number(letters: bytes) -> int:
     return sum((letter - ord("A") + 1) * 26**k for k, letter in enumerate(letters[::-1]))
 
 
-def _put(rows: list[list[Any]], i: int, j: int, text: str) -> None:
+def put_cell(rows: list[list[Any]], i: int, j: int, text: str) -> None:
     """Set a cell. calamine leaves out the last rows and columns if they have no values."""
     width = len(rows[0]) if rows else 0
     if i >= len(rows) or j >= width:
