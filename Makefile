@@ -6,8 +6,10 @@ BIN := .venv/bin
 demo: .venv/base.stamp
 	$(BIN)/python examples/demo.py
 
+# A file's tests stay on one worker, and share their fitted models. The processes that tests start
+# use one thread each, and cached bytecode.
 test: .venv/test.stamp
-	$(BIN)/python -m pytest -q -rs -n 2 --dist loadgroup
+	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -q -rs -n 2 --dist loadfile
 
 lint: .venv/lint.stamp
 	$(BIN)/ruff check .

@@ -1,8 +1,16 @@
+import gc
+
 import pytest
 from threadpoolctl import threadpool_limits
 
 from benchmarks.data import DATA
 from tests.awkward_table import models, table  # noqa: F401  (fixtures)
+
+
+def pytest_collection_finish():
+    # Otherwise each full collection of garbage visits every object of every imported library.
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -12,8 +12,6 @@ import pytest
 ROOT = Path(__file__).parents[1]
 CODE = ("econ", "dictionaries", "optimizers")
 
-pytestmark = pytest.mark.xdist_group("wheel")
-
 
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):
