@@ -158,10 +158,10 @@ class Program:
 
     def descend(self, data: Data, n_steps: int, tolerance: float, *out: Array) -> tuple[float, int]:
         """Call `kernels.descend`; `out` is its `values`, `slopes`, `jacobian` and `gram`."""
+        out += kernels.work_space(len(self.nodes), len(self.numbers), len(data))
         return kernels.descend(
-            *self.layout, self.numbers, self.free,
-            data.X, data.logs, data.box, data.near_pole, data.y, data.roots, n_steps, tolerance,
-            *out, *kernels.work_space(len(self.nodes), len(self.numbers), len(data)),
+            *self.layout, self.numbers, self.free, data.X, data.logs, data.box, data.near_pole,
+            data.y, data.roots, n_steps, tolerance, *out,
         )  # fmt: skip
 
 
