@@ -1,5 +1,7 @@
 import pickle
 
+import dask
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,9 +11,10 @@ from econ import ECONClassifier, ECONRegressor
 from econ.dictionaries import GaussianISO, Perceptron, check_family
 from econ.dictionaries.constrained import ConstrainedGaussian, ConstrainedPerceptron
 from econ.dictionaries.lookup import Lookup
-from econ.export import export
+from econ.export import export, to_onnx
 from econ.nonlinear import defaults
 from econ.optimizers import Direct
+from tests.export.runners import CLOSE, check_sql, run_onnx
 
 rng = np.random.default_rng(0)
 X = rng.random((200, 4))
@@ -100,7 +103,8 @@ def test_unlisted_columns_form_one_more_set(solver):
     assert {2, 3} in terms
 
 
-def test_tables_and_parts_of_dates_obey_the_constraints():
+def mixed_table():
+    """Return a frame that invites tables, a pair table, parts of a date and a log warp."""
     rng = np.random.default_rng(0)
     a, b, day, grade, count = (rng.integers(n, size=900) for n in (12, 10, 60, 4, 30))
     frame = pd.DataFrame(
@@ -108,24 +112,59 @@ def test_tables_and_parts_of_dates_obey_the_constraints():
             "a": pd.Categorical(a),
             "b": pd.Categorical(b),
             "day": np.datetime64("2020-01-01") + day.astype("m8[D]"),
-            "grade": pd.Categorical(grade, ordered=True),
+            "grade": pd.Categorical.from_codes(grade, ["low", "fair", "good", "best"], True),
             "count": count,
+            "income": rng.lognormal(size=900),
         }
     )
     target = 2 * rng.normal(size=(12, 10))[a, b] + rng.normal(size=30)[count] + (day % 7 == 0)
-    target += day / 30 + grade / 2 + grade % 2 + count / 10
-    free = regressor(max_terms=12, alpha=5e-4, solver="sgd").fit(frame, target)
-    tables = zip(free.terms_, columns_of_terms(free), strict=True)
-    assert {0, 1} in [columns for term, columns in tables if isinstance(term.family, Lookup)]
-    rising = dict.fromkeys(["day", "grade", "count"], 1)
-    model = free.set_params(monotonic_cst=rising, interaction_cst="no_interactions").fit(
-        frame, target
-    )
-    assert max(map(len, columns_of_terms(model))) == 1
-    for name in rising:
-        values = frame[name].drop_duplicates().sort_values()
-        curve = model.predict(frame.iloc[[0] * len(values)].assign(**{name: values.array}))
+    return frame, target + day / 30 + grade / 2 + grade % 2 + count / 10 + np.log(frame.income)
+
+
+FRAME, TARGET = mixed_table()
+RISING = dict.fromkeys(["day", "grade", "count", "income"], 1)
+
+
+def assert_rising(function):
+    for name in RISING:
+        values = FRAME[name].drop_duplicates().sort_values()
+        curve = function(FRAME.iloc[[0] * len(values)].assign(**{name: values.array}))
         assert np.diff(curve).min() > -1e-9 and curve[-1] > curve[0]
+
+
+def test_tables_and_parts_of_dates_obey_the_constraints():
+    model = regressor(max_terms=12, alpha=5e-4, solver="sgd").fit(FRAME, TARGET)
+    tables = zip(model.terms_, columns_of_terms(model), strict=True)
+    assert {0, 1} in [columns for term, columns in tables if isinstance(term.family, Lookup)]
+    model.set_params(monotonic_cst=RISING, interaction_cst="no_interactions").fit(FRAME, TARGET)
+    assert max(map(len, columns_of_terms(model))) == 1
+    assert_rising(model.predict)
+    assert model.model_.scaling.shift(model.model_.scaling.n_inputs - 1) is not None
+    new = FRAME[:30].assign(income=np.linspace(-5, 500, 30))
+    expected = model.predict(new)
+    check_sql(model, new, expected)
+    np.testing.assert_allclose(run_onnx(to_onnx(model), new)["prediction"], expected, **CLOSE)
+    parts = model.contributions(new, by="column")
+    np.testing.assert_allclose(parts.sum(axis=1) + model.baseline_, expected, **CLOSE)
+
+
+@pytest.mark.parametrize("solver", ["auto", "sgd"])
+def test_constraints_hold_on_dask(solver):
+    model = regressor(monotonic_cst=RISING, interaction_cst="no_interactions", solver=solver)
+    with dask.config.set(scheduler="synchronous"):
+        model.set_params(alpha=0.01).fit(dd.from_pandas(FRAME, 2), dd.from_pandas(TARGET, 2))
+    assert max(map(len, columns_of_terms(model))) == 1
+    assert_rising(model.predict)
+
+
+def test_a_stream_of_classes_obeys_the_constraints():
+    model = ECONClassifier(
+        alpha=0.002, monotonic_cst=RISING, interaction_cst="no_interactions", random_state=0
+    )
+    for rows in (slice(600), slice(600, 620)):
+        model.partial_fit(FRAME[rows], (TARGET.median() < TARGET)[rows], [False, True])
+        assert max(map(len, columns_of_terms(model))) == 1
+        assert_rising(model.decision_function)
 
 
 def test_a_constrained_model_is_saved_and_exported(tmp_path):

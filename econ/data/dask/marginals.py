@@ -32,23 +32,27 @@ class Marginal:
         The total weight of the missing values.
     categorical : bool
         Whether the column's type says that its values are levels, even if they are numbers.
+    order : tuple
+        The levels of an ordered categorical. It is empty if the partitions disagree on them.
     """
 
     totals: pd.Series
     missing: float
     categorical: bool
+    order: tuple[Any, ...]
 
 
 def marginals(table: Any, weight: Array) -> list[Marginal]:
     """Summarise each column of one partition."""
     frame, result = pd.DataFrame(table), []
     for _, column in frame.items():
+        order = tuple(column.cat.categories) if getattr(column.dtype, "ordered", False) else ()
         if categorical := isinstance(column.dtype, pd.CategoricalDtype):
             column = column.astype(object)
         present = column.notna().to_numpy() & (weight > 0)
         totals = pd.Series(weight[present], index=pd.Index(column[present]))
         missing = float(weight[~present].sum())
-        result.append(Marginal(_compress(totals, categorical), missing, categorical))
+        result.append(Marginal(_compress(totals, categorical), missing, categorical, order))
     return result
 
 
@@ -60,7 +64,8 @@ def join(*parts: list[Marginal]) -> list[Marginal]:
             [part.totals for part in column if len(part.totals)] or [column[0].totals]
         )
         missing, categorical = sum(part.missing for part in column), column[0].categorical
-        result.append(Marginal(_compress(totals, categorical), missing, categorical))
+        order = column[0].order if len({part.order for part in column}) == 1 else ()
+        result.append(Marginal(_compress(totals, categorical), missing, categorical, order))
     return result
 
 
@@ -74,6 +79,8 @@ def summary_table(columns: list[Marginal]) -> pd.DataFrame:
         # The position after the last value is in no index, so it reads as missing.
         positions = rng.permutation(np.repeat(np.arange(len(totals)), repeats))
         values = pd.Series(column.totals.index, dtype="category" if column.categorical else None)
+        if column.order:
+            values = values.cat.set_categories(column.order, ordered=True)
         table[j] = values.reindex(positions).reset_index(drop=True)
     return pd.DataFrame(table)
 
