@@ -51,7 +51,7 @@ def run_sympy(model, expression, X):
     safe = sympy.symbols(f"v:{len(symbols)}", real=True)
     parts = expression if isinstance(expression, list) else [expression]
     parts = [part.xreplace(dict(zip(symbols, safe, strict=True))) for part in parts]
-    function = sympy.lambdify(safe, parts, "math")
+    function = sympy.lambdify(safe, parts, "math", docstring_limit=0)
     return np.array([function(*row) for row in read_inputs(model, X).tolist()], dtype=float)
 
 

@@ -43,7 +43,7 @@ def test_an_old_pickle_still_works(file, tmp_path):
 def test_other_old_objects_still_work(release):
     old = pickle.loads((release / "other-objects.pickle").read_bytes())
     X, y = zoo.X[zoo.TRAIN], zoo.y[zoo.TRAIN]
-    assert 0 < old["unfitted"].fit(X, y).n_terms_ <= 3
+    assert 0 < old["unfitted"].set_params(cv=2).fit(X, y).n_terms_ <= 3
     assert np.corrcoef(old["step"].predict(X), y)[0, 1] > 0.8
     assert [term.coef for term in old["terms"]] == [t.coef for t in old["step"].estimator.terms_]
     np.testing.assert_array_equal(old["trajectory"].states, X)

@@ -21,8 +21,6 @@ from econ.linear import AdaptiveLasso, Lasso, SparseClassifier, SparseRegressor,
 from tests.names import input_names
 from tests.objective import objective
 
-# One cluster serves the whole file.
-
 X, Y = make_friedman1(6000, 6, noise=1.0, random_state=0)
 UNEVEN = (3500, 0, 7, 2000, 493, 0)
 ALPHA = 0.01

@@ -128,7 +128,7 @@ def test_any_families_mix():
     ("limit", "solver", "least_score"), [(0, "auto", -0.1), (1, "asd", 0.3), (8, "auto", 0.96)]
 )
 def test_max_terms(limit, solver, least_score):
-    model = fitted(max_terms=limit, solver=solver)
+    model = fitted(max_terms=limit, solver=solver, cv=2)
     assert model.n_terms_ == limit
     assert model.score(X_NEW, Y_NEW) > least_score
 
@@ -196,7 +196,7 @@ def test_iter_path_is_lazy_and_leaves_the_estimator_unfitted():
 def test_classes_of_any_type(labels):
     X, codes = load_iris(return_X_y=True)
     y = np.array(labels)[codes]
-    model = ECONClassifier(random_state=0).fit(X[::2], y[::2])
+    model = ECONClassifier(cv=2, random_state=0).fit(X[::2], y[::2])
     assert model.score(X[1::2], y[1::2]) > 0.9
     assert model.predict(X).dtype == y.dtype
     assert model.decision_function(X).shape == ((150, 3) if len(set(labels)) == 3 else (150,))
