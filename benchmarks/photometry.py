@@ -236,7 +236,14 @@ def speed():
         with tempfile.TemporaryDirectory() as folder:
             calls = [solid.toward, table.toward, *compiled(table, solid, Path(folder))]
         assert np.allclose([np.sum(call(lit)) for call in calls[:2]], [c(lit) for c in calls[2:]])
-        seconds = [min(timeit.repeat(lambda c=c, d=lit: c(d), number=1, repeat=5)) for c in calls]
+        seconds = [
+            min(
+                timeit.repeat(
+                    functools.partial(c, lit), timer=time.process_time, number=1, repeat=5
+                )
+            )
+            for c in calls
+        ]
         times[name] = 1e9 * np.array(seconds) / len(lit)
     times = np.array(list(times.values()))
     head("", "solid, ns", "table, ns", "solid over table", "range", "files on which the solid wins")
