@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, tiles
+from .arrays import Array, aligned, tiles
 from .compiled import CompiledAtoms, dot
 from .family import Family
 from .jit import compiled
@@ -121,8 +121,9 @@ class CompiledSums(Sums):
         """Return a table as float32 tiles, (n_tiles, n_columns, n_rows), padded with zeros."""
         padded = np.zeros((table.shape[1], self._n_tiles * self._tile_rows), dtype=np.float32)
         padded[:, : len(table)] = table.T
-        shape = (table.shape[1], self._n_tiles, self._tile_rows)
-        return np.ascontiguousarray(padded.reshape(shape).swapaxes(0, 1))
+        tiled = aligned((self._n_tiles, table.shape[1], self._tile_rows))
+        tiled[:] = padded.reshape(table.shape[1], self._n_tiles, self._tile_rows).swapaxes(0, 1)
+        return tiled
 
     def correlate(self, params: Array, residual: Array) -> Array:
         params, residual = self.compact(params), self.tiled(residual)
@@ -206,5 +207,5 @@ def _add_products(values: Array, residual: Array, sums: Array) -> None:
 def _scratch(n_atoms: int, n_rows: int) -> Array:
     """Return this thread's scratch tile. New memory of that size would cost page faults."""
     if not hasattr(_per_thread, "tile"):
-        _per_thread.tile = np.empty(TILE_ATOMS * TILE_ROWS, dtype=np.float32)
+        _per_thread.tile = aligned((TILE_ATOMS * TILE_ROWS,))
     return _per_thread.tile[: n_atoms * n_rows].reshape(n_atoms, n_rows)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from econ.dictionaries.arrays import Array
+from econ.dictionaries.arrays import Array, aligned
 from econ.dictionaries.fast_sums import CompiledSums
 from econ.dictionaries.jit import compiled
 
@@ -67,7 +67,7 @@ class _Gain:
         """Return each atom's value. Add a positive multiple of its gradient to `gradient`."""
         (evaluate, pullback, constant, _), family = self.sums.atoms, self.sums.family
         n_tiles, n_sums, n_rows = self.tiles.shape
-        values = np.empty((1 if gradient is None else n_tiles, len(params), n_rows), np.float32)
+        values = aligned((1 if gradient is None else n_tiles, len(params), n_rows))
         totals, squares = np.zeros((len(params), n_sums)), np.zeros(len(params))
         for at, (X, tile) in enumerate(zip(self.sums.inputs, self.tiles, strict=True)):
             block = values[at % len(values)]
