@@ -104,7 +104,7 @@ class Multinomial(Loss):
         return self.anchored(np.log(np.maximum(shares, _NEGLIGIBLE * shares.max() / 2)))
 
     def anchored(self, intercept: Array) -> Array:
-        return intercept - intercept.mean()
+        return intercept - intercept.mean(axis=-1, keepdims=True)
 
     def response(self, f: Array) -> Array:
         odds = np.exp(f - _row_max(f))
@@ -132,4 +132,4 @@ def _row_max(values: Array) -> Array:
 
 
 def _row_sum(values: Array) -> Array:
-    return values @ np.ones((values.shape[1], 1))
+    return values @ np.ones((values.shape[1], 1), values.dtype)

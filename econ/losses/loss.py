@@ -120,7 +120,7 @@ class Loss(ABC):
         return np.zeros(y.shape[1]), 1.0, self
 
     def anchored(self, intercept: Array) -> Array:
-        """Return a canonical intercept, if several intercepts give the same loss."""
+        """Return a canonical intercept, or rows of coefficients, if several give the same loss."""
         return intercept
 
     def response(self, f: Array) -> Array:

@@ -14,17 +14,22 @@ _OUTLIER_SPANS = 5.0
 _OUTLIER_ROOM = 0.25
 # How far past the data, in spans of the data, the map keeps its slope before it turns flat.
 _REACH = {"rank": 1.0, "range": 1e6, "minmax": 1e6}
-# Ranks are computed at these shares of the rows.
-_KNOTS = np.linspace(0.0, 1.0, 9)[1:-1]
+# A rank map has at most this many knots inside the data.
+_MOST_KNOTS = 9
 # Ranks are not used where they differ from an affine map by less than chance would explain.
-# This is the 5% point of the Kolmogorov statistic, times the square root of the rows.
-_CHANCE = 1.36
+# This is the 1% point of the Kolmogorov statistic, times the square root of the rows.
+_CHANCE = 1.63
 # A difference this small does not matter, however many the rows.
 _NEGLIGIBLE = 0.02
+# Knots are added until the ranks are matched to this share of the larger of those two limits.
+_KNOT_TOLERANCE = 0.35
 # The values tried for the smallest ``x + c`` in ``log(x + c)``, in spans of the data.
 _LOG_FLOORS = 10.0 ** np.arange(-4, 0.6, 0.25)
 # A logarithm replaces the knots if it stays this close to them.
 _LOG_TOLERANCE = 0.15
+# It must also share out the scale as the knots do, to within this Kullback-Leibler divergence.
+# That fails for a column with a narrow cluster, which a logarithm would leave squeezed.
+_LOG_DIVERGENCE = 0.2
 
 
 @dataclass(frozen=True)
@@ -144,11 +149,17 @@ def _closed_form(
         return *_fit_column(column, counts, "minmax"), None
     shares = (knots[inside] - low) / (knots[inside][-1] - low)
     curves = np.log1p(shares / _LOG_FLOORS[:, None]) / np.log1p(1 / _LOG_FLOORS[:, None])
-    errors = np.abs(curves - levels[inside]).max(axis=1)
+    steps = np.diff(levels[inside])
+    divergences = np.log(steps / np.maximum(np.diff(curves), np.finfo(float).eps)) @ steps
+    best = divergences.argmin()
     # A logarithm must at least be closer than a straight line is.
-    if errors.min() > min(_LOG_TOLERANCE, 0.7 * np.abs(shares - levels[inside]).max()):
+    tolerance = min(_LOG_TOLERANCE, 0.7 * np.abs(shares - levels[inside]).max())
+    if (
+        divergences[best] > _LOG_DIVERGENCE
+        or np.abs(curves[best] - levels[inside]).max() > tolerance
+    ):
         return knots, levels, None
-    shift = _LOG_FLOORS[errors.argmin()] * (knots[inside][-1] - low) - low
+    shift = _LOG_FLOORS[best] * (knots[inside][-1] - low) - low
     bottom, top = np.log(np.array([low, knots[inside][-1]]) + shift)
     ends = np.array([-_OUTLIER_ROOM, 1 + _REACH["rank"]])
     return bottom + ends * (top - bottom), ends, float(shift)
@@ -194,11 +205,15 @@ def _without_outliers(values: Array, shares: Array) -> tuple[int, int]:
 
 def _blend(values: Array, shares: Array) -> tuple[Array, Array]:
     """Return the knots and levels of the mean of range and rank."""
-    cumulative = np.cumsum(shares) / shares.sum()
-    ranks = cumulative - shares / shares.sum() / 2
-    at = np.unique(np.r_[0, np.searchsorted(cumulative, _KNOTS - 1e-9), len(values) - 1])
-    ranks = (ranks[at] - ranks[0]) / (ranks[-1] - ranks[0])
-    ranges = (values[at] - values[0]) / (values[-1] - values[0])
-    if np.abs(ranks - ranges).max() <= max(_CHANCE * np.sqrt(shares.min()), _NEGLIGIBLE):
-        return values[[0, -1]], np.array([0.0, 1.0])
-    return values[at], (ranks + ranges) / 2
+    ranks = np.cumsum(shares) - shares / 2
+    ranks = (ranks - ranks[0]) / (ranks[-1] - ranks[0])
+    ranges = (values - values[0]) / (values[-1] - values[0])
+    chance, at = _CHANCE * np.sqrt(shares.min()), np.array([0, len(values) - 1])
+    if np.abs(ranks - ranges).max() > max(chance, _NEGLIGIBLE):
+        # Each knot goes where the map is worst. So knots find the edges of clusters and of gaps.
+        while len(at) < _MOST_KNOTS:
+            errors = np.abs(np.interp(values, values[at], ranks[at]) - ranks)
+            if errors.max() <= _KNOT_TOLERANCE * max(chance, _NEGLIGIBLE):
+                break
+            at = np.sort(np.append(at, errors.argmax()))
+    return values[at], (ranks[at] + ranges[at]) / 2

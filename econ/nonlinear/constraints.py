@@ -18,7 +18,7 @@ from econ.dictionaries.constrained import (
     SignedLinear,
 )
 from econ.dictionaries.mix import Mix
-from econ.solvers.refine.tables import Key
+from econ.solvers.refine.table_keys import Key
 
 from .layout import Layout
 

@@ -11,7 +11,7 @@ from econ.data.encoding.learning import WITH_TABLES
 from econ.data.rows.folds import FoldPlan
 from econ.dictionaries import Family, GaussianDIAG, GaussianISO, Linear, Perceptron
 from econ.optimizers.gain import GainAscent
-from econ.solvers.refine.tables import TableRules
+from econ.solvers.refine.table_keys import TableRules
 from econ.solvers.stochastic.adam import Rates
 from econ.solvers.stochastic.solver import Schedule
 
@@ -32,11 +32,22 @@ def default_dictionary(classes: bool = False, n_rows: int = 0) -> list[Family]:
     return [*mix, GaussianISO()] if classes else mix
 
 
-# Some tables of many classes, such as measurements of shapes, depend smoothly on all their inputs.
+# In some tables, such as measurements of shapes, the class depends smoothly on all the inputs.
 # There, sharp atoms of few inputs memorise rows. So validation also tries these gentle and cheap
-# perceptrons in place of the default ones. They crowd out the other families, so both cannot be
-# in one dictionary.
-SMOOTH_PERCEPTRONS = Perceptron(cost=0.005, max_slope=4.0)
+# perceptrons in place of the default ones, with noise on the rows while atoms slide. That variant
+# cannot be the only one, because it blurs a sharp threshold.
+SMOOTH_PERCEPTRONS = Perceptron(cost=0.02, factor=2.0, max_slope=6.0)
+# A row moves along the line to one of this many neighbours, and each input moves on its own too.
+# The deviations are these shares of the neighbours' distances. Larger ones blur the classes.
+JITTER_NEIGHBORS, JITTER_ALONG, JITTER_ACROSS = 8, 0.3, 0.15
+# Neighbours are sought in random groups of this many rows of a class, to keep the time linear.
+JITTER_GROUP_ROWS = 3000
+# The variant is tried if the classes of nearest neighbours agree this well, by Cohen's kappa on
+# this many rows. In tables below that, a few inputs decide, or the classes overlap much.
+MIN_AGREEMENT, AGREEMENT_ROWS = 0.8, 500
+# The second dictionary is given up if this many more alphas at its present pace would not
+# bring it level with the first.
+ALPHAS_TO_CATCH_UP = 5
 # Lines in the inputs before any warp. They cost a little less than lines in the warped inputs, so
 # that a straight line is kept where both would fit.
 RAW_LINES = Linear(factor=2.9)
@@ -77,6 +88,8 @@ SEARCH_BEFORE_SLIDING = GainAscent(n_starts=48, n_steps=8, n_probes=3)
 SCHEDULE = Schedule(
     # A search on all rows finds slightly better atoms, but sliding makes up for that.
     search_rows=6000,
+    # What very many rows can still tell from noise is invisible in a few thousand.
+    search_share=0.1,
     new_atoms=32,
     duplicate_correlation=0.95,
     # This bounds the time of a step, and so of the whole fit.
@@ -86,6 +99,8 @@ SCHEDULE = Schedule(
     min_steps=100,
     max_steps=700,
     full_effort_atoms=60,
+    # With fewer passes, the noise of the steps would exceed that of the rows.
+    min_epochs=2,
     # Newton steps leave large coefficients that cancel, so one output needs careful steps.
     one_output=Rates(params=0.1, coef=0.03, caution=2.0),
     several_outputs=Rates(params=0.1, coef=0.1, caution=0.0),
@@ -102,7 +117,12 @@ MOST_EXACT_WORK = 3_000_000
 def gathered_rows(n_inputs: int) -> int:
     """Return how many rows in blocks are copied to memory for mini-batch steps and tables."""
     # That is at most 40 MB of inputs, of which the folds and the final fit hold several copies.
-    return min(200_000, max(5_000_000 // n_inputs, MAX_ROWS_IN_MEMORY))
+    return min(100_000, max(5_000_000 // n_inputs, MAX_ROWS_IN_MEMORY))
+
+
+def final_rows(n_inputs: int) -> int:
+    """Return how many rows on this machine the atoms slide on, once the folds are done."""
+    return min(1_000_000, max(10_000_000 // n_inputs, MAX_ROWS_IN_MEMORY))
 
 
 # Rows -------------------------------------------------------------------------------------------

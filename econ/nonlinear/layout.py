@@ -9,7 +9,7 @@ from econ.data.rows.sample import Sample
 from econ.dictionaries import Family
 from econ.dictionaries.mix import Mix
 from econ.model.scaling import Scaling, fit_closed_forms, fit_scaling
-from econ.solvers.refine.tables import Key
+from econ.solvers.refine.table_keys import Key
 
 from . import defaults
 

@@ -23,7 +23,7 @@ from econ.penalties import L1, Penalty
 from econ.solvers.problems.blocks import BlockProblem
 from econ.solvers.problems.families import FamilyDictionary
 from econ.solvers.problems.problem import Problem
-from econ.solvers.refine.tables import Key
+from econ.solvers.refine.table_keys import Key
 from econ.solvers.stochastic.solver import refusal
 
 from . import defaults
@@ -46,11 +46,13 @@ class Settings:
 
     `scales` has an entry for each output, and `scale`, their root mean square, converts alphas and
     losses. `keys` are the inputs that look-up tables may read. `stochastic` says whether the path
-    is followed by mini-batch steps, and `own_dictionary` whether the user chose the families.
+    is followed by mini-batch steps, and `jitter` whether those add noise to the rows.
+    `own_dictionary` says whether the user chose the families. Without a `maximizer`, each kind of
+    path uses its own.
     """
 
     mix: Mix
-    maximizer: Maximizer
+    maximizer: Maximizer | None
     solver: str
     loss: Loss
     penalty: Penalty
@@ -65,6 +67,7 @@ class Settings:
     keys: tuple[Key, ...]
     stochastic: bool
     own_dictionary: bool = False
+    jitter: bool = False
 
     @property
     def alpha_unit(self) -> float:
@@ -95,7 +98,8 @@ class Settings:
         """Return the user's rows in standard units."""
         X, y = self.scaling(sample.X), (sample.y - self.center) / self.scales
         if not self.finite:
-            X = X if self.scaling.is_identity else np.rint(X * _GRID) / _GRID
+            if not self.scaling.is_identity:  # in place, because there may be very many rows
+                np.divide(np.rint(np.multiply(X, _GRID, out=X), out=X), _GRID, out=X)
             y = y if self.scale == 1 else np.rint(y * _GRID) / _GRID
         offset = None if sample.offset is None else sample.offset / self.scales
         return Sample(X, y, sample.weight, offset)
@@ -110,15 +114,19 @@ class Settings:
     def problem(self, sample: Sample | Blocks, rng: np.random.Generator) -> Problem:
         """Return the optimisation problem on rows that are in the user's units."""
         rows = self.standardize(mean_row(sample) if isinstance(sample, Blocks) else sample)
-        dictionary = FamilyDictionary(
-            self.mix, rows.X, rows.weight, self.maximizer, rng, int(self.positive)
-        )
-        parts = dictionary, rows.y, rows.weight, self.loss, self.penalty
+        problem = self.standard_problem(rows, rng)
         if isinstance(sample, Blocks):
+            parts = problem.dictionary, rows.y, rows.weight, self.loss, self.penalty
             return BlockProblem(
                 *parts, blocks=sample, standardize=self.standardize, offset=rows.offset
             )
-        return Problem(*parts, offset=rows.offset)
+        return problem
+
+    def standard_problem(self, rows: Sample, rng: np.random.Generator) -> Problem:
+        """Return the optimisation problem on rows that are in standard units."""
+        maximizer, sign = self.maximizer or MultiStart(), int(self.positive)
+        dictionary = FamilyDictionary(self.mix, rows.X, rows.weight, maximizer, rng, sign)
+        return Problem(dictionary, rows.y, rows.weight, self.loss, self.penalty, offset=rows.offset)
 
 
 def mean_row(sample: Sample | Blocks) -> Sample:
@@ -174,7 +182,9 @@ def make_settings(estimator: BaseEstimator, loss: Loss, sample: Sample) -> Setti
     repeated = estimator.solver == "asd" and penalty.separable and not penalty.convex
     return Settings(
         mix=layout.mix,
-        maximizer=_instance("maximizer", estimator.maximizer, Maximizer, MultiStart()),
+        maximizer=_instance("maximizer", estimator.maximizer, Maximizer, MultiStart())
+        if estimator.maximizer is not None
+        else None,
         solver="auto" if repeated else estimator.solver,
         loss=loss,
         penalty=penalty,

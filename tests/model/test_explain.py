@@ -9,6 +9,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 
 from econ import ECONClassifier, ECONRegressor
+from econ.data.encoding.calendar import DATE_PARTS
 from econ.dictionaries import (
     GaussianDIAG,
     GaussianFULL,
@@ -35,6 +36,7 @@ def compute(model, X, digits):
         model.formula(digits=digits),
         {"exp": np.exp, "tanh": np.tanh, "log": np.log, "interp": np.interp},
     )
+    names |= {part.__name__: part for part, _ in DATE_PARTS.values()}
     for j, name in sorted(enumerate(input_names(model)), key=lambda pair: -len(pair[1])):
         text = re.sub(rf"(?<![\w`]){re.escape(Text(4).label(name))}(?![\w`])", f"v{j}", text)
         names[f"v{j}"] = read_inputs(model, X)[:, j]

@@ -3,10 +3,17 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.datasets import make_blobs, make_friedman1
 
 from econ import ECONClassifier, ECONRegressor, load, save
 from econ.data.encoding import calendar
-from econ.losses import Huber
+from econ.dictionaries.lookup import Lookup
+from econ.losses import Huber, Squared
+from econ.model.scaling import fit_closed_forms
+from econ.nonlinear import defaults
+from econ.nonlinear.fitting.jitter import Jitter, neighbor_agreement
+from econ.solvers.refine.table_keys import Key
+from econ.solvers.refine.tables import TableLearner
 
 
 def fitted(X, y, alpha=1e-3, **arguments):
@@ -130,3 +137,78 @@ def test_an_ordered_category_keeps_its_order_and_heavy_identifiers_stay_out(tmp_
     assert 1.5 < model.predict(X[:1].assign(size="large"))[0] < 2.5
     save(model, tmp_path / "model.json")
     assert "account-" not in (tmp_path / "model.json").read_text()
+
+
+def tables_of(model):
+    return [list(term.inputs) for term in model.terms_ if isinstance(term.family, Lookup)]
+
+
+def test_a_pair_of_categories_gets_one_table():
+    rng = np.random.default_rng(0)
+    a, b = rng.integers(30, size=(2, 6000))
+    effect = rng.normal(size=(30, 30))[a, b]
+    X = pd.DataFrame({"a": a, "b": b}).astype("category")
+    model = fitted(X[:5000], (effect + 0.3 * rng.normal(size=6000))[:5000], alpha=1e-4, max_terms=6)
+    assert any(len(inputs) == 2 for inputs in tables_of(model))
+    assert model.score(X[5000:], effect[5000:]) > 0.9
+
+
+def test_wild_rows_that_are_alone_in_their_level_get_no_table():
+    rng = np.random.default_rng(0)
+    X = np.r_[np.arange(100, 300), rng.integers(40, size=800)][:, None].astype(float)
+    y = rng.normal(size=(1000, 1))
+    y[:5] = 15.0
+    rows = X, y, np.full(1000, 1e-3), Squared(), [Key(0, False)], defaults.TABLES, None
+    learner = TableLearner(*rows)
+    assert not learner.update(np.full(y.shape, y.mean()), 1e-6)
+    y[200:] += rng.normal(size=40)[X[200:].astype(int)]
+    assert learner.update(np.full(y.shape, y.mean()), 1e-6)
+
+
+def test_a_skewed_input_gets_a_logarithm_and_a_narrow_cluster_gets_room():
+    rng = np.random.default_rng(0)
+    cluster = np.r_[rng.normal(1.0, 0.01, 1500), rng.uniform(0, 10, 1500)]
+    X = np.column_stack([rng.lognormal(size=3000), cluster])
+    scaling = fit_closed_forms(X, np.ones(3000))
+    scaled = scaling(X)
+    assert np.corrcoef(scaled[:, 0], np.log(X[:, 0] + scaling.shift(0)))[0, 1] > 1 - 1e-12
+    assert scaling.shift(1) is None
+    # It holds half of the rows, and ranks make up half of the scale.
+    assert np.ptp(scaled[:1500, 1]) == pytest.approx(0.25, abs=0.02)
+
+
+def test_the_mini_batch_path_returns_a_model_when_time_is_up():
+    X, y = make_friedman1(4000, random_state=0)
+    model = fitted(X, y, max_time=1e-6)
+    assert model.stop_reason_ == "max_time"
+    assert np.isfinite(model.predict(X)).all()
+
+
+def test_the_final_fit_uses_more_rows_than_the_folds(monkeypatch):
+    monkeypatch.setattr(defaults, "MAX_ROWS_IN_MEMORY", 1000)
+    monkeypatch.setattr(defaults, "gathered_rows", lambda n_inputs: 1000)
+    rng = np.random.default_rng(0)
+    X = rng.random((20_000, 2))
+    truth = np.sin(6 * X[:, 0]) * X[:, 1]
+    model = fitted(X, truth + rng.normal(0, 0.3, len(X)), alpha="cv")
+    # Even ten fitted numbers would leave an error of 10 * 0.3**2 / 1000 on a fold's rows.
+    assert np.mean((model.predict(X) - truth) ** 2) < 5e-4
+
+
+def test_neighbours_agree_on_separate_classes_and_not_on_random_ones():
+    X, labels = make_blobs(600, centers=[[0, 0], [20, 0], [0, 20]], random_state=0)
+    assert neighbor_agreement(X, labels, 500) == 1
+    assert abs(neighbor_agreement(X, np.random.default_rng(0).permutation(labels), 500)) < 0.1
+
+
+def test_jitter_is_unbiased_and_follows_the_shape_of_a_class():
+    rng = np.random.default_rng(0)
+    labels = np.r_[np.arange(200) % 2, 2]  # the last class has one row
+    X = np.column_stack([rng.random(201), labels / 2])
+    jitter, rows = Jitter(X, labels, rng), np.arange(201)
+    moves = np.array([jitter(rows).T - X for _ in range(400)])
+    assert np.abs(moves[:, :, 1]).max() == 0  # no class varies in this input
+    assert np.abs(moves[:, -1]).max() < 1e-7
+    spreads = moves[:, :-1, 0].std(axis=0)
+    assert spreads.min() > 1e-3 and spreads.max() < 0.05
+    assert np.all(np.abs(moves[:, :-1, 0].mean(axis=0)) < 0.25 * spreads)

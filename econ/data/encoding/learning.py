@@ -45,17 +45,20 @@ class EncodingRules:
     tables : bool
         Whether to add the inputs that look-up tables need, the order of ordered categories, and
         the parts of dates.
+    enough_rows : float
+        With `tables`, up to as many categories again get an indicator if they have this many rows.
     """
 
     max_indicators: int = 64
     min_share: float = 0.002
     tables: bool = False
+    enough_rows: float = np.inf
 
 
 INDICATORS = EncodingRules()
 # Indicators let Gaussians and perceptrons depend on a category, but many rare ones let them fit
 # noise. So in a column with more than 8 categories, only the common ones get an indicator.
-WITH_TABLES = EncodingRules(max_indicators=8, min_share=0.04, tables=True)
+WITH_TABLES = EncodingRules(max_indicators=8, min_share=0.04, tables=True, enough_rows=100)
 
 
 def learn_encoder(
@@ -126,7 +129,10 @@ def _category(values: Any, name: str, counts: Array, rules: EncodingRules) -> Co
     ranked = sorted(seen, key=lambda text: (-round(seen[text] / total / _TIE), text))
     common = [text for text in ranked if len(seen) <= _FEW_LEVELS or seen[text] >= 2 * (1 - _TIE)]
     least = rules.min_share * total * (1 - _TIE) if len(seen) > rules.max_indicators else 0.0
-    levels = sorted(text for text in common[: rules.max_indicators] if seen[text] >= least)
+    levels = sorted(
+        {text for text in common[: rules.max_indicators] if seen[text] >= least}
+        | {text for text in common[: 2 * rules.max_indicators] if seen[text] >= rules.enough_rows}
+    )
     coded = tuple(sorted(common)) if rules.tables and len(seen) > 2 else ()
     if not levels and not coded:
         return Column(name, "unused", note=f"none of its {len(seen):,} values is common")

@@ -65,6 +65,7 @@ class LocalBlocks(Blocks):
 
     def __init__(self, rows: Sample, n_jobs: int | None) -> None:
         self._rows, self._n_threads = rows, effective_n_jobs(n_jobs)
+        self.local_rows = rows
 
     def total(self, function: Callable[[Sample], Totals]) -> Totals:
         def visit(rows: slice) -> Totals:

@@ -75,9 +75,12 @@ class Blocks(ABC):
     quantiles : ndarray of shape (n_levels, n_features), or None
         The quantiles of each input over all rows. They are set if `map_subsamples` draws from
         single blocks, which may cover only part of an input's range.
+    local_rows : Sample or None
+        All the rows, if they are on this machine. Some may have weight 0.
     """
 
     quantiles: Array | None = None
+    local_rows: Sample | None = None
 
     @abstractmethod
     def total(self, function: Callable[[Sample], Totals]) -> Totals:
@@ -101,6 +104,8 @@ def gather(sample: Sample | Blocks, n_rows: int) -> Sample:
     if isinstance(sample, Sample):
         return sample
     share = n_rows / sample.total(_count)[0]
+    if share >= 1 and (rows := sample.local_rows) is not None:
+        return rows.weighted(rows.weight)  # usually no copy
     parts = sample.total(partial(_thin, share))[0]
     fields = zip(*((part.X, part.y, part.weight, part.offset) for part in parts), strict=True)
     X, y, weight, offset = (None if field[0] is None else np.concatenate(field) for field in fields)

@@ -34,8 +34,6 @@ class Path(ABC):
     Attributes
     ----------
     effort : Effort
-    rows : Sample or None
-        The rows in memory: `sample` itself, or a part of its blocks if a step needs them.
     """
 
     effort: defaults.Effort
@@ -43,14 +41,14 @@ class Path(ABC):
     def __init__(
         self, settings: Settings, sample: Sample | Blocks, rng: np.random.Generator
     ) -> None:
-        self.settings, self.rows, self._tables = settings, None, None
-        if isinstance(sample, Sample) or settings.keys or settings.stochastic:
-            self.rows = gather(sample, defaults.gathered_rows(settings.scaling.n_inputs))
-        if settings.keys and self.rows is not None:
-            self._standard = standard = settings.standardize(self.rows)
+        self.settings, self._tables = settings, None
+        if settings.keys or settings.stochastic:
+            encoded = gather(sample, self._rows_in_memory(sample))
+            self._standard = standard = settings.standardize(encoded)
+        if settings.keys:
             # Tables may use up to half of `max_terms`.
             most = settings.max_terms and (settings.max_terms + 1) // (2 * standard.y.shape[1])
-            rows = self.rows.X, standard.y, standard.weight
+            rows = encoded.X, standard.y, standard.weight
             learner = TableLearner(*rows, settings.loss, settings.keys, defaults.TABLES, most)
             self._tables = learner or None
 
@@ -100,6 +98,10 @@ class Path(ABC):
         if self.settings.max_terms is None:
             return None
         return max(self.settings.max_terms - len(self.tables) * len(self.settings.center), 0)
+
+    def _rows_in_memory(self, sample: Sample | Blocks) -> int:
+        """Return how many rows of blocks are gathered for tables and for mini-batch steps."""
+        return defaults.gathered_rows(self.settings.scaling.n_inputs)
 
     def _restart_tables(self, solution: PathSolution) -> None:
         if self._tables:

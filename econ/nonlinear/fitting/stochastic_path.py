@@ -8,30 +8,51 @@ import numpy as np
 from econ.data.rows.sample import Blocks, Sample
 from econ.nonlinear import defaults
 from econ.nonlinear.settings import Settings
-from econ.optimizers import MultiStart
 from econ.solvers.refine.slide import never
 from econ.solvers.steps.restricted import solve_restricted
 from econ.solvers.stochastic.solver import StochasticDescent
 
+from .jitter import Jitter, class_labels
 from .path import Path
 from .solution import PathSolution
 
 
 class StochasticPath(Path):
-    """A `Path` that is followed by `StochasticDescent`, on the rows that fit in memory."""
+    """A `Path` that is followed by `StochasticDescent`, on the rows that fit in memory.
+
+    Parameters
+    ----------
+    settings, sample, rng
+        See `Path`.
+    final : bool
+        Whether this is the fit after validation, which holds more rows than a fold does.
+    """
 
     effort = defaults.EFFORT_STOCHASTIC
 
     def __init__(
-        self, settings: Settings, sample: Sample | Blocks, rng: np.random.Generator
+        self,
+        settings: Settings,
+        sample: Sample | Blocks,
+        rng: np.random.Generator,
+        final: bool = False,
     ) -> None:
+        self._final = final
         super().__init__(settings, sample, rng)
-        assert self.rows is not None
         self._blocks = sample if isinstance(sample, Blocks) else None
-        if settings.maximizer == MultiStart():
-            settings = replace(settings, maximizer=defaults.SEARCH_BEFORE_SLIDING)
-        self._without_tables = settings.problem(self.rows, rng)
-        self.solver = StochasticDescent(self._without_tables, defaults.SCHEDULE)
+        settings = replace(settings, maximizer=settings.maximizer or defaults.SEARCH_BEFORE_SLIDING)
+        rows, jitter = self._standard, None
+        self._without_tables = settings.standard_problem(rows, rng)
+        if settings.jitter:
+            jitter = Jitter(rows.X, class_labels(rows.y), rng)
+        self.solver = StochasticDescent(self._without_tables, defaults.SCHEDULE, jitter)
+
+    @property
+    def gain_in_rows(self) -> float:
+        """How many times as many rows this path holds as a fold does at most."""
+        if self._blocks is None:
+            return 1.0
+        return max(len(self._standard.y) / super()._rows_in_memory(self._blocks), 1.0)
 
     def __getstate__(self) -> dict[str, object]:
         # A fold that goes to a worker process never needs all the blocks.
@@ -58,8 +79,6 @@ class StochasticPath(Path):
         self, alpha: float, out_of_time: Callable[[], bool] = never, price: float = 0.0
     ) -> PathSolution:
         solver, effort = self.solver, defaults.FINAL_SLIDING_EFFORT
-        if self.settings.loss.link == "softmax":
-            price *= defaults.MANY_CLASSES_PRICE_SHARE
         self._fit_tables(alpha)
         self._grow_and_slide(alpha, effort, out_of_time, price * defaults.EARLY_PRICE_SHARE)
         self._fit_tables(alpha)
@@ -67,8 +86,7 @@ class StochasticPath(Path):
         solver.slide(alpha, effort, explore=False, out_of_time=out_of_time)
         self._fit_tables(alpha, admit=False)
         solver.converge(alpha, out_of_time)
-        if self.settings.loss.link == "softmax":  # a shift of all classes only adds to the penalty
-            solver.terms.coef -= solver.terms.coef.mean(axis=1, keepdims=True)
+        solver.terms.coef = self.settings.loss.anchored(solver.terms.coef)
         if out_of_time():
             return self._result(solver.problem, solver.solution(alpha))
         return self._solve_exactly(alpha)
@@ -77,6 +95,11 @@ class StochasticPath(Path):
         self.start_from(solution)
         self.solver.solve_coefficients(solution.alpha)
         return self._result(self.solver.problem, self.solver.solution(solution.alpha))
+
+    def _rows_in_memory(self, sample: Sample | Blocks) -> int:
+        if self._final and isinstance(sample, Blocks) and sample.local_rows is not None:
+            return defaults.final_rows(self.settings.scaling.n_inputs)
+        return super()._rows_in_memory(sample)
 
     def _fit_tables(self, alpha: float, admit: bool = True) -> None:
         if self._update_tables(self.solver.outputs, alpha, admit):
@@ -90,7 +113,7 @@ class StochasticPath(Path):
         price: float = 0.0,
     ) -> None:
         solver = self.solver
-        solver.grow(alpha)
+        solver.grow(alpha, self.max_atoms)
         solver.solve_coefficients(alpha)
         # With several outputs, new atoms have no coefficients yet, and would all seem useless.
         solver.eliminate(self.max_atoms, price if len(self.settings.center) == 1 else 0.0)

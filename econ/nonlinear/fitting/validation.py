@@ -90,6 +90,11 @@ class Validation:
     held_out: list[Sample | Blocks]
     shares: Array
 
+    @property
+    def loss(self) -> float:
+        """The held-out loss at the chosen alpha."""
+        return float(self.losses[self.best])
+
     def held_out_folds(self, settings: Settings) -> list[HeldOutFold]:
         """Return what is needed to measure the errors on the held-out rows."""
         return [
@@ -106,8 +111,12 @@ def cross_validate(
     significance: Significance | None,
     n_jobs: int | None,
     progress: Progress,
+    to_beat: float = np.inf,
 ) -> Validation:
-    """Follow `alphas` on every fold, and choose the best. Without `significance`, the last."""
+    """Follow `alphas` on every fold, and choose the best. Without `significance`, the last.
+
+    The path also ends once it is unlikely to reach `to_beat`, the loss of another dictionary.
+    """
     shares = np.array([fold.held_out_weight for fold in folds])
     shares /= shares.sum()
     held_out = [fold.held_out for fold in folds]
@@ -136,12 +145,20 @@ def cross_validate(
             if significance and (
                 significance.classes_are_separated(losses[-1])
                 or _stalled(losses, n_terms, settings, effort)
+                or _falls_behind(losses, to_beat, effort)
             ):
                 break
             if progress.out_of_time():
                 break
     tried = alphas[: len(losses)]
     return Validation(tried, np.array(losses), np.array(n_terms), best, chosen, held_out, shares)
+
+
+def _falls_behind(losses: list[float], to_beat: float, effort: defaults.Effort) -> bool:
+    """Return whether the loss would stay above `to_beat`, even if it kept its present pace."""
+    if len(losses) < effort.min_alphas or min(losses) <= to_beat:
+        return False
+    return losses[-1] * (losses[-1] / losses[-2]) ** defaults.ALPHAS_TO_CATCH_UP > to_beat
 
 
 def _stalled(

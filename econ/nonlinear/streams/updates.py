@@ -9,7 +9,7 @@ from econ.dictionaries.arrays import Array
 from econ.model.model import Model
 from econ.nonlinear import defaults
 from econ.nonlinear.conversion import to_model, to_solution, without_tables
-from econ.nonlinear.fitting.choose_path import candidate_settings, make_path
+from econ.nonlinear.fitting.choose_path import make_path, smooth_settings
 from econ.nonlinear.fitting.path import Path
 from econ.nonlinear.fitting.significance import Significance
 from econ.nonlinear.fitting.solution import PathSolution
@@ -35,7 +35,8 @@ def carry_over(
     the two differ too much.
     """
     scaling, mix = without_tables(model)
-    alike = [s for s in candidate_settings(settings) if repr(s.mix.families) == repr(mix.families)]
+    variants = settings, smooth_settings(settings)
+    alike = [s for s in variants if s and repr(s.mix.families) == repr(mix.families)]
     if not alike:
         return None
     settings = alike[0]

@@ -9,8 +9,6 @@ values are drawn from one normal law.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -19,30 +17,12 @@ from econ.dictionaries.arrays import Array
 from econ.dictionaries.lookup import KeyIndex
 from econ.losses.loss import Loss, diagonal_curvatures
 
+from .table_keys import Key, TableRules, joined, list_candidates, single
+
 # The ridges that are tried, in units of one row's curvature.
 _RIDGES = np.geomspace(1e-3, 1e5, 33)
 # For a loss that is not quadratic, a Newton step moves a level's value at most this far.
 _MAX_STEP = 1.0
-
-
-class Key(NamedTuple):
-    """An input that a table may look up.
-
-    Attributes
-    ----------
-    input : int
-    is_category : bool
-        Otherwise it is a number.
-    is_code : bool
-        Whether a negative value stands for an unknown category.
-    barred : frozenset of int
-        The inputs with which it may not form a pair.
-    """
-
-    input: int
-    is_category: bool
-    is_code: bool = False
-    barred: frozenset[int] = frozenset()
 
 
 class Table(NamedTuple):
@@ -60,48 +40,6 @@ def table_outputs(tables: Sequence[Table], X: Array) -> Array | float:
         found = KeyIndex(table.keys).find(X[:, table.inputs])
         total = total + table.values[found] * (found >= 0)[:, None]
     return total
-
-
-@dataclass(frozen=True)
-class TableRules:
-    """Which tables are tried, and when one is kept.
-
-    Attributes
-    ----------
-    min_number_levels : int
-        A number needs this many distinct values for a table of its own.
-    min_rows_per_level : float
-        A number or a pair needs this many rows for each level, on average.
-    pair_keys : int
-        Pairs are made from this many keys: those that explain most of the target alone.
-    max_outputs : int
-        With more outputs than this, only single categories get tables.
-    category_weight, other_weight : float
-        The penalty weight of a category's table, and that of any other.
-    category_evidence, other_evidence : float
-        The log-likelihood ratio, against no table, that each kind must reach.
-    new_tables : int
-        The most tables that enter at one alpha.
-    """
-
-    min_number_levels: int
-    min_rows_per_level: float
-    pair_keys: int
-    max_outputs: int
-    category_weight: float
-    other_weight: float
-    category_evidence: float
-    other_evidence: float
-    new_tables: int
-
-
-class _Candidate(NamedTuple):
-    """A possible table. `levels` gives each row's level, or ``len(keys)`` if it has none."""
-
-    inputs: tuple[int, ...]
-    keys: Array
-    levels: Array
-    is_category: bool
 
 
 class TableLearner:
@@ -138,7 +76,7 @@ class TableLearner:
         self._X, self._y, self._weight, self._loss, self._rules = X, y, weight, loss, rules
         self._max_tables = np.inf if max_tables is None else max_tables
         self._row_share = float(weight @ weight)
-        self._candidates = {c.inputs: c for c in self._list_candidates(keys)}
+        self._candidates = {c.inputs: c for c in list_candidates(X, y, weight, keys, rules)}
         self._codes = {key.input for key in keys if key.is_code}
         self._values: dict[tuple[int, ...], Array] = {}  # with a last row of zeros
         self.outputs = np.zeros(y.shape)
@@ -170,8 +108,8 @@ class TableLearner:
         self._values, self.outputs = {}, np.zeros(self._y.shape)
         for table in tables:
             if table.inputs not in self._candidates:  # other rows may have chosen other pairs
-                singles = (self._single(Key(j, False, j in self._codes)) for j in table.inputs)
-                self._candidates[table.inputs] = _joined(*singles)
+                singles = (single(self._X, Key(j, False, j in self._codes)) for j in table.inputs)
+                self._candidates[table.inputs] = joined(*singles)
             candidate = self._candidates[table.inputs]
             found = np.append(KeyIndex(table.keys).find(candidate.keys), -1)
             values = table.values[found] * (found >= 0)[:, None]
@@ -240,61 +178,32 @@ class TableLearner:
         inverses = 1 / (counts + ridges[:, None])
         evidence = inverses @ squares / max(dispersion, np.finfo(float).eps ** 2)
         evidence = (evidence + np.log(ridges[:, None] * inverses).sum(axis=1)) / 2
-        if evidence.max() < (rules.category_evidence if is_category else rules.other_evidence):
+        needed = rules.category_evidence if is_category else rules.other_evidence
+        if evidence.max() < needed:
             return None
+        if inputs not in self._values and not is_category:
+            shrinks = inverses[evidence.argmax()].reshape(size - 1, -1)
+            if _agreement(levels, residual, shrinks) < np.sqrt(needed):
+                return None
         # At the group LASSO's solution, the norm of the remaining sums equals the threshold.
         remaining = ridges * np.sqrt(inverses**2 @ squares)
         least = np.exp(np.interp(np.log(threshold + 1e-300), np.log(remaining), np.log(ridges)))
         return float(evidence.max()), sums / (masses + max(ridges[evidence.argmax()], least))
 
-    def _list_candidates(self, keys: Sequence[Key]) -> list[_Candidate]:
-        rules, many_outputs = self._rules, self._y.shape[1] > self._rules.max_outputs
-        most_levels = len(self._y) / rules.min_rows_per_level
-        singles = [self._single(key) for key in keys if key.is_category or not many_outputs]
-        singles = [c for c in singles if 1 < len(c.keys) <= most_levels or c.is_category]
-        alone = [
-            c for c in singles if len(c.keys) >= (1 if c.is_category else rules.min_number_levels)
-        ]
-        if many_outputs:
-            return alone
-        pairs, barred = [], {key.input: key.barred for key in keys}
-        leading = sorted(singles, key=self._explained, reverse=True)[: rules.pair_keys]
-        for first, second in combinations(sorted(leading, key=lambda c: c.inputs), 2):
-            # Two numbers with many values each are better served by smooth atoms.
-            smooth = min(len(first.keys), len(second.keys)) >= rules.min_number_levels and not (
-                first.is_category or second.is_category
-            )
-            if not smooth and second.inputs[0] not in barred[first.inputs[0]]:
-                pair = _joined(first, second)
-                # If one column nearly determines the other, the pair adds nothing.
-                if 1.2 * max(len(first.keys), len(second.keys)) < len(pair.keys) <= most_levels:
-                    pairs.append(pair)
-        return alone + pairs
 
-    def _single(self, key: Key) -> _Candidate:
-        keys, levels = np.unique(self._X[:, key.input].astype(float), return_inverse=True)
-        if key.is_code and keys[0] < 0:
-            keys, levels = keys[1:], (levels - 1) % len(keys)
-        return _Candidate((key.input,), keys[:, None], levels.astype(np.int32), key.is_category)
+def _agreement(levels: Array, residual: Array, shrinks: Array) -> float:
+    """Return by how many standard errors the residuals of one level are alike.
 
-    def _explained(self, candidate: _Candidate) -> float:
-        """Return the targets' variance between levels, less what noise would give."""
-        centered = self._y - self._weight @ self._y
-        masses = np.bincount(candidate.levels, self._weight) + np.finfo(float).tiny
-        sums = np.array([np.bincount(candidate.levels, self._weight * y) for y in centered.T])
-        noise = len(masses) * self._row_share * (self._weight @ centered**2).sum()
-        return float((sums**2 / masses).sum() - noise)
-
-
-def _joined(first: _Candidate, second: _Candidate | None = None) -> _Candidate:
-    """Return the table that has a level for each combination that occurs."""
-    if second is None:
-        return first
-    n_first, n_second = len(first.keys), len(second.keys)
-    known = (first.levels < n_first) & (second.levels < n_second)
-    numbers = first.levels.astype(np.int64) * n_second + second.levels
-    distinct, inverse = np.unique(numbers[known], return_inverse=True)
-    levels = np.full(len(numbers), len(distinct), np.int32)
-    levels[known] = inverse
-    keys = np.hstack([first.keys[distinct // n_second], second.keys[distinct % n_second]])
-    return _Candidate(first.inputs + second.inputs, keys, levels, False)
+    The likelihood assumes normal noise of one size, so a few wild rows, each alone in its level,
+    can satisfy it. This sums only the products of different rows' residuals.
+    """
+    products = variance = 0.0
+    for column, weights in zip(residual.T, shrinks.T, strict=True):
+        squares = column * column
+        first, second, fourth = (
+            np.bincount(levels, power, len(weights) + 1)[:-1]
+            for power in (column, squares, squares * squares)
+        )
+        products += weights @ (first**2 - second)
+        variance += 2 * weights**2 @ (second**2 - fourth)
+    return products / np.sqrt(variance) if variance > 0 else 0.0

@@ -72,6 +72,7 @@ def slide_on_batches(
     rates: Rates,
     noise: float,
     drop_below: float,
+    jitter: Callable[[Array], Array] | None,
     out_of_time: Callable[[], bool],
 ) -> None:
     """Lower the objective by `n_steps` steps, each on one batch.
@@ -83,7 +84,10 @@ def slide_on_batches(
     drop_below : float
         A slope or inverse width that reaches zero stays there, if the penalty pulls on it with
         this share of its gradient's noise. With 0, every such parameter stays at zero.
+    jitter : callable or None
+        From the numbers of some rows to their inputs with new noise, (n_features, n_rows).
     """
+    batches = batches.copy() if jitter else batches
     dictionary, loss = problem.dictionary_as(FamilyDictionary), problem.loss
     coef, groups = terms.coef, batches.groups(terms.atoms)
     values = next(batches.values(terms.atoms))
@@ -91,6 +95,9 @@ def slide_on_batches(
     units = noise / np.maximum(values.std(axis=1), _LEAST_SPREAD) / max(len(coef) / 16, 1) ** 0.5
     states = [_State(dictionary, batches, group, coef, units) for group in groups]
     y, weight = problem.y[batches.rows], batches.weight[:, :, None] * len(batches)
+    # With several outputs, the loss is a large part of a step, and float32 makes it faster.
+    kind = np.float32 if coef.shape[1] > 1 else np.float64
+    y, weight = y.astype(kind), weight.astype(kind)
     offset = None if problem.offset is None else problem.offset[batches.rows]
     n_epochs = -(-n_steps // len(batches))
     order = np.concatenate([dictionary.rng.permutation(len(batches)) for _ in range(n_epochs)])
@@ -105,9 +112,12 @@ def slide_on_batches(
             for state in states:
                 state.refresh()
         rate = min((step + 1) / _WARM_UP, 1.0) * (1 - step / n_steps)
+        if jitter:
+            batches.set_inputs(batch, jitter(batches.rows[batch]))
         batches.evaluate(groups, batch, values)
         single = coef.astype(np.float32)
-        output = values.T @ single + (intercept if offset is None else intercept + offset[batch])
+        level = intercept if offset is None else intercept + offset[batch]
+        output = values.T @ single + level.astype(kind)
         residual = weight[batch] * loss.residual(y[batch], output)
         # The steps are those of centred atoms, so that they do not all pull on the intercept.
         pull = residual.sum(axis=0)

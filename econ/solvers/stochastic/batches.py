@@ -1,10 +1,11 @@
 """A problem's rows, shuffled into small batches on which atoms are evaluated in float32."""
 
+import copy
 from collections.abc import Iterator
 
 import numpy as np
 
-from econ.dictionaries.arrays import Array, tiles
+from econ.dictionaries.arrays import Array, aligned, tiles
 from econ.solvers.problems.families import FamilyDictionary
 
 # The values of a few hundred atoms on a batch of this size stay in the second-level cache.
@@ -49,16 +50,28 @@ class Batches:
         self.weight = np.ascontiguousarray(weight.reshape(size, n_batches).T)
         self._n_rows = n_rows
         self.compiled, self.inputs = [], []
-        shared: dict[tuple[int, ...], Array] = {}
+        self._shared: dict[tuple[int, ...], Array] = {}
         for position, sums in enumerate(dictionary.sums):
             self.compiled.append(sums.family.compiled(sums.X.shape[1]))
-            if (key := tuple(self.mix.inputs_of(position))) not in shared:
-                centered = (sums.X - 0.5).astype(np.float32)
-                shared[key] = np.ascontiguousarray(centered[self.rows].swapaxes(1, 2))
-            self.inputs.append(shared[key])
+            if (key := tuple(self.mix.inputs_of(position))) not in self._shared:
+                centered = np.subtract(sums.X, 0.5, out=np.empty(sums.X.shape, np.float32))
+                self._shared[key] = _aligned_copy(centered[self.rows].swapaxes(1, 2))
+            self.inputs.append(self._shared[key])
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def copy(self) -> "Batches":
+        """Return the same batches, with inputs of their own that `set_inputs` may change."""
+        twin, copies = copy.copy(self), {id(X): _aligned_copy(X) for X in self._shared.values()}
+        twin.inputs = [copies[id(X)] for X in self.inputs]
+        twin._shared = {key: copies[id(X)] for key, X in self._shared.items()}
+        return twin
+
+    def set_inputs(self, batch: int, X: Array) -> None:
+        """Replace the inputs of one batch by `X`, of shape (n_features, batch_size)."""
+        for key, inputs in self._shared.items():
+            np.subtract(X[list(key)], 0.5, out=inputs[batch])
 
     def groups(self, atoms: Array) -> list[Group]:
         """Split atoms, which must be sorted by family, into the groups that `evaluate` takes."""
@@ -78,7 +91,7 @@ class Batches:
 
     def values(self, atoms: Array) -> Iterator[Array]:
         """Yield the atoms' values on each batch. The same array is used again for the next."""
-        groups, values = self.groups(atoms), np.empty((len(atoms), self.rows.shape[1]), np.float32)
+        groups, values = self.groups(atoms), aligned((len(atoms), self.rows.shape[1]))
         for batch in range(len(self)):
             self.evaluate(groups, batch, values)
             yield values
@@ -99,3 +112,9 @@ class Batches:
         for rows, values in zip(self.rows, self.values(atoms), strict=True):
             outputs[rows] = values.T @ coef
         return outputs
+
+
+def _aligned_copy(values: Array) -> Array:
+    result = aligned(values.shape)
+    result[:] = values
+    return result

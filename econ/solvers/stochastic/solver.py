@@ -21,6 +21,7 @@ from .adam import Rates, Terms, slide_on_batches
 from .batches import Batches
 from .quadratic import QuadraticModel
 from .quasi_newton import solve_several_outputs
+from .search import best_distinct, search_sample
 
 # A Newton step that raises the objective is halved at most this often, and then given up.
 _MAX_HALVINGS = 4
@@ -38,6 +39,8 @@ class Schedule:
     ----------
     search_rows : int
         The search sees this many rows. Rows with large residuals are drawn more often.
+    search_share : float
+        It sees this share of the rows, if that is more.
     new_atoms : int
         A search adds this many atoms, or half as many as there are, if that is more.
     duplicate_correlation : float
@@ -48,6 +51,8 @@ class Schedule:
         The passes over the rows, and limits on the number of steps that they make.
     full_effort_atoms : int
         A model with fewer atoms settles sooner, and gets fewer steps in proportion.
+    min_epochs : int
+        Whatever those limits say, the steps make this many passes.
     one_output, several_outputs : Rates
         With one output, Newton steps solve for the coefficients before and after the sliding.
     reopened_inputs : int
@@ -57,6 +62,7 @@ class Schedule:
     """
 
     search_rows: int
+    search_share: float
     new_atoms: int
     duplicate_correlation: float
     max_atoms: int
@@ -64,6 +70,7 @@ class Schedule:
     min_steps: int
     max_steps: int
     full_effort_atoms: int
+    min_epochs: int
     one_output: Rates
     several_outputs: Rates
     reopened_inputs: int
@@ -94,6 +101,8 @@ class StochasticDescent:
     problem : Problem
         On a `FamilyDictionary`, and not refused by `refusal`.
     schedule : Schedule
+    jitter : callable, optional
+        Noise on the rows while atoms slide. Coefficients are solved for on the rows themselves.
 
     Attributes
     ----------
@@ -101,8 +110,10 @@ class StochasticDescent:
         The present model.
     """
 
-    def __init__(self, problem: Problem, schedule: Schedule) -> None:
-        self.problem, self.schedule = problem, schedule
+    def __init__(
+        self, problem: Problem, schedule: Schedule, jitter: Callable[[Array], Array] | None = None
+    ) -> None:
+        self.problem, self.schedule, self.jitter = problem, schedule, jitter
         self.dictionary = problem.dictionary_as(FamilyDictionary)
         self.batches = Batches(self.dictionary)
         no_coef = np.zeros((0, problem.y.shape[1]))
@@ -133,30 +144,25 @@ class StochasticDescent:
         dictionary.maximizer = MultiStart()
         return dictionary.search(residual, np.inf, self.terms.atoms)[1]
 
-    def grow(self, alpha: float) -> None:
+    def grow(self, alpha: float, max_terms: int | None = None) -> None:
         """Search for atoms that would lower the objective, and add the best of them."""
-        dictionary, residual = self._search_sample()
         threshold, terms = alpha * self.problem.penalty.l1, self.terms
+        most = max(self.schedule.new_atoms, len(terms.atoms) // 2)
+        if terms.coef.shape[1] > 1:  # no Newton step follows, so new atoms cannot oust old ones
+            most = min(most, self._limit(max_terms) - len(terms.atoms))
+        if most <= 0:
+            return
+        dictionary, residual = self._search_sample()
         if isinstance(dictionary.maximizer, GainAscent):
             dictionary.maximizer = replace(dictionary.maximizer, threshold=threshold)
         found = dictionary.search(residual, threshold, terms.atoms)[0]
         if not len(found):
             return
-        columns = dictionary.columns(found)
-        excess = np.linalg.norm(columns @ residual, axis=1) - threshold * dictionary.weights(found)
-        columns -= (columns @ dictionary.sample_weight)[:, None]
-        columns = (columns * np.sqrt(dictionary.sample_weight)).astype(np.float32)
-        gram = columns @ columns.T
-        spreads = np.sqrt(np.diag(gram)) + 1e-3
-        similar = np.abs(gram) > self.schedule.duplicate_correlation * np.outer(spreads, spreads)
-        chosen: list[int] = []
-        # Alone, an atom would lower the objective by half the square of this ratio.
-        for candidate in np.argsort(-excess / spreads, kind="stable").tolist():
-            if not similar[candidate, chosen].any():
-                chosen.append(candidate)
-        chosen = chosen[: max(self.schedule.new_atoms, len(terms.atoms) // 2)]
-        terms.atoms = np.vstack([terms.atoms, found[chosen]])
-        terms.coef = np.vstack([terms.coef, np.zeros((len(chosen), terms.coef.shape[1]))])
+        new = best_distinct(
+            dictionary, found, residual, threshold, self.schedule.duplicate_correlation
+        )[:most]
+        terms.atoms = np.vstack([terms.atoms, new])
+        terms.coef = np.vstack([terms.coef, np.zeros((len(new), terms.coef.shape[1]))])
         terms.keep(np.argsort(terms.atoms[:, 0], kind="stable"))
 
     def slide(
@@ -179,7 +185,8 @@ class StochasticDescent:
         n_steps = np.clip(
             schedule.epochs * len(self.batches), schedule.min_steps, schedule.max_steps
         )
-        effort *= min((len(terms.atoms) + 10) / schedule.full_effort_atoms, 1.0)
+        n_steps *= min((len(terms.atoms) + 10) / schedule.full_effort_atoms, 1.0)
+        n_steps = max(n_steps, schedule.min_epochs * len(self.batches))
         rates = schedule.one_output if single else schedule.several_outputs
         steps = (
             alpha,
@@ -188,7 +195,7 @@ class StochasticDescent:
             self._noise(),
             schedule.drop_below * explore,
         )
-        slide_on_batches(self.problem, self.batches, terms, *steps, out_of_time)
+        slide_on_batches(self.problem, self.batches, terms, *steps, self.jitter, out_of_time)
         terms.prune()
 
     def solve_coefficients(self, alpha: float) -> None:
@@ -222,8 +229,7 @@ class StochasticDescent:
 
     def eliminate(self, max_terms: int | None, price: float = 0.0) -> None:
         """Drop the least useful terms beyond `max_terms`, and those that gain less than `price`."""
-        terms, most = self.terms, self.schedule.max_atoms
-        limit = most if max_terms is None else min(max_terms, most)
+        terms, limit = self.terms, self._limit(max_terms)
         if len(terms.atoms) <= (0 if price else limit):
             return
         model = QuadraticModel(self.problem, self.batches, terms)
@@ -244,6 +250,10 @@ class StochasticDescent:
             self.terms = terms
             self.eliminate(max_terms)
 
+    def _limit(self, max_terms: int | None) -> int:
+        most = self.schedule.max_atoms
+        return most if max_terms is None else min(max_terms, most)
+
     def _objective(self, alpha: float) -> float:
         problem, terms = self.problem, self.terms
         losses = problem.loss.value(problem.y, problem.add_offset(self.outputs()))
@@ -261,21 +271,10 @@ class StochasticDescent:
 
     def _search_sample(self) -> tuple[FamilyDictionary, Array]:
         """Return the dictionary on a sample of the rows, and the weighted residual there."""
-        problem, full, n_rows = self.problem, self.dictionary, self.schedule.search_rows
+        problem, full, schedule = self.problem, self.dictionary, self.schedule
+        n_rows = max(schedule.search_rows, int(schedule.search_share * len(full.X)))
         residual = problem.loss.residual(problem.y, problem.add_offset(self.outputs()))
-        dictionary, weight = full, problem.sample_weight
-        if len(weight) > n_rows:
-            # Priority sampling: the new weights keep every sum over rows unbiased.
-            sizes = np.linalg.norm(residual, axis=1)
-            sizes = weight * (sizes + 0.1 * (weight @ sizes) + np.finfo(float).eps)
-            priorities = sizes / (1 - full.rng.random(len(sizes)))
-            order = np.argpartition(-priorities, n_rows)
-            rows = np.sort(order[:n_rows])
-            weight = weight[rows] * np.maximum(priorities[order[n_rows]] / sizes[rows], 1.0)
-            residual, weight = residual[rows], weight / weight.sum()
-            arguments = full.X[rows], weight, full.maximizer, full.rng, full.sign
-            dictionary = FamilyDictionary(full.mix, *arguments)
-        return dictionary, weight[:, None] * (residual - weight @ residual)
+        return search_sample(full, residual, n_rows)
 
     def _reopen_inputs(self) -> None:
         """Let each atom try inputs that it does not use."""
