@@ -1,9 +1,16 @@
 """Compiled code is never stale, and a cache that cannot be used stops nothing."""
 
+import gc
 import os
 import subprocess
 import sys
 from pathlib import Path
+
+import numpy as np
+import pytest
+from numba.core.errors import NumbaError
+
+from econ.dictionaries.jit import compiled
 
 HEAD = "from econ.dictionaries.jit import compiled\n"
 INNER = HEAD + "FACTOR = {}\n@compiled\ndef inner(x):\n    return FACTOR * x\n"
@@ -30,6 +37,16 @@ def test_the_cache_follows_other_files_and_may_be_damaged(tmp_path):
         index.unlink()
         index.mkdir()
     assert run(tmp_path, script) == "31"
+
+
+def test_garbage_is_collected_again_after_compiling_fails():
+    def allocates(n):
+        return np.empty(n)
+
+    allocates.__module__ = "econ.example"
+    with pytest.raises(NumbaError):
+        compiled(allocates)(3)
+    assert gc.isenabled()
 
 
 def test_importing_the_families_does_not_import_numba(tmp_path):
