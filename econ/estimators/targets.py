@@ -54,7 +54,9 @@ def per_exposure(y: Any, sample_weight: Any, exposure: Any, loss: Any) -> tuple[
     if exposure is None or y is None:
         return y, sample_weight
     if as_loss(loss).link != "log":
-        raise ValueError(f"exposure needs loss='poisson', but the loss is {loss!r}.")
+        raise ValueError(
+            f"exposure needs loss='poisson' or another with a log link, but the loss is {loss!r}."
+        )
     if is_dask(y) or is_dask(exposure):
         raise ValueError("With Dask input, fit y / exposure with sample_weight=exposure.")
     counts, ndim, _ = read_targets(y, loss)

@@ -147,7 +147,7 @@ FOLDS = 6
 # From this many rows on, a tenth of them is enough to hold out.
 MANY_ROWS, FOLDS_FOR_MANY_ROWS = 60_000, 10
 # More held-out rows than this hardly change the choice of alpha, so further folds are skipped.
-ENOUGH_HELD_OUT_ROWS = 1200
+ENOUGH_HELD_OUT_ROWS = 900
 # Of held-out rows in blocks, a fold of the mini-batch path keeps this many in memory.
 MOST_HELD_OUT_ROWS = 30_000
 # If only one fold runs, it trains on every row that has more than this share of the target's
