@@ -3,6 +3,7 @@
 import argparse
 import json
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from unittest import mock
 
@@ -25,6 +26,8 @@ _LEAST_ALPHAS = 12
 # The error may also level off and never rise, so a path ends at this size too. The homotopy is
 # slow on long models, and the longest that the thesis reports for it has 87 terms.
 _MOST_TERMS = {"asd": 150, "homotopy": 100}
+# A set with few distinct rows never gets that long. The thesis stopped its homotopy at 500 knots.
+_MOST_ALPHAS = {"asd": None, "homotopy": 24}
 
 
 class Trials:
@@ -72,8 +75,8 @@ def percent_wrong(predicted, y):
 
 
 def steps(model, X, y):
-    """Yield the models along the path, up to the limit on terms."""
-    path = model.iter_path(X, y)
+    """Yield the models along the path, up to the limits on terms and alphas."""
+    path = islice(model.iter_path(X, y), _MOST_ALPHAS[model.solver])
     while True:
         # The importances of the inputs take longer than the step, and change no prediction.
         with mock.patch("econ.nonlinear.base.learn_profile", lambda *_: None):
