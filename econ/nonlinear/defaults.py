@@ -229,11 +229,14 @@ SEPARATED_LOG_LOSS = 0.69
 # A term stays only if it lowers the training loss by this much. On pure noise, a free
 # coefficient lowers it by 1, and Akaike's criterion asks for 2.
 TERM_PRICE = 1.4
+# Mini-batch steps tune all of an atom's parameters to the rows, so noise alone lets it gain more.
+# This price leaves a quarter fewer terms than the one above, at the same error.
+SLID_TERM_PRICE = 5.0
 # Before sliding, which is expensive, drop the terms that gain less than this share of the price.
 EARLY_PRICE_SHARE = 0.25
 # Many classes are often nearly separated on the training rows. A term then gains little there, and
-# still helps on new rows, so it pays only this share of the price.
-MANY_CLASSES_PRICE_SHARE = 0.1
+# still helps on new rows, so it pays only this much.
+MANY_CLASSES_TERM_PRICE = 0.14
 # A longer model is chosen only if each extra term lowers the held-out loss by this much. A
 # useless term gains nothing there on average, but among many alphas some do well by chance.
 HELD_OUT_TERM_PRICE = 0.2

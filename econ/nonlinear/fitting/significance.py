@@ -25,28 +25,29 @@ class Significance:
         The mean loss of a perfect fit. If the targets are proportions, it is their entropy.
     row_share : float
         One observation's share of the total weight.
-    price_share : float
-        The share of the usual price that a term pays.
+    price : float
+        The multiple that a term must gain on the training rows.
     """
 
     loss: Loss
     perfect_loss: float
     row_share: float
-    price_share: float = 1.0
+    price: float = defaults.TERM_PRICE
 
     @classmethod
     def of(cls, settings: Settings, sample: Sample | Blocks, row_share: float) -> "Significance":
         """Return the thresholds for rows that are in the user's units."""
+        price, many_classes = defaults.TERM_PRICE, settings.loss.link == "softmax"
+        if settings.stochastic:
+            price = defaults.MANY_CLASSES_TERM_PRICE if many_classes else defaults.SLID_TERM_PRICE
         if settings.loss.link == "identity":
-            return cls(settings.loss, 0.0, row_share)
-        many_classes = settings.stochastic and settings.loss.link == "softmax"
-        share = defaults.MANY_CLASSES_PRICE_SHARE if many_classes else 1.0
+            return cls(settings.loss, 0.0, row_share, price)
         perfect_loss = sample.total(partial(_perfect_loss, settings))[0]
-        return cls(settings.loss, perfect_loss, row_share, share)
+        return cls(settings.loss, perfect_loss, row_share, price)
 
     def term_price(self, value: float) -> float:
         """Return what a term must gain to stay in a model whose loss is `value`."""
-        return defaults.TERM_PRICE * self.price_share * self._loss_per_row(value)
+        return self.price * self._loss_per_row(value)
 
     def held_out_margin(self, value: float, more_terms: float) -> float:
         """Return by how much a longer model must beat a held-out loss of `value`."""
