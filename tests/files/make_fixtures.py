@@ -11,7 +11,7 @@ from tests import zoo
 
 # The newest format that a release has written. Its files, and older ones, are never made again:
 # they stand for the files that users have.
-RELEASED = 1
+RELEASED = 2
 
 
 def folder_of(version):
