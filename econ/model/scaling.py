@@ -208,12 +208,12 @@ def _blend(values: Array, shares: Array) -> tuple[Array, Array]:
     ranks = np.cumsum(shares) - shares / 2
     ranks = (ranks - ranks[0]) / (ranks[-1] - ranks[0])
     ranges = (values - values[0]) / (values[-1] - values[0])
-    chance, at = _CHANCE * np.sqrt(shares.min()), np.array([0, len(values) - 1])
-    if np.abs(ranks - ranges).max() > max(chance, _NEGLIGIBLE):
+    limit, at = max(_CHANCE * np.sqrt(shares.min()), _NEGLIGIBLE), np.array([0, len(values) - 1])
+    if np.abs(ranks - ranges).max() > limit:
         # Each knot goes where the map is worst. So knots find the edges of clusters and of gaps.
         while len(at) < _MOST_KNOTS:
             errors = np.abs(np.interp(values, values[at], ranks[at]) - ranks)
-            if errors.max() <= _KNOT_TOLERANCE * max(chance, _NEGLIGIBLE):
+            if errors.max() <= _KNOT_TOLERANCE * limit:
                 break
             at = np.sort(np.append(at, errors.argmax()))
     return values[at], (ranks[at] + ranges[at]) / 2

@@ -46,7 +46,7 @@ class EncodingRules:
         Whether to add the inputs that look-up tables need, the order of ordered categories, and
         the parts of dates.
     enough_rows : float
-        With `tables`, up to as many categories again get an indicator if they have this many rows.
+        A category with this many rows needs no share, up to twice `max_indicators` of them.
     """
 
     max_indicators: int = 64

@@ -63,19 +63,20 @@ class LargeRows(ArrayRows):
 class LocalBlocks(Blocks):
     """Consecutive slices of `rows`, in which a weight may be 0."""
 
+    local_rows: Sample
+
     def __init__(self, rows: Sample, n_jobs: int | None) -> None:
-        self._rows, self._n_threads = rows, effective_n_jobs(n_jobs)
-        self.local_rows = rows
+        self.local_rows, self._n_threads = rows, effective_n_jobs(n_jobs)
 
     def total(self, function: Callable[[Sample], Totals]) -> Totals:
         def visit(rows: slice) -> Totals:
-            block = self._rows.take(rows).weighted(self._rows.weight[rows])
+            block = self.local_rows.take(rows).weighted(self.local_rows.weight[rows])
             return function(block) if len(block.X) else ()
 
         total: Totals = ()
         # On an interrupt, `map` cancels the blocks that have not started.
         with ThreadPoolExecutor(self._n_threads) as pool:
-            for part in pool.map(visit, tiles(len(self._rows.X), _BLOCK_ROWS)):
+            for part in pool.map(visit, tiles(len(self.local_rows.X), _BLOCK_ROWS)):
                 total = add(total, part)
         return total
 
@@ -83,4 +84,4 @@ class LocalBlocks(Blocks):
         self, function: Callable[[Sample, np.random.Generator], Array], n_rows: int, seed: int
     ) -> list[Array]:
         rng = np.random.default_rng(seed)
-        return [function(self._rows.draw(n_rows, rng), rng)]
+        return [function(self.local_rows.draw(n_rows, rng), rng)]

@@ -26,7 +26,7 @@ class Significance:
     row_share : float
         One observation's share of the total weight.
     price : float
-        The multiple that a term must gain on the training rows.
+        What a term must lower the training loss by, as a multiple of that amount.
     """
 
     loss: Loss

@@ -63,9 +63,9 @@ class Batches:
 
     def copy(self) -> "Batches":
         """Return the same batches, with inputs of their own that `set_inputs` may change."""
-        twin, copies = copy.copy(self), {id(X): _aligned_copy(X) for X in self._shared.values()}
-        twin.inputs = [copies[id(X)] for X in self.inputs]
-        twin._shared = {key: copies[id(X)] for key, X in self._shared.items()}
+        twin = copy.copy(self)
+        twin._shared = {key: _aligned_copy(X) for key, X in self._shared.items()}
+        twin.inputs = [twin._shared[tuple(self.mix.inputs_of(i))] for i in range(len(self.inputs))]
         return twin
 
     def set_inputs(self, batch: int, X: Array) -> None:
