@@ -1,6 +1,7 @@
 """What an atom is: the `Family` base class and the built-in families."""
 
 from .check import check_family
+from .curve_product import CurveProduct
 from .family import Family
 from .frozen import OnGrid, OnRows
 from .gaussian import GaussianCST, GaussianDIAG, GaussianISO
@@ -12,6 +13,7 @@ from .polynomial import Polynomial
 from .power_product import PowerProduct
 
 __all__ = [
+    "CurveProduct",
     "Family",
     "GaussianCST",
     "GaussianDIAG",

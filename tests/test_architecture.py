@@ -11,7 +11,7 @@ CODE = ("econ", "dictionaries", "optimizers")
 PUBLIC = {
     "econ": "ECONClassifier ECONRegressor FormulaRegressor load save",
     "econ.dictionaries": """Family GaussianCST GaussianDIAG GaussianFULL GaussianISO Linear OnGrid
-        OnRows Perceptron Polynomial PowerProduct ModulatedPower check_family""",
+        OnRows Perceptron Polynomial PowerProduct ModulatedPower CurveProduct check_family""",
     "econ.optimizers": "Direct Maximizer MultiStart Score",
     "econ.linear": """AdaptiveLasso COFADMM ElasticNetL FusedLasso FusionLasso Garrote Lasso
         NonNegativeSmoothLasso RidgeI RidgeL SmoothGarrote SmoothLasso SparseClassifier

@@ -35,10 +35,17 @@ def _to_format_2(node: dict[str, Any]) -> None:
         node["saved"].update(_ADDED_IN_FORMAT_2.get(node["extends"], {}))
 
 
+_ADDED_IN_FORMAT_3: dict[str, dict[str, Any]] = {}
+
+
+def _to_format_3(node: dict[str, Any]) -> None:
+    node.get("arguments", node).update(_ADDED_IN_FORMAT_3.get(node["@type"], {}))
+
+
 # MIGRATIONS[i] takes format i + 1 to format i + 2. It is called on each JSON object that has a
 # "@type", inner ones first, and edits it in place. It writes plain JSON and imports nothing, so
 # that no later change of a class or a default can reach it.
-MIGRATIONS: list[Callable[[dict[str, Any]], None]] = [_to_format_2]
+MIGRATIONS: list[Callable[[dict[str, Any]], None]] = [_to_format_2, _to_format_3]
 
 
 def current_version() -> int:
