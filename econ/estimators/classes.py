@@ -15,19 +15,20 @@ from econ.data.dask import is_dask
 from econ.dictionaries.arguments import check_choice, check_number
 from econ.dictionaries.arrays import Array
 from econ.losses import Logistic, Loss, Multinomial
-from econ.losses.loss import as_loss
+from econ.losses.links import LOG
+from econ.losses.loss import as_loss, link_of
 from econ.model.predictions import class_codes, class_probabilities
 
 from .atomic import scratch_copy
 from .dask_input import by_partition
 from .offsets import add_offset
 
-_LINKS = ("logit", "softmax")
-
 
 def _has_probabilities(classifier: "ClassesMixin") -> bool:
     loss = getattr(classifier, "loss_", None) or classifier.loss
-    if loss in ("logistic", "multinomial") or getattr(loss, "link", None) in _LINKS:
+    if loss in ("logistic", "multinomial") or (
+        isinstance(loss, Loss) and link_of(loss).gives_probabilities
+    ):
         return True
     raise AttributeError(f"Probabilities need loss='logistic', but the loss is {loss!r}.")
 
@@ -144,7 +145,7 @@ class ClassesMixin(ClassifierMixin):
 
 def class_targets(codes: Array, n_classes: int, loss: Loss) -> Array:
     """Return the targets for class numbers: one column for two classes, or else one for each."""
-    other = 0.0 if loss.link in _LINKS else -1.0
+    other = 0.0 if link_of(loss).gives_probabilities else -1.0
     targets = np.where(codes[:, None] == np.arange(n_classes), 1.0, other)
     return targets[:, 1:] if n_classes == 2 else targets
 
@@ -217,6 +218,6 @@ def class_loss(given: Any, n_classes: int) -> Loss:
     loss = as_loss(given)
     if type(loss) in (Logistic, Multinomial):
         return Logistic() if n_classes == 2 else Multinomial()
-    if loss.link == "log" or not loss.smooth:
+    if link_of(loss) is LOG or not loss.smooth:
         raise ValueError(f"A classifier cannot take {loss}. 'logistic' and 'squared' would work.")
     return loss

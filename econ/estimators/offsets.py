@@ -8,6 +8,8 @@ from sklearn.utils import check_array
 from econ.data.dask import is_dask
 from econ.dictionaries.arrays import Array
 from econ.losses import Loss
+from econ.losses.links import SOFTMAX
+from econ.losses.loss import link_of
 
 from .warn import warn_user
 
@@ -36,7 +38,7 @@ def read_offset(offset: Any, shape: tuple[int, ...], loss: Loss) -> Array | None
             f"offset is NaN or infinite at row position {finite.argmin()}. If it is the logarithm "
             "of an exposure of zero, leave such rows out."
         )
-    if loss.link == "softmax" and values.shape != shape:
+    if link_of(loss) is SOFTMAX and values.shape != shape:
         raise ValueError(
             f"With {shape[1]} classes, offset needs a column for each class. The same offset for "
             "all classes would have no effect."

@@ -8,7 +8,8 @@ from sklearn.utils import check_array
 from econ.data.dask import is_dask
 from econ.data.weights import check_weights
 from econ.dictionaries.arrays import Array
-from econ.losses.loss import Loss, as_loss
+from econ.losses.links import LOG
+from econ.losses.loss import Loss, as_loss, link_of
 
 
 def target_name(y: Any) -> str | None:
@@ -53,7 +54,7 @@ def per_exposure(y: Any, sample_weight: Any, exposure: Any, loss: Any) -> tuple[
     """Return counts as rates, weighted by their exposure: the Poisson likelihood is the same."""
     if exposure is None or y is None:
         return y, sample_weight
-    if as_loss(loss).link != "log":
+    if link_of(as_loss(loss)) is not LOG:
         raise ValueError(
             f"exposure needs loss='poisson' or another with a log link, but the loss is {loss!r}."
         )

@@ -8,6 +8,11 @@ import numpy as np
 
 from econ.dictionaries.arrays import Array
 
+from .links import IDENTITY, LINKS, LOG, OTHER, Link
+
+# The relative tolerance for two computations of the same function, which differ only by rounding.
+_SAME = 1e-12
+
 
 class Loss(ABC):
     """A convex loss. Targets `y` and model outputs `f` have shape (n_rows, n_outputs).
@@ -26,7 +31,7 @@ class Loss(ABC):
     degree : int
         Multiplying targets and predictions by ``s`` multiplies the loss by ``s ** degree``.
     link : {"identity", "log", "logit", "softmax"}
-        The link function. `response` is its inverse.
+        The name of the link function. `response` is its inverse.
     negligible : float
         An objective below this counts as minimal. It is for losses that approach zero without
         reaching it, as the log loss does on separable classes.
@@ -107,7 +112,7 @@ class Loss(ABC):
         if offset is None:
             return self.start(y, sample_weight)
         typical = sample_weight @ offset
-        if self.link == "log":  # the log of the mean of exp(offset), computed without overflow
+        if link_of(self) is LOG:  # the log of the mean of exp(offset), computed without overflow
             top = offset[sample_weight > 0].max(axis=0)
             typical = top + np.log(sample_weight @ np.exp(np.minimum(offset - top, 0.0)))
         return self.start(y, sample_weight) - typical
@@ -126,6 +131,25 @@ class Loss(ABC):
     def response(self, f: Array) -> Array:
         """Turn the model's output into a prediction of the target: the inverse link."""
         return f
+
+
+def link_of(loss: Loss) -> Link:
+    """Return the link that a loss names."""
+    return LINKS.get(loss.link, OTHER)
+
+
+def verified_link(loss: Loss, n_outputs: int) -> Link:
+    """Return the link whose inverse agrees with the loss's `response` on test values.
+
+    Code that writes the link out needs this: a user's subclass may inherit `link` and change
+    `response`.
+    """
+    outputs = np.outer(np.linspace(-20.0, 20.0, 9), np.linspace(1.0, 0.5, n_outputs))
+    response = loss.response(outputs.copy())
+    for link in (link_of(loss), IDENTITY, LOG):
+        if link.inverse and np.allclose(response, link.inverse(outputs), _SAME, 0):
+            return link
+    return OTHER
 
 
 def diagonal_curvatures(loss: Loss, y: Array, f: Array) -> Array:

@@ -16,7 +16,8 @@ from econ.data.rows.sample import Sample, Totals
 from econ.dictionaries.arrays import Array
 from econ.estimators.atomic import scratch_copy
 from econ.estimators.inputs import learn_inputs, read_inputs
-from econ.losses.loss import as_loss
+from econ.losses.links import SOFTMAX
+from econ.losses.loss import as_loss, link_of
 
 from . import defaults
 from .settings import encoding_rules, make_settings
@@ -52,7 +53,7 @@ def dask_training(estimator: Any, X: Any, y: Any, sample_weight: Any, offset: An
         encode: Any = functools.partial(_look_up, labels, codes, weighted / totals)
         y_sample = encode(y_sample, weight)[0]
     else:
-        if as_loss(estimator.loss).link == "softmax":
+        if link_of(as_loss(estimator.loss)) is SOFTMAX:
             # Shuffled columns no longer sum to 1. Each partition's own rows are checked later.
             y_sample = np.full(y_sample.shape, 1 / len(targets))
         y_sample, _, loss = estimator._learn_targets(y_sample, weight)

@@ -17,6 +17,8 @@ from econ.dictionaries.arguments import check_choice, check_count, check_number
 from econ.dictionaries.arrays import Array
 from econ.dictionaries.mix import Mix
 from econ.losses import Loss
+from econ.losses.links import SOFTMAX
+from econ.losses.loss import link_of
 from econ.model.scaling import SCALINGS, Scaling
 from econ.optimizers import Maximizer, MultiStart
 from econ.penalties import L1, Penalty
@@ -220,7 +222,7 @@ def _is_stochastic(
         raise ValueError(f"solver='sgd' cannot take {reason}. 'auto' would work.")
     if estimator.solver != "auto" or reason:
         return estimator.solver == "sgd"
-    many_classes = sample.y.shape[1] > 1 and loss.link == "softmax"
+    many_classes = sample.y.shape[1] > 1 and link_of(loss) is SOFTMAX
     return many_classes or len(sample.y) > defaults.MAX_ROWS_FOR_EXACT_PATH
 
 

@@ -8,6 +8,8 @@ from econ.data.rows.folds import DOMINANT_SHARE
 from econ.data.rows.sample import Blocks, Sample, Totals
 from econ.dictionaries.arrays import Array
 from econ.estimators.warn import warn_user
+from econ.losses.links import IDENTITY
+from econ.losses.loss import link_of
 from econ.nonlinear import defaults
 from econ.nonlinear.settings import Settings
 
@@ -15,7 +17,7 @@ from econ.nonlinear.settings import Settings
 def warn_of_targets(settings: Settings, sample: Sample | Blocks) -> None:
     """Warn if the outputs have very different scales, or if one value dominates the variance."""
     several, squared = len(settings.center) > 1, settings.loss.quadratic
-    if settings.loss.link != "identity" or not (several or squared):
+    if link_of(settings.loss) is not IDENTITY or not (several or squared):
         return
     spreads, variance, worst = sample.total(partial(_spreads, settings.center, settings.scale))
     spreads = spreads[spreads > 1e-12 * np.abs(settings.center)]  # a constant needs no term

@@ -7,6 +7,7 @@ import numpy as np
 
 from econ.data.rows.sample import Blocks, Sample, gather
 from econ.dictionaries import Perceptron
+from econ.losses.loss import link_of
 from econ.nonlinear import defaults
 from econ.nonlinear.settings import Settings
 
@@ -32,7 +33,7 @@ def candidate_settings(settings: Settings, sample: Sample | Blocks) -> list[Sett
 
 def smooth_settings(settings: Settings) -> Settings | None:
     """Return the default classifier's variant with smoother atoms, or None for any other fit."""
-    classes = settings.loss.link in ("logit", "softmax")
+    classes = link_of(settings.loss).gives_probabilities
     if settings.own_dictionary or not (classes and settings.stochastic):
         return None
     mix = copy.copy(settings.mix)

@@ -7,6 +7,8 @@ import numpy as np
 
 from econ.data.rows.sample import Blocks, Sample, Totals
 from econ.losses import Loss
+from econ.losses.links import IDENTITY, SOFTMAX
+from econ.losses.loss import link_of
 from econ.nonlinear import defaults
 from econ.nonlinear.settings import Settings
 
@@ -37,10 +39,10 @@ class Significance:
     @classmethod
     def of(cls, settings: Settings, sample: Sample | Blocks, row_share: float) -> "Significance":
         """Return the thresholds for rows that are in the user's units."""
-        price, many_classes = defaults.TERM_PRICE, settings.loss.link == "softmax"
+        price, many_classes = defaults.TERM_PRICE, link_of(settings.loss) is SOFTMAX
         if settings.stochastic:
             price = defaults.MANY_CLASSES_TERM_PRICE if many_classes else defaults.SLID_TERM_PRICE
-        if settings.loss.link == "identity":
+        if link_of(settings.loss) is IDENTITY:
             return cls(settings.loss, 0.0, row_share, price)
         perfect_loss = sample.total(partial(_perfect_loss, settings))[0]
         return cls(settings.loss, perfect_loss, row_share, price)
@@ -56,7 +58,7 @@ class Significance:
     def classes_are_separated(self, value: float) -> bool:
         """Say whether classes are so well apart that a lower alpha only inflates coefficients."""
         return (
-            self.loss.link in ("logit", "softmax")
+            link_of(self.loss).gives_probabilities
             and value < defaults.SEPARATED_LOG_LOSS * self.row_share
         )
 

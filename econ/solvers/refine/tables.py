@@ -15,7 +15,7 @@ import numpy as np
 
 from econ.dictionaries.arrays import Array
 from econ.dictionaries.lookup import KeyIndex
-from econ.losses.loss import Loss, diagonal_curvatures
+from econ.losses.loss import Loss, diagonal_curvatures, link_of
 
 from .table_keys import Key, TableRules, joined, list_candidates, single
 
@@ -171,7 +171,7 @@ class TableLearner:
             return None
         # Under noise alone, a level's sum has the variance `dispersion` times its mass.
         dispersion = np.vdot(residual, residual) / curvature.sum()
-        if self._loss.link in ("logit", "softmax"):  # classes have no noise level to estimate
+        if link_of(self._loss).gives_probabilities:  # classes have no noise level to estimate
             dispersion = max(dispersion, self._row_share)
         ridges = _RIDGES * self._row_share * curvature.sum() / curvature.shape[1]
         squares, counts = sums[:-1].ravel() ** 2, masses[:-1].ravel()
