@@ -61,10 +61,10 @@ def export(
     from econ.export import export as source_of
     from econ.export import to_onnx
 
-    from .models import load_estimator, require_terms
+    from .models import load_model
 
-    model = require_terms(load_estimator(model_path, size), model_path)
-    offset = getattr(model, "source_", {}).get("offset")
+    model = load_model(model_path, size)
+    offset = (model.source_ or {}).get("offset")
     if language == "onnx":
         write_output(to_onnx(model, offset=offset).SerializeToString(), output)
         return

@@ -76,19 +76,21 @@ def plot(
         raise click.UsageError("--kind predictions needs a TABLE that has the target.")
     from econ import plots
     from econ.extras import require
+    from econ.model.predictions import Predictor
 
     from .models import load_estimator, require_terms
 
     pyplot = require("matplotlib.pyplot", "plot")
     pyplot.switch_backend("agg")
-    model = require_terms(load_estimator(model_path, size), model_path)
-    if kind == "front" and not hasattr(model, "at_size"):
+    estimator = load_estimator(model_path, size)
+    model = require_terms(Predictor.of(estimator), model_path)
+    if kind == "front" and model.formula is None:
         raise ValueError("--kind front needs a model that was fitted with --formula.")
     arguments: list[Any] = [_column(model, name) for name in inputs]
     keywords: dict[str, Any] = {}
     if path is not None and kind not in ("path", "importances", "front"):
         keywords = _rows(model, path, flags, kind, target, offset)
-    drawing = getattr(plots, f"plot_{kind}")(model, *arguments, **keywords)
+    drawing = getattr(plots, f"plot_{kind}")(estimator, *arguments, **keywords)
     try:
         plots.save_figure(drawing, output)
     finally:
@@ -99,9 +101,8 @@ def plot(
 def _column(model: Any, name: str) -> str:
     """Return the model's own spelling of a column's name."""
     from econ.data.readers.text import name_key
-    from econ.estimators.inputs import column_names
 
-    names = column_names(model)
+    names = [column.name for column in model.encoder_.columns]
     alike = (own for own in names if name_key(own) == name_key(name))
     return name if name in names else next(alike, name)
 
@@ -113,12 +114,13 @@ def _rows(
     from .tables import class_texts, examples_for, inputs_for, offset_for, opened_for
 
     with opened_for(model, path, flags) as table:
-        has_target = target or table.has(getattr(model, "target_name_", None) or "")
+        has_target = target or table.has(model.target_name_ or "")
         if kind != "predictions" and not (kind == "overview" and has_target):
             return {"X": inputs_for(model, table)}
         X, y = examples_for(model, table, target)
-        if hasattr(model, "classes_"):
+        if model.classes_ is not None:
             labels = dict(zip(class_texts(model), model.classes_.tolist(), strict=True))
             known = [text in labels for text in y]
             X, y = X[known], [labels[text] for text in y[known]]  # type: ignore[assignment]
-        return {"X": X, "y": y} | offset_for(model, table, offset, X)
+        offsets = offset_for(model, table, offset, X)
+        return {"X": X, "y": y} | ({} if offsets is None else {"offset": offsets})

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from .messages import check_output, write_output
+from .messages import check_output, say, write_output
 from .options import (
     TABLE,
     TableCommand,
@@ -64,21 +64,21 @@ def predict(
     ending = output.suffix.lower()
     if ending in _NOT_WRITTEN:
         raise click.UsageError(f"Predictions are written as CSV, TSV or JSON, not as {ending}.")
-    from .models import has_probabilities, load_model, require_terms
+    from .models import load_model, require_terms
     from .tables import inputs_for, offset_for, opened_for
 
     model = load_model(model_path, size)
     if contributions:
         require_terms(model, model_path)
-    if interval is not None and not hasattr(model, "predict_interval"):
+    if interval is not None and (model.profile_ is None or model.classes_ is not None):
         raise click.UsageError("--interval needs an ECON model of regression.")
-    if proba and not has_probabilities(model):
+    if proba and not model.has_probabilities:
         raise click.UsageError("--proba needs a classifier that was fitted with the log loss.")
     with opened_for(model, path, flags, keep_empty=True) as table:
         X = inputs_for(model, table)
-        known = offset_for(model, table, offset, X)
+        offsets = offset_for(model, table, offset, X)
         kept = {table.names[j]: table.written(j) for j in table.find_each(keep)}
-    results = _results(model, X, interval, proba, contributions, **known)
+    results = _results(model, X, offsets, interval, proba, contributions)
     if shared := kept.keys() & results.keys():
         raise click.UsageError(f"--keep {shared.pop()} would have the name of a result.")
     if as_json or ending == ".json":
@@ -88,32 +88,38 @@ def predict(
 
 
 def _results(
-    model: Any, X: Any, interval: float | None, proba: bool, contributions: bool, **offset: Any
+    model: Any, X: Any, offset: Any, interval: float | None, proba: bool, contributions: bool
 ) -> dict[str, list[Any]]:
     """Return the columns of the output by name. With several outputs, each gets its own."""
-    import numpy as np
+
+    from .models import encoded
 
     n_rows = len(X)
     if not n_rows:  # predict one row of missing values, to get the names for the header
-        X, offset = X.reindex([0]), dict.fromkeys(offset, np.zeros(1))
-    arrays = {"prediction": model.predict(X, **offset)}
+        X, offset = X.reindex([0]), None
+    inputs, offset = encoded(model, X), None if offset is None else offset[:, None]
+    output = model.output(inputs)
+    total = output if offset is None else output + offset
+    arrays = {"prediction": model.predictions(total)}
     if interval is not None:
-        arrays["low"], arrays["high"] = model.predict_interval(X, coverage=interval, **offset)
+        arrays["low"], arrays["high"] = model.bounds(inputs, output, interval, offset)
+        if message := model.intervals_.coverage_warning(interval):
+            say(f"Warning: {message}")
     if proba:
         names = [f"probability {label}" for label in model.classes_]
-        arrays |= dict(zip(names, model.predict_proba(X, **offset).T, strict=True))
+        arrays |= dict(zip(names, model.probabilities(total).T, strict=True))
     if contributions:
-        arrays |= _contributions(model, X)
+        arrays |= _contributions(model, inputs)
     results: dict[str, list[Any]] = {}
     for name, array in arrays.items():
         columns = array.reshape(len(X), -1)[:n_rows].T.tolist()
-        labels = getattr(model, "classes_", range(len(columns)))
+        labels = range(len(columns)) if model.classes_ is None else model.classes_
         names = [f"{name} {label}" for label in labels] if len(columns) > 1 else [name]
         results |= dict(zip(names, columns, strict=True))
     return results
 
 
-def _contributions(model: Any, X: Any) -> dict[str, Any]:
+def _contributions(model: Any, inputs: Any) -> dict[str, Any]:
     """Return the baseline and each used column's contribution.
 
     With any offset, they add up to the prediction before the link.
@@ -123,12 +129,10 @@ def _contributions(model: Any, X: Any) -> dict[str, Any]:
     from econ.model.explain.contributions import column_contributions
     from econ.model.explain.view import view_of
 
-    from .models import encoded
-
     view = view_of(model)
-    parts = column_contributions(view, encoded(model, X))
+    parts = column_contributions(view, inputs)
     baseline = view.model.intercept + view.model.means @ view.model.coef
-    return {"baseline": np.tile(baseline, (len(X), 1))} | {
+    return {"baseline": np.tile(baseline, (len(inputs), 1))} | {
         f"contribution {column.name}": parts[:, j]
         for j, column in enumerate(view.encoder.columns)
         if column.kind != "unused"

@@ -38,15 +38,15 @@ def score(
     \b
       econ score model.json test.csv
     """
-    from .models import load_model
+    from .models import load_model, output_for
     from .tables import examples_for, offset_for, opened_for
 
     model = load_model(model_path, size)
     with opened_for(model, path, flags) as table:
         X, y = examples_for(model, table, target)
-        known = offset_for(model, table, offset, X)
-    measure = _class_scores if hasattr(model, "classes_") else _number_scores
-    scores = {"n_rows": len(y)} | measure(model, X, y, **known)
+        offsets = offset_for(model, table, offset, X)
+    measure = _number_scores if model.classes_ is None else _class_scores
+    scores = {"n_rows": len(y)} | measure(model, output_for(model, X, offsets), y)
     if as_json:
         print_json(scores)
         return
@@ -55,10 +55,10 @@ def score(
         click.echo(f"{name:10}  {'undefined' if value is None else text}")
 
 
-def _number_scores(model: Any, X: Any, y: Any, **offset: Any) -> dict[str, Any]:
+def _number_scores(model: Any, output: Any, y: Any) -> dict[str, Any]:
     from sklearn import metrics
 
-    predicted = model.predict(X, **offset).ravel()
+    predicted = model.predictions(output).ravel()
     return {
         "rmse": float(metrics.root_mean_squared_error(y, predicted)),
         "mae": float(metrics.mean_absolute_error(y, predicted)),
@@ -66,19 +66,18 @@ def _number_scores(model: Any, X: Any, y: Any, **offset: Any) -> dict[str, Any]:
     }
 
 
-def _class_scores(model: Any, X: Any, y: Any, **offset: Any) -> dict[str, Any]:
+def _class_scores(model: Any, output: Any, y: Any) -> dict[str, Any]:
     import numpy as np
 
-    from .models import has_probabilities
     from .tables import class_texts
 
     truth = y[:, None] == np.array(class_texts(model))
     accuracy = float(
-        (truth & (model.predict(X, **offset)[:, None] == model.classes_)).sum() / len(y)
+        (truth & (model.predictions(output)[:, None] == model.classes_)).sum() / len(y)
     )
     scores: dict[str, Any] = {"accuracy": accuracy, "error_rate": 1 - accuracy}
-    if has_probabilities(model):
-        probabilities = model.predict_proba(X, **offset)[truth].clip(np.finfo(float).eps)
+    if model.has_probabilities:
+        probabilities = model.probabilities(output)[truth].clip(np.finfo(float).eps)
         scores["log_loss"] = (
             float(-np.log(probabilities).mean()) if len(probabilities) == len(y) else None
         )

@@ -1,6 +1,7 @@
 """``econ show``."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -25,8 +26,51 @@ def show(
 
     model = require_terms(load_model(model_path, size), model_path)
     if as_json:
-        print_json(model.describe(digits))
-    elif formula:
-        click.echo(model.formula(digits=digits))
+        print_json(_facts(model, digits) | {"formula": _formula(model, digits)})
     else:
-        click.echo(model.summary(max_terms=terms, digits=digits))
+        click.echo(_formula(model, digits) if formula else _summary(model, terms, digits))
+
+
+def _formula(model: Any, digits: int) -> str:
+    """Return the formula. A closed one has just the digits that matter, whatever `digits` is."""
+    from econ.model.explain.formula import formula
+    from econ.model.explain.view import view_of
+
+    if model.formula is None:
+        return formula(view_of(model), digits)
+    from econ.formulas import report
+
+    return report.equation(model, report.chosen(model))
+
+
+def _summary(model: Any, max_terms: int, digits: int) -> str:
+    from econ.model.explain.summary import summary
+
+    if model.formula is None:
+        return summary(model, max_terms, digits)
+    from econ.formulas import report
+
+    return report.summary(model)
+
+
+def _facts(model: Any, digits: int) -> dict[str, Any]:
+    from econ.model.explain.summary import describe, importances
+    from econ.model.explain.view import view_of
+
+    if model.formula is None:
+        return describe(model, digits=digits)
+    from econ.formulas import report
+
+    view = view_of(model)
+    return {
+        "estimator": model.name,
+        "task": "regression",
+        "targets": view.targets,
+        "size": model.size_,
+        "cv_error": model.cv_error_,
+        "importances": importances(view),
+        "front": [
+            {"size": c.size, "error": c.error, "formula": report.equation(model, c)}
+            for c in model.candidates_
+        ],
+    }

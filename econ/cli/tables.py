@@ -16,6 +16,7 @@ from econ.data.readers.text import listed, rows_text
 from econ.data.readers.words import known_spelling
 from econ.data.values import level_text
 from econ.dictionaries.arrays import Array
+from econ.model.predictions import Predictor
 
 from .messages import DASH, say
 
@@ -58,19 +59,19 @@ def describe_source(table: Table, model: Any, offset: str | None) -> dict[str, A
 
 
 def opened_for(
-    model: Any, path: Path, flags: dict[str, Any], *, keep_empty: bool = False
+    model: Predictor, path: Path, flags: dict[str, Any], *, keep_empty: bool = False
 ) -> contextlib.AbstractContextManager[Table]:
     """Like `opened`, but read the file as `model`'s training file was read."""
-    columns = model_columns(model)
+    columns = model.encoder_.columns
     levels = [level for column in columns for level in known_levels(column)]
-    levels += map(str, getattr(model, "classes_", ()))
-    names, training = [column.name for column in columns], getattr(model, "source_", None)
+    levels += [] if model.classes_ is None else map(str, model.classes_)
+    names, training = [column.name for column in columns], model.source_
     return opened(path, flags, names, levels=levels, keep_empty=keep_empty, training=training)
 
 
-def inputs_for(model: Any, table: Table) -> pd.DataFrame:
+def inputs_for(model: Predictor, table: Table) -> pd.DataFrame:
     """Return the model's columns, found by name and parsed as the kinds they had at the fit."""
-    columns = model_columns(model)
+    columns = model.encoder_.columns
     if absent := [c.name for c in columns if c.kind != "unused" and not table.has(c.name)]:
         raise TableError(
             f"The model needs {listed(absent)}, which the file lacks. {table.describe_header()}"
@@ -87,45 +88,50 @@ def inputs_for(model: Any, table: Table) -> pd.DataFrame:
                 f"{table.names[j]!r}."
             )
         frame[column.name] = values = table.values(
-            j, column.kind, levels=known_levels(column), typical=column.fill
+            j, column.kind, levels=known_levels(column), typical=np.nan_to_num(column.fill)
         )
         if not column.flags_missing and (gaps := table.rows[values.isna()].tolist()):
+            if np.isnan(column.fill):
+                raise TableError(
+                    f"Column {column.name!r} is missing in {rows_text(gaps)}. This model was "
+                    "fitted to a matrix, and takes no missing values."
+                )
             table.notes.append(
                 f"Column {column.name!r} is missing in {rows_text(gaps)}, but never was at the "
                 "fit. A typical value is used instead."
             )
     X = pd.DataFrame(frame)
-    return X if hasattr(model, "feature_names_in_") else X.set_axis(range(X.shape[1]), axis=1)
+    return X if model.feature_names_in_ is not None else X.set_axis(range(X.shape[1]), axis=1)
 
 
-def offset_for(model: Any, table: Table, name: str | None, X: pd.DataFrame) -> dict[str, Array]:
-    """Return the keyword ``offset`` for the rows of `X`, or nothing if the model takes none."""
-    if not getattr(model, "uses_offset_", False):
+def offset_for(model: Predictor, table: Table, name: str | None, X: pd.DataFrame) -> Array | None:
+    """Return the offsets of the rows of `X`, or None if the model takes none."""
+    if not model.uses_offset_:
         if name is not None:
             raise ValueError("--offset needs a model that was fitted with an offset.")
-        return {}
-    if (name := name or getattr(model, "source_", {}).get("offset")) is None:
+        return None
+    if (name := name or (model.source_ or {}).get("offset")) is None:
         raise ValueError("The model was fitted with an offset. Give its column with --offset.")
     if not table.has(name):
         raise TableError(f"The model needs the offset {name!r}. {table.describe_header()}")
     values = table.values(table.find(name), "number").to_numpy(float, na_value=np.nan)[X.index]
     if gaps := table.rows[X.index][np.isnan(values)].tolist():
         raise TableError(f"The offset {name!r} is missing in {rows_text(gaps)}.")
-    return {"offset": values}
+    return values
 
 
-def examples_for(model: Any, table: Table, target: str | None) -> tuple[pd.DataFrame, Array]:
+def examples_for(model: Predictor, table: Table, target: str | None) -> tuple[pd.DataFrame, Array]:
     """Return the inputs and the targets of the rows that have a target. Labels are text.
 
     The index of the inputs has those rows' positions in the table.
     """
-    target = target or getattr(model, "target_name_", None)
+    target = target or model.target_name_
     if target is None:
         raise ValueError("The model does not name its target. Give the column with --target.")
-    if getattr(model, "y_ndim_", 1) > 1 and np.size(model.intercept_) > 1:
+    if model.classes_ is None and len(model.model_.intercept) > 1:
         raise ValueError("The model has several outputs. Compare them with targets in Python.")
     X, j = inputs_for(model, table), table.find(target)
-    if hasattr(model, "classes_"):
+    if model.classes_ is not None:
         classes = class_texts(model)
         # Very large whole numbers are compared as text, because floats would round them.
         numeric = model.classes_.dtype.kind in "iuf" and max(map(len, classes)) < 16
@@ -140,7 +146,7 @@ def examples_for(model: Any, table: Table, target: str | None) -> tuple[pd.DataF
         table.notes.append(
             f"Left out, with no {target!r}: {rows_text(table.rows[~known].tolist())}."
         )
-    if not hasattr(model, "classes_"):
+    if model.classes_ is None:
         return X[known], y[known].to_numpy(float)
     texts = known_spelling([level_text(label) for label in y[known].tolist()], classes)
     if unseen := sorted(set(texts) - set(classes)):
@@ -150,18 +156,9 @@ def examples_for(model: Any, table: Table, target: str | None) -> tuple[pd.DataF
     return X[known], np.array(texts)
 
 
-def class_texts(model: Any) -> list[str]:
+def class_texts(model: Predictor) -> list[str]:
     """Return a classifier's labels as `examples_for` writes them."""
     return [level_text(label) for label in model.classes_.tolist()]
-
-
-def model_columns(model: Any) -> tuple[Column, ...]:
-    """Return the columns that `model` was fitted to."""
-    if hasattr(model, "encoder_"):
-        return model.encoder_.columns
-    from econ.estimators.inputs import column_names
-
-    return tuple(Column(name) for name in column_names(model))
 
 
 def known_levels(column: Column) -> tuple[str, ...]:

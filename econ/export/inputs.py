@@ -1,10 +1,8 @@
-"""The model's inputs as expressions in the user's columns: the encoding, and then the scaling.
+"""The model's features as expressions in the user's columns.
 
 The variable ``x3`` is column 3 as a number: NaN if it is missing, days for a date or a duration,
 and a code for a category. Each language reads these in its own way.
 """
-
-import sys
 
 import numpy as np
 
@@ -14,7 +12,6 @@ from econ.model.explain.expressions import (
     Expression,
     Name,
     Number,
-    Numbers,
     add,
     lookup,
     parse,
@@ -65,19 +62,10 @@ def encoded(view: View, feature: int) -> Expression:
     return Call("if", (missing, Number(column.fill), x))
 
 
-def warped(view: View, j: int, value: Expression) -> Expression:
-    """Return the logarithm of an input, if the scaled input `j` is made from that."""
-    if (shift := view.model.scaling.shift(j)) is None:
-        return value
-    return Call("log", (Call("max", (add(value, Number(shift)), Number(sys.float_info.min))),))
-
-
-def scaled(view: View, j: int, value: Expression) -> Expression:
-    """Return the scaled input `j`, given the `warped` value that it is made from."""
-    knots, levels = view.model.scaling.knots[j].tolist(), view.model.scaling.levels[j].tolist()
-    if len(knots) < 2:  # no scaling, or a constant column
-        return Number(levels[0]) if knots else value
-    return Call("interp", (value, Numbers(tuple(knots)), Numbers(tuple(levels))))
+def is_whole(view: View, feature: int) -> bool:
+    """Return whether a feature is a whole number, whatever its column holds."""
+    role = view.encoder.inputs[feature].role
+    return role in ("level", "missing", "code", "weekday", "time of year")
 
 
 def _equals(x: Expression, value: float) -> Expression:

@@ -5,12 +5,12 @@ from typing import Any
 
 from econ.dictionaries.arguments import check_choice
 from econ.estimators.warn import warn_user
-from econ.model.explain.view import view_of
+from econ.model.explain.view import View, predictor_of
 
 from .c import to_c
 from .latex import to_latex
 from .onnx_model import to_onnx_model
-from .program import Program, program_of
+from .program import Program
 from .python import to_python
 from .sql import to_sql
 from .symbolic import expressions, script
@@ -32,7 +32,8 @@ def export(
 
     Parameters
     ----------
-    model : ECONRegressor, ECONClassifier or FormulaRegressor
+    model : estimator
+        Any of ECON's, the linear ones included.
     language : {"python", "c", "sql", "sympy", "latex"}
         The result is a Python module that imports only NumPy; a file of C99; one SELECT for
         DuckDB or SQLite; a script that builds what `to_sympy` returns; or an ``align*``
@@ -69,8 +70,8 @@ def export(
     """
     check_choice("language", language, LANGUAGES)
     if language == "latex":
-        return to_latex(view_of(model), digits)
-    program, offset_name = _program(model, offset)
+        return to_latex(View(predictor_of(model)), digits)
+    program, offset_name = _program(model, offset, from_features=language == "sympy")
     if language == "python":
         return to_python(program, name)
     if language == "sql":
@@ -87,7 +88,8 @@ def to_onnx(model: Any, *, offset: bool | str | None = None) -> Any:
 
     Parameters
     ----------
-    model : ECONRegressor, ECONClassifier or FormulaRegressor
+    model : estimator
+        Any of ECON's, the linear ones included.
     offset : bool or str, optional
         Whether the graph has one more input, ``offset``, which is added before the link. A
         string gives the input another name. For a model that was fitted with an offset, the
@@ -124,7 +126,8 @@ def to_sympy(model: Any, *, offset: bool | None = None) -> Any:
 
     Parameters
     ----------
-    model : ECONRegressor, ECONClassifier or FormulaRegressor
+    model : estimator
+        Any of ECON's, the linear ones included.
     offset : bool, optional
         Whether the symbol ``offset`` is added before the link. For a model that was fitted with
         an offset, the default uses 0 and warns, as `predict` does.
@@ -135,19 +138,23 @@ def to_sympy(model: Any, *, offset: bool | None = None) -> Any:
         Its symbols are real, and are named as in ``model.formula()``: ``area`` or
         ``weekday(day)``. Each level of a category has one that is 0 or 1, as ``zone=centre``.
     """
-    outputs = expressions(_program(model, offset)[0])
+    outputs = expressions(_program(model, offset, from_features=True)[0])
     return outputs[0] if len(outputs) == 1 else outputs
 
 
-def _program(model: Any, offset: bool | str | None) -> tuple[Program, str]:
+def _program(
+    model: Any, offset: bool | str | None, from_features: bool = False
+) -> tuple[Program, str]:
     """Return the model's program, and the name of its offset."""
     if not isinstance(offset, bool | str | None) or offset == "":
         raise TypeError(
             "offset must be True, False or a name. Its values are passed to the exported code."
         )
-    if (view := view_of(model)).has_offset and offset is None:
+    if (view := View(predictor_of(model))).fitted.uses_offset_ and offset is None:
         warn_user(
             "This model was fitted with an offset, but the export uses 0. Pass offset=True for "
             "code that takes the offset, or offset=False if 0 is what you mean."
         )
-    return program_of(view, bool(offset)), offset if isinstance(offset, str) else "offset"
+    return Program(view, bool(offset), from_features), offset if isinstance(
+        offset, str
+    ) else "offset"

@@ -7,7 +7,7 @@ from econ.model.explain.expressions import Call, Expression, Name, Number, add, 
 
 from .categories import missing_words
 from .inputs import column_name
-from .program import Program, Step
+from .program import Assignment, Program
 from .sql_columns import ColumnReader
 from .sql_syntax import SQL, Query, case, identifier, string
 
@@ -97,7 +97,7 @@ def _outputs(query: Query, program: Program) -> list[str]:
     return names
 
 
-def _is_flag(step: Step) -> bool:
+def _is_flag(step: Assignment) -> bool:
     match step.expression:
         case Call("if", (_, Number(), Number())):
             return True

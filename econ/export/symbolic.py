@@ -2,16 +2,15 @@
 
 import math
 import re
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from econ.dictionaries.arrays import Array
 from econ.extras import require
-from econ.model.explain.atoms import atom_expressions, features_of, scaled_name
 from econ.model.explain.equations import WITHIN_REACH
-from econ.model.explain.expressions import Call, Expression, Name, Number
-from econ.model.explain.tables import tables_of
+from econ.model.explain.expressions import Call, Expression, Name, Number, Numbers, variables
 from econ.model.explain.units import straight_unit
 from econ.model.explain.view import View, unused_name
 
@@ -25,6 +24,19 @@ _DIGITS = 17
 _LARGEST_INTEGER = 1e6
 # In a closed formula, sympy must not rewrite these, as it would turn sin(-x) into -sin(x).
 _KEPT_AS_WRITTEN = ("exp", "log", "sin", "cos", "tanh")
+
+
+class _Position(NamedTuple):
+    """A category's position among its levels: `i` where ``flags[i]`` is 1, and else `other`."""
+
+    flags: list[Any]
+    other: float
+
+    def map(self, function: Callable[[float], Any]) -> Any:
+        """Return a function of the position, as a sum over the flags."""
+        base = function(self.other)
+        steps = ((function(i) - base) * flag for i, flag in enumerate(self.flags))
+        return require("sympy", "sympy").Add(base, *steps)
 
 
 class _Symbols:
@@ -53,7 +65,7 @@ class _Symbols:
         add = require("sympy", "sympy").Add
         if self.lines is None:
             return add(*terms)
-        if len(terms) == 1 and terms[0].free_symbols:
+        if len(terms) == 1 and terms[0].free_symbols and not terms[0].is_Add:
             self.lines.append(f"{name} = {_source(terms[0])}")
         else:  # Python cannot compile a chain of thousands of "+"
             parts = (f"    {_source(part)}," for term in terms for part in add.make_args(term))
@@ -75,127 +87,102 @@ def script(program: Program) -> str:
 
 
 def _predictions(program: Program, symbols: _Symbols) -> list[Any]:
-    view, model = program.view, program.view.model
+    sympy, view = require("sympy", "sympy"), program.view
+    values: dict[str, Any] = {}
+    for name, tree, _ in program.steps:
+        for feature in variables(tree) - values.keys():
+            values[feature] = _feature(view, int(feature[1:]), symbols)
+        match tree:
+            case Name(other):  # so that a category stays a set of flags
+                values[name] = values[other]
+            case Call("if", (Name(flag), Number(on), Number(off))):
+                values[name] = _number(off) + _number(on - off) * values[flag]
+            case _:
+                values[name] = symbols.define(name, [_convert(tree, values)])
     if view.closed_form is not None and not program.offset:
-        used = features_of([view.closed_form])
-        inputs = {scaled_name(j): _encoded(view, j, symbols) for j in used}
-        return [_convert(view.closed_form, inputs, as_written=True)]
-    trees, tables = atom_expressions(model, strict=True), tables_of(view)
-    inputs = {}
-    for j in features_of([tree for i, tree in enumerate(trees) if i not in tables]):
-        value = _scaled(view, j, _encoded(view, model.scaling.source(j), symbols))
-        inputs[scaled_name(j)] = symbols.define(scaled_name(j), [value])
-    atoms, coef = [], model.coef.copy()
-    for i, tree in enumerate(trees):
-        if table := tables.get(i):
-            terms = _table(view, table.features, table.keys, table.values, symbols)
-            atoms.append(symbols.define(f"table{table.number}", terms))
-            coef[i] = 1.0 if program.n_outputs == 1 else coef[i]  # it is in the table's values
-        else:
-            atoms.append(_convert(tree, inputs))
-    outputs = []
-    for k, intercept in enumerate(model.intercept.tolist()):
-        terms = [_number(c) * atom for c, atom in zip(coef[:, k].tolist(), atoms, strict=True)]
+        return [_convert(program.atoms[0], values, as_written=True)]
+    atoms, outputs = [_convert(atom, values) for atom in program.atoms], []
+    for k, intercept in enumerate(view.model.intercept.tolist()):
+        pairs = zip(view.model.coef[:, k].tolist(), atoms, strict=True)
+        terms = [_number(coef) * atom for coef, atom in pairs]
         if program.offset:
             name = "offset" if program.n_outputs == 1 else f"offset{k}"
             terms.append(symbols.input(unused_name(name, view.encoder), -1))
         outputs.append(symbols.define(f"f{k}", [_number(intercept), *terms]))
-    return _responses(program, outputs)
+    if program.predicts_shares:
+        rates = [sympy.exp(output, evaluate=False) for output in outputs]
+        return [rate / sympy.Add(*rates) for rate in rates]
+    if view.classes is not None:  # a classifier's scores stay as they are
+        return outputs
+    return [_convert(program.response(Name("f")), {"f": f}, as_written=True) for f in outputs]
 
 
 def _symbol(name: str) -> Any:
     return require("sympy", "sympy").Symbol(name, real=True)
 
 
-def _encoded(view: View, feature: int, symbols: _Symbols) -> Any:
-    """Return an encoded input. A category's position is written with the flags of its levels."""
+def _feature(view: View, feature: int, symbols: _Symbols) -> Any:
+    """Return a feature's symbol, or the `_Position` of a category."""
     entry, column = view.encoder.inputs[feature], view.column(feature)
     if entry.role not in ("code", "order"):
         return symbols.input(entry.name, entry.column)
     levels, other = (column.codes, -1.0) if entry.role == "code" else (column.order, column.fill)
-    steps = {level: i - other for i, level in enumerate(levels) if i != other}
-    terms = [_number(step) * _flag(view, feature, level, symbols) for level, step in steps.items()]
-    return require("sympy", "sympy").Add(_number(other), *terms)
+    flags = [symbols.input(f"{column.name}={level}", entry.column) for level in levels]
+    return _Position(flags, other)
 
 
-def _flag(view: View, feature: int, level: str, symbols: _Symbols) -> Any:
-    return symbols.input(
-        f"{view.column(feature).name}={level}", view.encoder.inputs[feature].column
+def _lookup(inputs: list[Any], keys: Array, values: Array) -> Any:
+    """Return a table whose `keys` have a column for each of the `inputs`. Other keys give 0."""
+    sympy = require("sympy", "sympy")
+    if not inputs:
+        return _number(float(values[0]))
+    # Split by the input with the most levels, so that the inner sums stay short.
+    first = max(range(len(inputs)), key=lambda i: len(np.unique(keys[:, i])))
+    x, others, cases = inputs[first], [*inputs[:first], *inputs[first + 1 :]], {}
+    for key in np.unique(keys[:, first]).tolist():
+        rows = keys[:, first] == key
+        cases[key] = _lookup(others, np.delete(keys[rows], first, axis=1), values[rows])
+    if isinstance(x, _Position):
+        return x.map(lambda key: cases.get(key, sympy.S.Zero))
+    pieces = [(value, sympy.Eq(x, _number(key), evaluate=False)) for key, value in cases.items()]
+    return sympy.Add(*(_piecewise(part, 0) for part in _in_parts(pieces)))
+
+
+def _interpolation(x: Any, knots: Sequence[float], levels: Sequence[float]) -> Any:
+    """Return ``numpy.interp(x, knots, levels)``. A line that goes far beyond the data stays one."""
+    if isinstance(x, _Position):
+        return x.map(lambda key: _number(float(np.interp(key, knots, levels))))
+
+    def line(i: int, anchor: int) -> Any:
+        slope = (levels[i + 1] - levels[i]) / (knots[i + 1] - knots[i])
+        return _number(levels[anchor]) + _number(slope) * (x - _number(knots[anchor]))
+
+    is_scaling = len(knots) == 4 and tuple(levels[1:3]) == (0, 1) and levels[-1] > WITHIN_REACH
+    if is_scaling and straight_unit("", np.array(knots), np.array(levels)):
+        return line(1, 1)
+    # The first knot may be far away, so no line is anchored there.
+    pieces = [(_number(levels[0]), x < _number(knots[0]))]
+    pieces += [(line(i, i or 1), x < _number(knots[i + 1])) for i in range(len(knots) - 1)]
+    *parts, last = _in_parts(pieces)
+    return _piecewise(
+        [(_piecewise(part[:-1], part[-1][0]), part[-1][1]) for part in parts] + last,
+        _number(levels[-1]),
     )
 
 
-def _table(
-    view: View, features: list[int], keys: Array, values: Array, symbols: _Symbols
-) -> list[Any]:
-    """Return terms whose sum is a look-up table."""
-    sympy = require("sympy", "sympy")
-    if not features:
-        return [_number(float(values[0]))]
-    # Split by the feature with the most levels, so that the inner sums stay short.
-    first = max(range(len(features)), key=lambda i: len(np.unique(keys[:, i])))
-    feature, others = features[first], [*features[:first], *features[first + 1 :]]
-    cases = {}
-    for key in np.unique(keys[:, first]).tolist():
-        rows = keys[:, first] == key
-        inner = _table(view, others, np.delete(keys[rows], first, axis=1), values[rows], symbols)
-        cases[key] = sympy.Add(*inner)
-    role, codes = view.encoder.inputs[feature].role, view.column(feature).codes
-    if role == "code":
-        other = cases.pop(-1.0, sympy.S.Zero)
-        cases = dict.fromkeys(range(len(codes)) if other != 0 else (), sympy.S.Zero) | cases
-        flags = {key: _flag(view, feature, codes[int(key)], symbols) for key in cases}
-        return [other, *((value - other) * flags[key] for key, value in cases.items())]
-    x = _encoded(view, feature, symbols)
-    pieces = [(value, sympy.Eq(x, _number(key), evaluate=False)) for key, value in cases.items()]
-    return [
-        sympy.Piecewise(*pieces[start : start + _MOST_PIECES], (0, True), evaluate=False)
-        for start in range(0, len(pieces), _MOST_PIECES)
-    ]
+def _in_parts(pieces: list[Any]) -> list[list[Any]]:
+    return [pieces[start : start + _MOST_PIECES] for start in range(0, len(pieces), _MOST_PIECES)]
+
+
+def _piecewise(pieces: list[Any], otherwise: Any) -> Any:
+    return require("sympy", "sympy").Piecewise(*pieces, (otherwise, True), evaluate=False)
 
 
 def _source(expression: Any) -> str:
     """Return Python source for `expression`, in which 1/2 stays an exact fraction."""
     text = require("sympy", "sympy").sstr(expression, sympy_integers=True, full_prec=False)
     # A table's key must keep all its digits, but lambdify would print a plain float with 15.
-    return re.sub(r"Eq\((x\d+), ([-+.e\d]+)\)", rf"Eq(\1, Float(\2, {_DIGITS}))", text)
-
-
-def _responses(program: Program, outputs: list[Any]) -> list[Any]:
-    """Apply the inverse of a regressor's link. A classifier's scores stay as they are."""
-    sympy, link = require("sympy", "sympy"), program.view.link
-    if program.view.classes is not None or link == "identity":
-        return outputs
-    if link == "logit":
-        return [1 / (1 + sympy.exp(-output, evaluate=False)) for output in outputs]
-    rates = [sympy.exp(output, evaluate=False) for output in outputs]
-    return rates if link == "log" else [rate / sympy.Add(*rates) for rate in rates]
-
-
-def _scaled(view: View, j: int, x: Any) -> Any:
-    """Return the scaled input `j`, given the encoded input `x` that it is made from."""
-    sympy, scaling = require("sympy", "sympy"), view.model.scaling
-    knots, levels = scaling.knots[j].tolist(), scaling.levels[j].tolist()
-    if view.is_flag(scaling.source(j)):
-        off, on = view.flag_values(j)
-        return _number(off) + _number(on - off) * x
-    if len(knots) < 2:
-        return _number(levels[0]) if knots else x
-    value, limits = x, knots  # the value that is interpolated, and the x at each knot
-    if (shift := scaling.shift(j)) is not None:
-        value, limits = sympy.log(x + _number(shift)), (np.exp(knots) - shift).tolist()
-
-    def line(i: int, anchor: int) -> Any:
-        slope = (levels[i + 1] - levels[i]) / (knots[i + 1] - knots[i])
-        return _number(levels[anchor]) + _number(slope) * (value - _number(knots[anchor]))
-
-    if len(knots) > 2 and straight_unit("", scaling.knots[j], scaling.levels[j]):
-        if levels[-1] > WITHIN_REACH and shift is None:
-            return line(1, 1)
-        pieces = [(line(1, 1), x < _number(limits[-1]))]
-    else:  # the first knot may be far away, so no line is anchored there
-        pieces = [(line(i, i or 1), x < _number(limits[i + 1])) for i in range(len(knots) - 1)]
-    first, last = (_number(levels[0]), x < _number(limits[0])), (_number(levels[-1]), True)
-    return sympy.Piecewise(first, *pieces, last, evaluate=False)
+    return re.sub(r"Eq\(([a-z]\d+), ([-+.e\d]+)\)", rf"Eq(\1, Float(\2, {_DIGITS}))", text)
 
 
 def _number(value: float) -> Any:
@@ -224,9 +211,17 @@ def _convert(tree: Expression, scaled: dict[str, Any], as_written: bool = False)
     if isinstance(tree, Number):
         return _number(tree.value)
     if isinstance(tree, Name):
-        return scaled[tree.text]
+        value = scaled[tree.text]
+        return value.map(_number) if isinstance(value, _Position) else value
     assert isinstance(tree, Call)
     sympy = require("sympy", "sympy")
+    match tree:
+        case Call("interp", (Name(x), Numbers(knots), Numbers(levels))):
+            return _interpolation(scaled[x], knots, levels)
+        case Call("lookup", parts):
+            *keys, values = (part.values for part in parts if isinstance(part, Numbers))
+            inputs = [scaled[part.text] for part in parts if isinstance(part, Name)]
+            return _lookup(inputs, np.transpose(keys), np.array(values))
     if as_written and tree.function in ("*", "/"):
         return sympy.Mul(*_factors(tree, scaled))
     arguments = [_convert(argument, scaled, as_written) for argument in tree.arguments]

@@ -12,9 +12,7 @@ import numpy as np
 
 from econ.dictionaries.arrays import Array
 from econ.losses import Loss
-
-# The values that a target can have under each link: a count, or a proportion.
-_RANGES = {"log": (0.0, np.inf), "logit": (0.0, 1.0), "softmax": (0.0, 1.0)}
+from econ.losses.loss import link_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,5 +113,5 @@ def interval_bounds(
     # Under a shift-invariant loss the fit saw only y - offset, and so did the model of the sizes.
     sizes = intervals.relative_sizes(X, output if loss.shift_invariant else total)
     prediction = loss.response(total)
-    ends = _RANGES.get(loss.link, (-np.inf, np.inf))
+    ends = link_of(loss).bounds
     return np.clip(prediction + sizes * below, *ends), np.clip(prediction + sizes * above, *ends)

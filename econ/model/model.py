@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from econ.dictionaries import Family
+from econ.dictionaries import Family, Linear
 from econ.dictionaries.arrays import Array, tiles
 from econ.dictionaries.mix import Mix
 
@@ -82,3 +82,17 @@ class Model:
             importance = float(spread * np.hypot.reduce(np.abs(coef)))
             terms.append(Term(family, params.copy(), shown, used, importance))
         return terms
+
+
+def linear_model(coef: Array, intercept: Array | float) -> Model:
+    """Return ``X @ coef + intercept`` as a model, with a term for each input that it uses.
+
+    The atoms' means and spreads are not known, and are given as 0.
+    """
+    n_inputs, used = len(coef), np.flatnonzero(coef.any(axis=1))
+    no_knots = (np.zeros(0),) * n_inputs
+    scaling = Scaling(no_knots, no_knots, np.zeros(n_inputs), np.ones(n_inputs))
+    mix, zeros = Mix([Linear()], n_inputs), np.zeros(len(used))
+    intercepts = intercept + np.zeros(coef.shape[1])
+    atoms = mix.pack(0, used[:, None])
+    return Model(scaling, mix, atoms, coef[used].astype(float), intercepts, zeros, zeros)

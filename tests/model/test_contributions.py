@@ -68,7 +68,7 @@ def test_they_add_up_to_the_output(models, table, kind, has_quantiles):
     model, X = models[kind], table[0][:30]
     view = view_of(model)
     if not has_quantiles:  # as in a model from the first release
-        view = dataclasses.replace(view, profile=dataclasses.replace(view.profile, quantiles=None))
+        view.profile = dataclasses.replace(view.profile, quantiles=None)
     parts = column_contributions(view, read_inputs(model, X))
     output = getattr(model, "decision_function", model.predict)(X).reshape(len(X), -1)
     np.testing.assert_allclose(model.baseline_ + parts.sum(axis=1), output, atol=1e-10)

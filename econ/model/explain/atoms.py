@@ -13,10 +13,7 @@ from .expressions import (
     Expression,
     Name,
     Number,
-    add,
     evaluate,
-    lookup,
-    multiply,
     parse,
     variables,
 )
@@ -44,6 +41,8 @@ def features_of(atoms: list[Expression]) -> list[int]:
 def atom_expressions(model: Model, strict: bool) -> list[Expression]:
     """Return the expression of each term's atom.
 
+    A look-up table is only the call ``table(inputs)``: `tables_of` has its keys and values.
+
     A user's family may have no formula, or a wrong one. That raises a ValueError if `strict`.
     Otherwise the atom becomes a call such as ``Cosine(u0, 12.5, 0.3)``: the family's name, with
     the atom's inputs and parameters as arguments.
@@ -58,7 +57,7 @@ def atom_expressions(model: Model, strict: bool) -> list[Expression]:
     for atom in model.atoms:
         (family, params), position = model.mix.unpack(atom), int(atom[0])
         if isinstance(family, Lookup):
-            atoms.append(_table(family, list(map(Name, named[position]))))
+            atoms.append(Call("table", tuple(map(Name, named[position]))))
             continue
         try:
             atoms.append(_checked_formula(family, params, selected[position], named[position]))
@@ -69,23 +68,6 @@ def atom_expressions(model: Model, strict: bool) -> list[Expression]:
             inputs = [Name(scaled_name(j)) for j in model.mix.used_inputs(atom)]
             atoms.append(Call(family_name(family), (*inputs, *map(Number, params.tolist()))))
     return atoms
-
-
-def _table(family: Lookup, inputs: list[Name]) -> Expression:
-    """Return a table as look-ups of a single key each.
-
-    With several inputs, each one's levels are first numbered from 1, and an unseen level gets 0.
-    Those numbers are the digits of one key.
-    """
-    if len(inputs) == 1:
-        return lookup(inputs[0], family.keys[:, 0], family.values)
-    digits, keys, base = [], np.zeros(len(family.keys)), 1
-    for name, column in zip(inputs, family.keys.T, strict=True):
-        levels, positions = np.unique(column, return_inverse=True)
-        digits.append(multiply(Number(base), lookup(name, levels, 1 + np.arange(len(levels)))))
-        keys += base * (1 + positions)
-        base *= 1 + len(levels)
-    return lookup(add(*digits), keys, family.values)
 
 
 def _checked_formula(

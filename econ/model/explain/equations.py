@@ -11,13 +11,14 @@ import numpy as np
 from econ.data.encoding.calendar import DATE_PARTS
 from econ.dictionaries.arguments import check_count
 from econ.dictionaries.arrays import Array
+from econ.losses.links import IDENTITY, LOG, LOGIT
 
 from .atoms import atom_expressions, features_of, scaled_name
 from .expressions import Call, Expression, Name, Number, add, multiply
 from .flags import Flags, negation, with_flags
 from .printer import Printer
-from .tables import Table, tables_of
-from .units import Curve, Unit, straight_unit, without_constant
+from .tables import TableTerm, tables_of
+from .units import Unit, Warp, straight_unit, without_constant
 from .view import View, features_by_column, unused_name
 
 # This many significant digits identify any float64 exactly.
@@ -128,7 +129,7 @@ class Equations:
                 units[key] = unit
             else:
                 self.curves[j] = function = f"g{len(self.curves) + 1}"
-                curve = Curve(function, scaling.knots[j], scaling.levels[j])
+                curve = Warp(function, scaling.knots[j], scaling.levels[j])
                 units[key] = Unit(self.notation.call(function, [name]), curve=curve)
         return units
 
@@ -145,7 +146,7 @@ class Equations:
         outputs = zip(self.outputs(), self.intercepts(), self.coef.T.tolist(), strict=True)
         for left, intercept, coef in outputs:
             terms = [multiply(Number(c), atom) for c, atom in zip(coef, atoms, strict=True) if c]
-            if self.view.has_offset:
+            if self.view.fitted.uses_offset_:
                 terms.append(Name(notation.label(unused_name("offset", self.view.encoder))))
             equations.append((left, notation.terms([intercept, *terms])))
         return equations
@@ -166,9 +167,9 @@ class Equations:
                 return [notation.label(unused_name("score", view.encoder))]
             return [notation.symbol("score", str(label)) for label in view.classes]
         names = [notation.label(target) for target in view.targets]
-        if view.link == "identity":
+        if view.link is IDENTITY:
             return names
-        link = view.link if view.link in ("log", "logit") else "link"
+        link = view.link.name if view.link in (LOG, LOGIT) else "link"
         return [notation.call(link, [name]) for name in names]
 
     def name(self, feature: int) -> str:
@@ -189,12 +190,12 @@ class Equations:
         smallest = math.exp(scaling.knots[j][0])  # of x + c, which rounding c must not disturb
         return self.notation.write(Call("log", (add(Name(name), Number(shift, smallest)),)))
 
-    def table_name(self, table: Table) -> str:
+    def table_name(self, table: TableTerm) -> str:
         """Write a table with its inputs, as in ``table1[zone]``."""
         names = ", ".join(map(self.name, table.features))
         return f"{self.notation.symbol('table', table.number)}[{names}]"
 
-    def entries(self, table: Table) -> tuple[list[tuple[list[str | float], str]], str]:
+    def entries(self, table: TableTerm) -> tuple[list[tuple[list[str | float], str]], str]:
         """Return the keys and the rounded values to print, and a remark on all other keys."""
         n_levels = len(table.values)
         is_whole = n_levels <= _LONGEST_WHOLE_TABLE or self.notation.digits >= ALL_DIGITS

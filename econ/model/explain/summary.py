@@ -36,7 +36,7 @@ def describe(model: Any, *, digits: int = 4) -> dict[str, Any]:
         ``loss``, ``quantile``, ``link``, ``alpha``, ``cv_error``, ``n_terms`` and
         ``importances``; one that does not apply is None.
     """
-    return _describe(model, Equations(view_of(model), Text(digits)))
+    return _describe(Equations(view_of(model), Text(digits)))
 
 
 def importances(view: View) -> dict[str, float]:
@@ -50,15 +50,15 @@ def summary(estimator: Any, max_terms: int | None, digits: int) -> str:
     if max_terms is not None:
         check_count("max_terms", max_terms, 0)
     equations = Equations(view_of(estimator), Text(digits))
-    facts = _describe(estimator, equations)
+    facts = _describe(equations)
     blocks = [_heading(facts), _inputs(facts), _terms(facts, equations, max_terms)]
     return "\n\n".join(
         "\n".join(block) for block in [*blocks, mappings(equations, max_terms)] if block
     )
 
 
-def _describe(estimator: Any, equations: Equations) -> dict[str, Any]:
-    view = equations.view
+def _describe(equations: Equations) -> dict[str, Any]:
+    view, fitted = equations.view, equations.view.fitted
     single = len(equations.intercept) == 1
     terms = [
         {
@@ -76,15 +76,15 @@ def _describe(estimator: Any, equations: Equations) -> dict[str, Any]:
         values = enumerate(table.values.tolist())
         terms[j]["table"] = [[*table.labels(view, i), value] for i, value in values]
     return {
-        "estimator": type(estimator).__name__,
+        "estimator": fitted.name,
         "task": "regression" if view.classes is None else "classification",
         "targets": view.targets,
         "classes": view.classes,
-        "loss": getattr(estimator.loss_, "name", type(estimator.loss_).__name__),
-        "quantile": getattr(estimator.loss_, "quantile", None),
-        "link": view.link,
-        "alpha": float(estimator.alpha_) if hasattr(estimator, "alpha_") else None,
-        "cv_error": getattr(estimator, "cv_error_", None),
+        "loss": getattr(fitted.loss_, "name", type(fitted.loss_).__name__),
+        "quantile": getattr(fitted.loss_, "quantile", None),
+        "link": view.link.name,
+        "alpha": None if fitted.alpha_ is None else float(fitted.alpha_),
+        "cv_error": fitted.cv_error_,
         "n_terms": len(terms),
         "importances": importances(view),
         "intercept": float(equations.intercept[0]) if single else equations.intercept.tolist(),

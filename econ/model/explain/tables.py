@@ -16,7 +16,7 @@ _DAY_ZERO_OF_A_LEAP_YEAR = datetime.date(1999, 12, 31)
 
 
 @dataclass(frozen=True)
-class Table:
+class TableTerm:
     """A term that has one value for each level of an input, or of a pair of inputs.
 
     Attributes
@@ -46,16 +46,16 @@ class Table:
         return [key_label(view, feature, key) for feature, key in pairs]
 
 
-def tables_of(view: View) -> dict[int, Table]:
+def tables_of(view: View) -> dict[int, TableTerm]:
     """Return the model's tables, by the position of their term."""
-    model, tables = view.model, dict[int, Table]()
+    model, tables = view.model, dict[int, TableTerm]()
     for j, atom in enumerate(model.atoms):
         if isinstance(family := model.mix.unpack(atom)[0], Lookup):
             features = list(map(model.scaling.source, model.mix.inputs_of(int(atom[0]))))
             factor = model.coef[j, 0] if len(model.intercept) == 1 else 1.0
             order = np.lexsort(family.keys.T[::-1])
             values = factor * family.values[order]
-            tables[j] = Table(len(tables) + 1, features, family.keys[order], values)
+            tables[j] = TableTerm(len(tables) + 1, features, family.keys[order], values)
     return tables
 
 

@@ -20,7 +20,7 @@ _WIDEST = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class Warp:
     """A scaling that is not linear, and its name in the formula, such as ``g1``."""
 
     function: str
@@ -52,7 +52,7 @@ class Unit:
     slope: float = 1.0
     origin: float = 0.0
     level: float = 0.0
-    curve: Curve | None = None
+    curve: Warp | None = None
     is_flag: bool = False
 
 

@@ -4,29 +4,18 @@ The command line shows a saved model without scikit-learn or SciPy, which are sl
 So this package must not import them at module level.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from econ.data.encoding.encoder import Column, Encoder
-from econ.model.model import Model
+from econ.losses.loss import verified_link
+from econ.model.predictions import Predictor
 
 from .expressions import Expression
 from .profile import Profile
 
-# The inverse of each link, for outputs that are small enough not to overflow.
-_RESPONSES: dict[str, Any] = {
-    "identity": np.positive,
-    "log": np.exp,
-    "logit": lambda outputs: 1 / (1 + np.exp(-outputs)),
-    "softmax": lambda outputs: np.exp(outputs) / np.exp(outputs).sum(axis=1, keepdims=True),
-}
-# The relative tolerance for two computations of the same function, which differ only by rounding.
-_SAME = 1e-12
 
-
-@dataclass(frozen=True)
 class View:
     """A fitted model, with the names of its columns and targets.
 
@@ -36,6 +25,8 @@ class View:
 
     Attributes
     ----------
+    fitted : Predictor
+        It has all the estimator's fitted attributes.
     model : Model
     encoder : Encoder
     profile : Profile
@@ -43,36 +34,36 @@ class View:
         One name for each output of a regressor, or the name of a classifier's labels.
     classes : list or None
         The labels as Python's numbers or as text.
-    link : {"identity", "log", "logit", "softmax", "other"}
+    link : Link
         How the output gives a regressor's prediction, or a classifier's probabilities.
     is_flat : bool
         Whether the estimator returns its one output as a vector, not as a matrix.
     has_column_names : bool
         Whether it was fitted on a data frame with names.
-    has_offset : bool
-        Whether it was fitted with an offset.
     source : dict or None
         How the training file was written, if the command line fitted it.
     closed_form : Expression or None
         The exact formula of a `FormulaRegressor`, in the features ``u0, u1, ...``.
     """
 
-    model: Model
-    encoder: Encoder
-    profile: Profile
-    targets: list[str]
-    classes: list[Any] | None
-    link: str
-    is_flat: bool
-    has_column_names: bool
-    has_offset: bool
-    source: dict[str, Any] | None
-    closed_form: Expression | None
+    def __init__(self, fitted: Predictor) -> None:
+        self.fitted, self.model, self.encoder = fitted, fitted.model_, fitted.encoder_
+        self.profile: Profile = fitted.profile_
+        n_outputs = len(self.model.intercept)
+        target = str(fitted.target_name_ or unused_name("y", self.encoder))
+        self.classes = None if fitted.classes_ is None else list(map(_plain, fitted.classes_))
+        is_single = n_outputs == 1 or self.classes is not None
+        self.targets = [target] if is_single else [f"{target}{k}" for k in range(n_outputs)]
+        self.link = verified_link(fitted.loss_, n_outputs)
+        self.is_flat = n_outputs == 1 and fitted.y_ndim_ == 1
+        self.has_column_names = fitted.feature_names_in_ is not None
+        self.source = fitted.source_
+        self.closed_form: Expression | None = fitted.formula and fitted.formula.expression
 
     @property
     def has_probabilities(self) -> bool:
         """Whether it is a classifier whose scores are log-odds."""
-        return self.classes is not None and self.link in ("logit", "softmax")
+        return self.classes is not None and self.link.gives_probabilities
 
     def name(self, feature: int) -> str:
         """Return a feature's name, such as ``age`` or ``colour=red``."""
@@ -89,8 +80,8 @@ class View:
 
     def is_binary(self, feature: int) -> bool:
         """Whether a feature is a flag, or a number that was 0 or 1 in every training row."""
-        seen = self.column(feature).kind == "number" and bool(self.profile.binary[feature])
-        return seen or self.is_flag(feature)
+        seen = self.profile is not None and bool(self.profile.binary[feature])
+        return (seen and self.column(feature).kind == "number") or self.is_flag(feature)
 
     def flag_values(self, j: int) -> tuple[float, float]:
         """Return the scaled input `j` where its feature is 0, and where it is 1."""
@@ -103,36 +94,28 @@ class View:
 
 
 def view_of(estimator: Any) -> View:
-    """Return the view of a fitted ECON estimator."""
-    if hasattr(estimator, "fit"):
-        from sklearn.utils.validation import check_is_fitted
-
-        check_is_fitted(estimator)
-    if not hasattr(estimator, "profile_"):
+    """Return the view of a fitted estimator that explains its terms, or of its `Predictor`."""
+    if (fitted := predictor_of(estimator)).profile_ is None:
         raise TypeError(
             "This needs an ECONRegressor, an ECONClassifier or a FormulaRegressor, got a "
+            f"{fitted.name}."
+        )
+    return View(fitted)
+
+
+def predictor_of(estimator: Any) -> Predictor:
+    """Return the predictor of one of ECON's estimators, after a check that it is fitted."""
+    if isinstance(estimator, Predictor):
+        return estimator
+    if not any(kind.__module__.startswith("econ.") for kind in type(estimator).__mro__):
+        raise TypeError(
+            "This needs one of ECON's estimators, such as an ECONRegressor, got a "
             f"{type(estimator).__name__}."
         )
-    model = estimator.model_
-    target = str(getattr(estimator, "target_name_", None) or unused_name("y", estimator.encoder_))
-    targets, classes, link = [target], None, _link(estimator.loss_, len(model.intercept))
-    if hasattr(estimator, "classes_"):
-        classes = [_plain(label) for label in estimator.classes_]
-    elif len(model.intercept) > 1:
-        targets = [f"{target}{k}" for k in range(len(model.intercept))]
-    return View(
-        model,
-        estimator.encoder_,
-        estimator.profile_,
-        targets,
-        classes,
-        link,
-        is_flat=len(model.intercept) == 1 and getattr(estimator, "y_ndim_", 1) == 1,
-        has_column_names=hasattr(estimator, "feature_names_in_"),
-        has_offset=bool(getattr(estimator, "uses_offset_", False)),
-        source=getattr(estimator, "source_", None),
-        closed_form=getattr(estimator, "expression_", None),
-    )
+    from sklearn.utils.validation import check_is_fitted
+
+    check_is_fitted(estimator)
+    return Predictor.of(estimator)
 
 
 def features_by_column(encoder: Encoder) -> list[list[int]]:
@@ -155,16 +138,3 @@ def _plain(label: Any) -> Any:
     if isinstance(label, np.generic) and label.dtype.kind in "biuf":
         return label.item()
     return label if type(label) in (bool, int, float) else str(label)
-
-
-def _link(loss: Any, n_outputs: int) -> str:
-    """Return the link that matches the loss's `response` on test values.
-
-    The attribute `link` is not enough: a user's subclass may inherit it and change `response`.
-    """
-    outputs = np.outer(np.linspace(-20.0, 20.0, 9), np.linspace(1.0, 0.5, n_outputs))
-    response = loss.response(outputs.copy())
-    for link in (loss.link, "identity", "log"):
-        if link in _RESPONSES and np.allclose(response, _RESPONSES[link](outputs), _SAME, 0):
-            return link
-    return "other"
