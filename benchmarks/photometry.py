@@ -21,8 +21,8 @@ from benchmarks.data import data_path
 from econ.photometry import fit_solid, read
 from econ.photometry.catalogue import find_files
 from econ.photometry.fitting.least_squares import LobeProblem
-from econ.photometry.fitting.rows import Rows
-from econ.photometry.fitting.search import Search
+from econ.photometry.fitting.rows import FitRows
+from econ.photometry.fitting.search import LobeSearch
 from econ.photometry.geometry.table import lit_extent
 
 TOL = 0.03
@@ -168,8 +168,8 @@ def against_peers():
 def race_with_scipy(table):
     """Refine 9 fitted and 3 new lobes. Return our seconds and error, and then SciPy's."""
     rng = np.random.default_rng(0)
-    rows = Rows.of(table).sample(1000, rng)
-    search = Search(table, rows, table.symmetry, False, 0.0, 0.05, rng)
+    rows = FitRows.of(table).sample(1000, rng)
+    search = LobeSearch(table, rows, table.symmetry, False, 0.0, 0.05, rng)
     state, family = search.empty(), search.families[search.widest]
     for count in (2, 3, 4):
         state = search.refine_roughly(search.add(state, count, search.widest))

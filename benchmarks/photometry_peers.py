@@ -13,7 +13,7 @@ from scipy.special import lpmv
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPRegressor
 
-from econ.photometry.fitting.rows import Rows
+from econ.photometry.fitting.rows import FitRows
 from econ.photometry.geometry.table import lit_extent
 
 RUNS = list(itertools.product((1, 2), ("tanh", "relu"), (0, 1)))  # depth, activation, seed
@@ -41,7 +41,7 @@ def harmonics(table, n_numbers):
         c = np.arctan2(d[:, 1], d[:, 0])
         return (lpmv(m, degree, d[:, 2]) * wave(m * c) for degree, m, wave in terms)
 
-    rows = Rows.of(table).sample(16_000, np.random.default_rng(0))
+    rows = FitRows.of(table).sample(16_000, np.random.default_rng(0))
     design = np.column_stack(list(columns(rows.directions))) * np.sqrt(rows.weights)[:, None]
     norms = np.linalg.norm(design, axis=0)
     coef = np.linalg.lstsq(design / norms, rows.values * np.sqrt(rows.weights))[0] / norms
@@ -117,7 +117,7 @@ def _width(n_inputs, depth, n_numbers):
 
 def _inputs(table):
     """The rows, and a map to standardised inputs: gamma, or the direction folded by symmetry."""
-    rows = Rows.of(table).sample(3000, np.random.default_rng(0))
+    rows = FitRows.of(table).sample(3000, np.random.default_rng(0))
     folds = [table.symmetry in (plane, "quadrant") for plane in ("c90-c270", "c0-c180")] + [False]
 
     def folded(d):

@@ -6,10 +6,9 @@ from typing import Any
 
 import click
 
-from .constraints import INTERACTIONS, Constraints
 from .messages import check_output, harmless, print_json, say
 from .options import OUTPUT, TABLE, TableCommand, check_jobs, json_option
-from .settings import FAMILIES, REGRESSION_LOSSES, Settings
+from .settings import FAMILIES, INTERACTIONS, REGRESSION_LOSSES, Constraints, FitFlags
 
 _POSITIVE = click.FloatRange(0, min_open=True)
 
@@ -103,7 +102,7 @@ def fit(path: Path, output: Path | None, dry_run: bool, as_json: bool, **flags: 
       econ fit pendulum.csv -t period --formula
     """
     check_output(output, path)
-    settings = _take(Settings, flags)
+    settings = _take(FitFlags, flags)
     settings.check(flags)
     from econ.data.encoding.learning import INDICATORS, WITH_TABLES, learn_encoder
     from econ.files import save

@@ -48,7 +48,7 @@ class _FileOption(click.Option):
 
 
 class TableCommand(click.Command):
-    """A command that reads a table. It gets a flag for each field of the reader's `Options`."""
+    """A command that reads a table. It gets a flag for each field of the reader's `ReadOptions`."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)

@@ -100,7 +100,7 @@ def plot(
 
 def _column(model: Any, name: str) -> str:
     """Return the model's own spelling of a column's name."""
-    from econ.data.readers.text import name_key
+    from econ.readers.words import name_key
 
     names = [column.name for column in model.encoder_.columns]
     alike = (own for own in names if name_key(own) == name_key(name))

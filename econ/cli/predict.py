@@ -1,5 +1,8 @@
 """``econ predict``."""
 
+import json
+import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +18,18 @@ from .options import (
     output_option,
     size_option,
 )
-from .records import as_delimited, as_json_records
 
 # Formats that are read but not written. A CSV file under such a name would mislead.
 _NOT_WRITTEN = (".xlsx", ".xls", ".ods", ".parquet", ".gz", ".bz2", ".xz", ".zst", ".zip")
+Columns = dict[str, list[Any]]
+
+# Text that a spreadsheet would run as a formula. Some programs also accept the full-width signs.
+# A number with a sign, or a sign alone, is harmless.
+_FORMULA = re.compile(
+    r"(?![+-]([\d.,]+([eE][+-]?\d+)?)?\Z)\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r]"
+)
+# A spreadsheet may split a cell at any of these characters, and the rest could start a formula.
+_NEEDS_QUOTES = re.compile(r'[,;\t"\r\n]')
 
 
 @click.command(cls=TableCommand)
@@ -137,3 +148,30 @@ def _contributions(model: Any, inputs: Any) -> dict[str, Any]:
         for j, column in enumerate(view.encoder.columns)
         if column.kind != "unused"
     }
+
+
+def as_delimited(columns: Columns, delimiter: str) -> str:
+    """Return a header and the rows. Text is escaped so that a spreadsheet does not run it."""
+    rows = (columns, *zip(*columns.values(), strict=True))
+    return "".join(delimiter.join(map(_cell, row)) + "\n" for row in rows)
+
+
+def as_json_records(columns: Columns) -> str:
+    """Return a list with one object for each row."""
+    rows = zip(*columns.values(), strict=True)
+    records = (dict(zip(columns, map(_json_value, row), strict=True)) for row in rows)
+    return "[" + ",\n ".join(json.dumps(record, default=str) for record in records) + "]\n"
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, int | float):
+        return str(value)
+    text = "" if value is None else str(value)
+    if _FORMULA.match(text):
+        text = f"'{text}"
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _json_value(value: Any) -> Any:
+    """Replace infinity and NaN, which JSON does not have, by null."""
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from econ.data.encoding.encoder import Column
-from econ.data.readers.text import listed, rows_text
+from econ.readers.words import listed, rows_text
 
 from .tables import known_levels
-from .training import Training
+from .training import TrainingTable
 
 
-def report_training(data: Training, columns: Sequence[Column]) -> dict[str, Any]:
+def report_training(data: TrainingTable, columns: Sequence[Column]) -> dict[str, Any]:
     """Return the task, and how the rows and the encoder's `columns` are used."""
     unused = {column.name: column.note for column in columns if column.kind == "unused"}
     used = [column for column in columns if column.kind != "unused"]
@@ -27,7 +27,7 @@ def report_training(data: Training, columns: Sequence[Column]) -> dict[str, Any]
     }
 
 
-def report_outcome(model: Any, data: Training) -> dict[str, Any]:
+def report_outcome(model: Any, data: TrainingTable) -> dict[str, Any]:
     """Return the error and the size of the fitted `model`."""
     shares = data.weights / data.weights.sum()
     if data.task == "regression":

@@ -1,11 +1,14 @@
-"""The flags of ``econ fit`` that choose the estimator and its arguments."""
+"""The flags of ``econ fit`` that choose the estimator, its arguments and its constraints."""
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
+
+if TYPE_CHECKING:  # ``econ --help`` must not import the readers, which are slow to load
+    from econ.readers.table import FileTable
 
 # The class in `econ.dictionaries` for each choice of --family.
 FAMILIES = {
@@ -18,10 +21,12 @@ REGRESSION_LOSSES = ("huber", "absolute", "poisson", "gamma", "tweedie")
 _ONLY_WITH_FORMULA = ("max_size", "effort")
 _CONSTRAINTS = ("increasing", "decreasing", "interactions", "interact")
 _NOT_WITH_FORMULA = ("family", "alpha", "max_terms", "folds", "group", "offset", *_CONSTRAINTS)
+# The value of `interaction_cst` for each choice of --interactions.
+INTERACTIONS = {"none": "no_interactions", "pairwise": "pairwise"}
 
 
 @dataclass(frozen=True)
-class Settings:
+class FitFlags:
     """The flags of the same names. A flag that is not given keeps the estimator's own default."""
 
     formula: bool
@@ -92,3 +97,36 @@ class Settings:
             # With a fixed alpha the estimator runs folds only if asked. The report needs them.
             "cv": self.folds or (FOLDS if self.alpha else None),
         }
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """The flags of the same names."""
+
+    increasing: Sequence[str]
+    decreasing: Sequence[str]
+    interactions: str | None
+    interact: Sequence[str]
+
+    def arguments(self, table: "FileTable", inputs: Collection[str]) -> dict[str, Any]:
+        """Return the estimator's arguments for the flags that were given."""
+        from econ.readers.options import TableError
+
+        def names(flag: str, values: Sequence[str]) -> list[str]:
+            found = [table.names[j] for j in table.find_each(values)]
+            if others := [name for name in found if name not in inputs]:
+                raise TableError(f"{flag} names {others[0]!r}, which is not an input.")
+            return found
+
+        if self.interactions and self.interact:
+            raise click.UsageError("--interact cannot be used with --interactions.")
+        rising = dict.fromkeys(names("--increasing", self.increasing), 1)
+        falling = dict.fromkeys(names("--decreasing", self.decreasing), -1)
+        if both := [name for name in rising if name in falling]:
+            raise click.UsageError(f"--increasing and --decreasing both name {both[0]!r}.")
+        sets = [names("--interact", [value]) for value in self.interact]
+        arguments = {
+            "monotonic_cst": rising | falling,
+            "interaction_cst": INTERACTIONS[self.interactions] if self.interactions else sets,
+        }
+        return {name: value for name, value in arguments.items() if value}

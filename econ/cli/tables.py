@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 
 from econ.data.encoding.encoder import Column
-from econ.data.readers.options import Options, TableError
-from econ.data.readers.sources import read_table
-from econ.data.readers.table import Table
-from econ.data.readers.text import listed, rows_text
-from econ.data.readers.words import known_spelling
 from econ.data.values import level_text
 from econ.dictionaries.arrays import Array
 from econ.model.predictions import Predictor
+from econ.readers.options import ReadOptions, TableError
+from econ.readers.sources import read_table
+from econ.readers.table import FileTable
+from econ.readers.words import known_spelling, listed, rows_text
 
 from .messages import DASH, say
 
@@ -27,14 +26,14 @@ _MAX_SPELLINGS = 1000
 @contextlib.contextmanager
 def opened(
     path: Path, flags: dict[str, Any], wanted: Collection[str], **hints: Any
-) -> Iterator[Table]:
+) -> Iterator[FileTable]:
     """Yield the file's table. Add the file's name to errors, and print the notes at the end.
 
     The `hints` are passed to `read_table`.
     """
     name, table = "standard input" if path == DASH else path, None
     try:
-        table = read_table(path, Options(**flags), wanted, **hints)
+        table = read_table(path, ReadOptions(**flags), wanted, **hints)
         yield table
     except TableError as error:
         raise TableError(f"{name}: {error}") from None
@@ -43,7 +42,7 @@ def opened(
             say(f"Note: {name}: {note}")
 
 
-def describe_source(table: Table, model: Any, offset: str | None) -> dict[str, Any]:
+def describe_source(table: FileTable, model: Any, offset: str | None) -> dict[str, Any]:
     """Return how the training file was written, for the fitted `model` to keep as ``source_``.
 
     The exports use ``"spellings"`` to match cells such as " Port" to the category "port".
@@ -60,7 +59,7 @@ def describe_source(table: Table, model: Any, offset: str | None) -> dict[str, A
 
 def opened_for(
     model: Predictor, path: Path, flags: dict[str, Any], *, keep_empty: bool = False
-) -> contextlib.AbstractContextManager[Table]:
+) -> contextlib.AbstractContextManager[FileTable]:
     """Like `opened`, but read the file as `model`'s training file was read."""
     columns = model.encoder_.columns
     levels = [level for column in columns for level in known_levels(column)]
@@ -69,7 +68,7 @@ def opened_for(
     return opened(path, flags, names, levels=levels, keep_empty=keep_empty, training=training)
 
 
-def inputs_for(model: Predictor, table: Table) -> pd.DataFrame:
+def inputs_for(model: Predictor, table: FileTable) -> pd.DataFrame:
     """Return the model's columns, found by name and parsed as the kinds they had at the fit."""
     columns = model.encoder_.columns
     if absent := [c.name for c in columns if c.kind != "unused" and not table.has(c.name)]:
@@ -104,7 +103,9 @@ def inputs_for(model: Predictor, table: Table) -> pd.DataFrame:
     return X if model.feature_names_in_ is not None else X.set_axis(range(X.shape[1]), axis=1)
 
 
-def offset_for(model: Predictor, table: Table, name: str | None, X: pd.DataFrame) -> Array | None:
+def offset_for(
+    model: Predictor, table: FileTable, name: str | None, X: pd.DataFrame
+) -> Array | None:
     """Return the offsets of the rows of `X`, or None if the model takes none."""
     if not model.uses_offset_:
         if name is not None:
@@ -120,7 +121,9 @@ def offset_for(model: Predictor, table: Table, name: str | None, X: pd.DataFrame
     return values
 
 
-def examples_for(model: Predictor, table: Table, target: str | None) -> tuple[pd.DataFrame, Array]:
+def examples_for(
+    model: Predictor, table: FileTable, target: str | None
+) -> tuple[pd.DataFrame, Array]:
     """Return the inputs and the targets of the rows that have a target. Labels are text.
 
     The index of the inputs has those rows' positions in the table.

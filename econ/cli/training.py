@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from econ.data.readers.options import TableError
-from econ.data.readers.summaries import unlabelled_summaries
-from econ.data.readers.table import Table
-from econ.data.readers.text import names_an_identifier
 from econ.data.values import level_text
 from econ.dictionaries.arrays import Array
+from econ.readers.options import TableError
+from econ.readers.summaries import unlabelled_summaries
+from econ.readers.table import FileTable
+from econ.readers.words import names_an_identifier
 
 # A target with at most this many consecutive whole numbers, from 0 or 1, holds codes of classes.
 _MOST_CODES = 10
@@ -39,7 +39,7 @@ class Roles:
 
 
 @dataclass(frozen=True)
-class Training:
+class TrainingTable:
     """The data for the estimator's ``fit``, and the explanations for the report.
 
     Attributes
@@ -64,7 +64,9 @@ class Training:
     rows_left_out: dict[str, list[int]]
 
 
-def choose_training(table: Table, roles: Roles, regression_flag: str | None = None) -> Training:
+def choose_training(
+    table: FileTable, roles: Roles, regression_flag: str | None = None
+) -> TrainingTable:
     """Read the columns that the fit uses, and keep the rows that it can learn from.
 
     `regression_flag` names a flag that makes the task a regression, if the user gave one.
@@ -108,11 +110,13 @@ def choose_training(table: Table, roles: Roles, regression_flag: str | None = No
     groups = needed["group"][kept].cat.codes.to_numpy() if "group" in needed else None
     offset = needed["offset"][kept].to_numpy(float) if "offset" in needed else None
     X = X if kept.all() else X[kept]
-    return Training(task, reason, X, y, weights, groups, offset, columns_left_out, rows_left_out)
+    return TrainingTable(
+        task, reason, X, y, weights, groups, offset, columns_left_out, rows_left_out
+    )
 
 
 def _target(
-    table: Table, j: int, task: str | None, regression_flag: str | None, as_text: bool
+    table: FileTable, j: int, task: str | None, regression_flag: str | None, as_text: bool
 ) -> tuple[pd.Series, str, str]:
     """Return the target, the task, and the reason for choosing that task."""
     name, reason = table.names[j], "as --task says"
@@ -171,7 +175,7 @@ def _labels(y: pd.Series) -> pd.Series:
 
 
 def _inputs(
-    table: Table, roles: Roles, target: int, taken: dict[int, str], categorical: set[int]
+    table: FileTable, roles: Roles, target: int, taken: dict[int, str], categorical: set[int]
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """Return the inputs, and why each other column is left out.
 
@@ -203,7 +207,7 @@ def _inputs(
     return pd.DataFrame(frame), left_out
 
 
-def _is_identifier(table: Table, j: int, values: pd.Series) -> bool:
+def _is_identifier(table: FileTable, j: int, values: pd.Series) -> bool:
     """Whether a column of numbers is named like an identifier, and holds distinct whole ones."""
     if not (names_an_identifier(table.names[j]) and values.count()):
         return False

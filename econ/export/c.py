@@ -17,7 +17,7 @@ from econ.model.explain.printer import WHOLE
 from .categories import NO_LEVEL
 from .code import C, CPrinter
 from .inputs import column_name
-from .program import Program
+from .program import ExportProgram
 
 # The C source of each function that takes a table. {name} is the model's name.
 _TABLE_FUNCTIONS = {
@@ -77,7 +77,7 @@ class _ModelPrinter(CPrinter):
         return self.arrays.setdefault(values, f"{self.name}_array{len(self.arrays)}")
 
 
-def to_c(program: Program, name: str) -> str:
+def to_c(program: ExportProgram, name: str) -> str:
     """Return the source, whose public names all start with `name`."""
     printer, classes = _ModelPrinter(C.identifier(name)), program.view.classes
     has_categories = any(column.kind == "category" for column in program.view.encoder.columns)
@@ -98,7 +98,7 @@ def to_c(program: Program, name: str) -> str:
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 
-def _manual(program: Program, name: str) -> Iterator[str]:
+def _manual(program: ExportProgram, name: str) -> Iterator[str]:
     """Yield the lines of the comment at the top of the file."""
     columns, needed = program.view.encoder.columns, set(program.columns)
     n_offsets = program.n_outputs if program.offset else 0
@@ -123,7 +123,7 @@ def _function(signature: str, body: Iterable[str]) -> str:
     return "\n    ".join([signature + "\n{", *body]) + "\n}"
 
 
-def _category(program: Program) -> Iterator[str]:
+def _category(program: ExportProgram) -> Iterator[str]:
     """Yield the body of the function that finds a category's code, by a binary search."""
     yield "struct level { const char *text; double code; };"
     yield "const struct level *levels = NULL;"
@@ -154,7 +154,7 @@ def _category(program: Program) -> Iterator[str]:
     yield "return unseen;"
 
 
-def _output(program: Program, printer: CPrinter) -> Iterator[str]:
+def _output(program: ExportProgram, printer: CPrinter) -> Iterator[str]:
     """Yield the body of the function that computes the outputs before the link."""
     model, n_columns = program.view.model, len(program.view.encoder.columns)
     entries = {column_name(j): f"x[{j}]" for j in program.columns}
@@ -175,7 +175,7 @@ def _output(program: Program, printer: CPrinter) -> Iterator[str]:
             yield " ".join(f"f[{k}] += {value!r}*t;" for k, value in enumerate(coef) if value)
 
 
-def _regression(program: Program, name: str) -> Iterator[str]:
+def _regression(program: ExportProgram, name: str) -> Iterator[str]:
     n = program.n_outputs
     if n == 1:
         result = "1.0" if program.predicts_shares else C.write(program.response(Name("f")))
@@ -189,7 +189,7 @@ def _regression(program: Program, name: str) -> Iterator[str]:
     yield _function(f"void {name}(const double *x, double *y)", body)
 
 
-def _classification(program: Program, name: str, classes: list[Any]) -> Iterator[str]:
+def _classification(program: ExportProgram, name: str, classes: list[Any]) -> Iterator[str]:
     n, labels = len(classes), ", ".join(C.string(str(label)) for label in classes)
     yield f"const char *const {name}_classes[{n}] = {{{labels}}};"
     # With two classes there is one output, and the score of the first class is zero.

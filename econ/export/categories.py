@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from econ.data.encoding.encoder import Column
-from econ.data.readers.words import MISSING, MISSING_AS_WRITTEN, MISSING_QUANTITY
+from econ.readers.words import MISSING, MISSING_AS_WRITTEN, MISSING_QUANTITY
 
 from .runtime import _loose_key
 

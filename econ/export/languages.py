@@ -10,7 +10,7 @@ from econ.model.explain.view import View, predictor_of
 from .c import to_c
 from .latex import to_latex
 from .onnx_model import to_onnx_model
-from .program import Program
+from .program import ExportProgram
 from .python import to_python
 from .sql import to_sql
 from .symbolic import expressions, script
@@ -144,7 +144,7 @@ def to_sympy(model: Any, *, offset: bool | None = None) -> Any:
 
 def _program(
     model: Any, offset: bool | str | None, from_features: bool = False
-) -> tuple[Program, str]:
+) -> tuple[ExportProgram, str]:
     """Return the model's program, and the name of its offset."""
     if not isinstance(offset, bool | str | None) or offset == "":
         raise TypeError(
@@ -155,6 +155,6 @@ def _program(
             "This model was fitted with an offset, but the export uses 0. Pass offset=True for "
             "code that takes the offset, or offset=False if 0 is what you mean."
         )
-    return Program(view, bool(offset), from_features), offset if isinstance(
+    return ExportProgram(view, bool(offset), from_features), offset if isinstance(
         offset, str
     ) else "offset"

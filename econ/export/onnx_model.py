@@ -11,7 +11,7 @@ from econ.version import __version__
 
 from .inputs import column_name
 from .onnx_graph import Graph
-from .program import Program
+from .program import ExportProgram
 
 # The versions of ONNX 1.15, the first whose LabelEncoder takes float64.
 _OPSETS, _IR_VERSION = {"": 20, "ai.onnx.ml": 4}, 9
@@ -26,7 +26,7 @@ _MEANINGS = {
 }
 
 
-def to_onnx_model(program: Program, offset: str) -> Any:
+def to_onnx_model(program: ExportProgram, offset: str) -> Any:
     """Return the ``onnx.ModelProto``. If the program takes an offset, `offset` names its input."""
     encoder, prefix = program.view.encoder, "econ/"
     while any(name.startswith(prefix) for name in [offset, *(c.name for c in encoder.columns)]):
@@ -62,7 +62,7 @@ def _declare(graph: Graph, name: str, dtype: Any, shape: list[Any], meaning: str
     return helper.make_tensor_value_info(name, element, shape, meaning)
 
 
-def _read_inputs(graph: Graph, program: Program) -> list[Any]:
+def _read_inputs(graph: Graph, program: ExportProgram) -> list[Any]:
     """Define the variable of each column that the program needs. Return the declared inputs."""
     view, needed = program.view, set(program.columns)
     columns = view.encoder.columns
@@ -88,7 +88,7 @@ def _read_inputs(graph: Graph, program: Program) -> list[Any]:
     return inputs
 
 
-def _outputs(graph: Graph, program: Program, any_input: str) -> str:
+def _outputs(graph: Graph, program: ExportProgram, any_input: str) -> str:
     """Return the outputs before the link, of shape (n_rows, n_outputs)."""
     n_rows = graph.node("Shape", any_input, end=1)
     shape = graph.node("Concat", graph.integers(1), n_rows, axis=0)
@@ -107,7 +107,7 @@ def _outputs(graph: Graph, program: Program, any_input: str) -> str:
     return graph.node("Transpose", graph.node("MatMul", graph.constant(coef.T), atoms))
 
 
-def _results(graph: Graph, program: Program, outputs: str) -> dict[str, tuple[str, Any, Any]]:
+def _results(graph: Graph, program: ExportProgram, outputs: str) -> dict[str, tuple[str, Any, Any]]:
     """Return each result's tensor, its type, and its width (None for a vector), by name."""
     view = program.view
     width = None if view.is_flat else program.n_outputs

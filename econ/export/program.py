@@ -40,7 +40,7 @@ class Assignment(NamedTuple):
     comment: str = ""
 
 
-class Program:
+class ExportProgram:
     """The outputs ``intercept + atoms @ coef``, and the steps that compute the atoms' inputs.
 
     It raises a ValueError that says why, if the model cannot be exported.

@@ -12,12 +12,12 @@ from . import runtime
 from .categories import missing_words
 from .code import PYTHON
 from .inputs import column_name
-from .program import Program
+from .program import ExportProgram
 
 _READERS = {"number": "_numbers", "boolean": "_numbers", "date": "_dates", "duration": "_durations"}
 
 
-def to_python(program: Program, name: str) -> str:
+def to_python(program: ExportProgram, name: str) -> str:
     """Return the source of the module, whose public functions all start with `name`."""
     if PYTHON.identifier(name)[0] == "_" or name.isupper() or hasattr(builtins, name):
         raise ValueError(f"name must be a free identifier, such as 'predict', got {name!r}.")
@@ -39,7 +39,7 @@ def to_python(program: Program, name: str) -> str:
     return "\n\n\n".join(["\n".join(head), *functions, *helpers]) + "\n"
 
 
-def _public_functions(program: Program, name: str) -> Iterator[str]:
+def _public_functions(program: ExportProgram, name: str) -> Iterator[str]:
     def function(suffix: str, purpose: str, result: str) -> str:
         arguments = "X, offset" if program.offset else "X, offset=0.0"
         output = "_output(X, offset)" + "[:, 0]" * program.view.is_flat
@@ -61,7 +61,7 @@ def _public_functions(program: Program, name: str) -> Iterator[str]:
         yield function("_proba", "each row's probability of each of CLASSES", shares)
 
 
-def _output(program: Program) -> Iterator[str]:
+def _output(program: ExportProgram) -> Iterator[str]:
     """Yield the lines of the function that computes the outputs before the link."""
     model = program.view.model
     yield "def _output(X, offset):"
@@ -79,7 +79,7 @@ def _output(program: Program) -> Iterator[str]:
     yield "return f + _offset(offset, f.shape)"
 
 
-def _read_column(program: Program, j: int) -> str:
+def _read_column(program: ExportProgram, j: int) -> str:
     kind, from_file = program.view.encoder.columns[j].kind, program.view.source is not None
     if kind != "category":
         values = f"_without_words(column({j}), MISSING)" if from_file else f"column({j})"

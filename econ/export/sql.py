@@ -7,7 +7,7 @@ from econ.model.explain.expressions import Call, Expression, Name, Number, add, 
 
 from .categories import missing_words
 from .inputs import column_name
-from .program import Assignment, Program
+from .program import Assignment, ExportProgram
 from .sql_columns import ColumnReader
 from .sql_syntax import SQL, Query, case, identifier, string
 
@@ -17,7 +17,7 @@ _ATOMS_IN_A_BATCH = 400
 _MOST_STEPS = 1000
 
 
-def to_sql(program: Program, table: str, keep: Sequence[str], offset: str) -> str:
+def to_sql(program: ExportProgram, table: str, keep: Sequence[str], offset: str) -> str:
     """Return the query. It copies the columns in `keep`, and reads any offset from `offset`."""
     columns = program.view.encoder.columns
     offsets = _numbered(offset, program.n_outputs) if program.offset else []
@@ -69,7 +69,7 @@ def _check_distinct(names: Iterable[str]) -> None:
         seen[key] = name
 
 
-def _outputs(query: Query, program: Program) -> list[str]:
+def _outputs(query: Query, program: ExportProgram) -> list[str]:
     """Add the outputs before the link to the query, and return their names."""
     steps, atoms, model = program.steps, program.atoms, program.view.model
     if len(steps) > _MOST_STEPS:
@@ -104,7 +104,7 @@ def _is_flag(step: Assignment) -> bool:
     return False
 
 
-def _regression(query: Query, program: Program, outputs: list[str]) -> dict[str, str]:
+def _regression(query: Query, program: ExportProgram, outputs: list[str]) -> dict[str, str]:
     if program.predicts_shares:
         predictions = _softmax(query, outputs, _largest(query, outputs))
     else:
@@ -113,7 +113,7 @@ def _regression(query: Query, program: Program, outputs: list[str]) -> dict[str,
 
 
 def _classification(
-    query: Query, program: Program, outputs: list[str], classes: list[Any]
+    query: Query, program: ExportProgram, outputs: list[str], classes: list[Any]
 ) -> dict[str, str]:
     # With two classes there is one output, and the score of the first class is zero.
     scores = ["0e0", *outputs] if len(outputs) == 1 else outputs

@@ -14,7 +14,7 @@ from econ.model.explain.expressions import Call, Expression, Name, Number, Numbe
 from econ.model.explain.units import straight_unit
 from econ.model.explain.view import View, unused_name
 
-from .program import Program
+from .program import ExportProgram
 
 # lambdify nests the cases of a Piecewise, and Python limits that depth.
 _MOST_PIECES = 50
@@ -73,12 +73,12 @@ class _Symbols:
         return _symbol(name)
 
 
-def expressions(program: Program) -> list[Any]:
+def expressions(program: ExportProgram) -> list[Any]:
     """Return an expression for each output, in real symbols that are named after the columns."""
     return _predictions(program, _Symbols(for_script=False))
 
 
-def script(program: Program) -> str:
+def script(program: ExportProgram) -> str:
     """Return Python source that sets ``expression``, a list if there are several outputs."""
     results = list(map(_source, _predictions(program, symbols := _Symbols(for_script=True))))
     result = results[0] if len(results) == 1 else f"[{', '.join(results)}]"
@@ -86,7 +86,7 @@ def script(program: Program) -> str:
     return "\n".join([*head, *(symbols.lines or ()), f"expression = {result}\n"])
 
 
-def _predictions(program: Program, symbols: _Symbols) -> list[Any]:
+def _predictions(program: ExportProgram, symbols: _Symbols) -> list[Any]:
     sympy, view = require("sympy", "sympy"), program.view
     values: dict[str, Any] = {}
     for name, tree, _ in program.steps:

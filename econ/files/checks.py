@@ -1,20 +1,28 @@
-"""Checks on the content of a file whose checksum is right, but which another program wrote.
+"""Checks on the content of a file whose checksum is right.
 
-The first two keep a small file from asking for a huge amount of memory.
+Another program may have written it, so a small file must not ask for a huge amount of memory.
+And a user's family may have changed since. The file stores a *probe* for that: the values of the
+family's atoms at a few points.
 """
 
 from typing import Any
 
 import numpy as np
 
+from econ.dictionaries import Family
+from econ.dictionaries.arrays import Array
 from econ.model.model import Model
 
 from .errors import ModelFileError
+from .types import tag_of
 
 # A file describes each input in well over this many bytes.
 _BYTES_FOR_AN_INPUT = 20
 # A CSR matrix takes memory for each row, even an empty one. Up to this many rows may be empty.
 _MOST_EMPTY_ROWS = 10**7
+_POINTS = 8
+# The tolerance, relative to the largest value. It is far above differences between processors.
+_SAME_VALUES = 1e-6
 
 
 def check_n_features(n_features: Any, file_size: float) -> None:
@@ -50,3 +58,35 @@ def check_model(model: Model) -> None:
     copied, scaling = set(model.scaling.copies), model.scaling
     if not (seen <= set(range(len(scaling.knots))) and copied <= set(range(scaling.n_inputs))):
         raise ModelFileError("it refers to an input that it does not have.")
+
+
+def probe(model: Model) -> dict[str, Array]:
+    """Return scaled `points`, the `terms` of plug-in families, and their `values` there.
+
+    The result is empty if there is no such term.
+    """
+    terms = np.flatnonzero([_is_plugin(model.mix.unpack(atom)[0]) for atom in model.atoms])
+    if not len(terms):
+        return {}
+    points = model.scaling.points(_POINTS)
+    values = model.mix.columns(model.atoms[terms], points)
+    return {"points": points, "terms": terms, "values": values}
+
+
+def check_probe(model: Model, points: Array, terms: Array, values: Array) -> None:
+    """Refuse a family that has the right name, but gives other values than the saved one."""
+    atoms = model.atoms[terms]
+    errors = np.abs(model.mix.columns(atoms, points) - values)
+    for position, where, _ in model.mix.groups(atoms):
+        if not errors[where].max() <= _SAME_VALUES * np.abs(values[where]).max():
+            raise ModelFileError(
+                f"{model.mix.families[position]!r} gives other values than the family that the "
+                "model was fitted with. Its code has changed, or it is another class of the "
+                "same name."
+            )
+
+
+def _is_plugin(family: Any) -> bool:
+    """Whether a family is the user's own, or wraps one."""
+    inner = getattr(family, "family", None)
+    return tag_of(type(family)) is None or (isinstance(inner, Family) and _is_plugin(inner))

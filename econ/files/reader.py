@@ -10,10 +10,9 @@ import numpy as np
 from econ.model.model import Model
 
 from .arrays import read_array, read_sparse
-from .checks import check_model, check_n_features
+from .checks import check_model, check_n_features, check_probe
 from .errors import ModelFileError
 from .plugins import Plugins
-from .probe import check_probe
 from .types import TYPES, class_of
 from .writer import is_fitted_name
 

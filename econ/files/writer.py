@@ -10,9 +10,9 @@ import numpy as np
 from econ.model.model import Model
 
 from .arrays import write_array, write_sparse
+from .checks import probe
 from .errors import UnsavableError
 from .plugins import KINDS, attributes, stable_name
-from .probe import probe
 from .types import tag_of
 from .unsaved import Unsaved
 

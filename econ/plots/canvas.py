@@ -1,17 +1,34 @@
-"""Create figures, make user text safe for labels, and save figures to files."""
+"""Create and save figures, and make user text safe for labels, in fonts that have its letters."""
 
+import functools
 import os
 import warnings
+import weakref
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from econ.estimators.warn import warn_user
 from econ.extras import require
 from econ.files.atomic import atomic_write
 from econ.model.explain.formula import printable
 
-from .fonts import choose_fonts
-
 _LONGEST_LABEL = 32
+# This font of matplotlib has a placeholder box for every character.
+_PLACEHOLDERS = "Last Resort"
+# Good fonts for Chinese, Japanese and Korean on Linux, macOS and Windows. They are tried first.
+_PREFERRED = (
+    "Noto Sans",
+    "Source Han Sans",
+    "PingFang",
+    "Hiragino",
+    "Microsoft YaHei",
+    "Yu Gothic",
+)
+# A warning quotes this many characters.
+_MOST_QUOTED = 12
+
+_warned: weakref.WeakSet[Any] = weakref.WeakSet()
 
 
 def new_figure(width: float, height: float) -> Any:
@@ -52,3 +69,78 @@ def save_figure(drawing: Any, path: str | os.PathLike[str], *, dpi: float = 120)
         # matplotlib would repeat the warning of `choose_fonts` for every character.
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         figure.savefig(file, format=ending, dpi=dpi)
+
+
+def choose_fonts(drawing: Any) -> None:
+    """Give each text in the figure of `drawing` fallback fonts that have its characters.
+
+    If a character is in no installed font, warn, but only once for each figure.
+    """
+    figure = drawing.figure.canvas.figure
+    lacking: set[str] = set()
+    for text in drawing.figure.findobj(require("matplotlib.text", "plot").Text):
+        if text.get_text().isascii():
+            continue
+        families = list(text.get_fontfamily())
+        needed = set(text.get_text()) - {"\n"}
+        for family in families:
+            needed = _not_in(_path_of(family), needed)
+        added, missing = _fallbacks(frozenset(needed))
+        text.set_fontfamily([*families, *added])
+        lacking |= missing
+    if lacking and figure not in _warned:
+        _warned.add(figure)
+        warn_user(
+            f"No installed font has the characters {''.join(sorted(lacking))[:_MOST_QUOTED]!r}, so "
+            "the plot shows boxes in their place. Install a font that has them (for Chinese and "
+            "Japanese, Noto Sans CJK), or rename the columns."
+        )
+
+
+@functools.lru_cache(maxsize=1024)
+def _fallbacks(needed: frozenset[str]) -> tuple[tuple[str, ...], frozenset[str]]:
+    """Return font families that have the `needed` characters, and the characters that none has."""
+    families, missing = [], set(needed)
+    for family, path in _installed() if missing else ():
+        if (rest := _not_in(path, missing)) != missing:
+            families.append(family)
+            if not (missing := rest):
+                break
+    return tuple(families), frozenset(missing)
+
+
+def _installed() -> Iterator[tuple[str, str]]:
+    """Yield the name and the file of each font family."""
+    fonts = require("matplotlib.font_manager", "plot")
+    _add_new_fonts()
+    # Within a family, the last entry wins: the upright one of normal weight.
+    entries = sorted(
+        fonts.fontManager.ttflist, key=lambda f: (f.style == "normal", f.weight == 400)
+    )
+    paths = {font.name: font.fname for font in entries if not font.name.startswith(_PLACEHOLDERS)}
+    yield from sorted(paths.items(), key=lambda pair: (not pair[0].startswith(_PREFERRED), pair[0]))
+
+
+@functools.cache
+def _add_new_fonts() -> None:
+    """Tell matplotlib of the fonts that were installed after it wrote its own list of them."""
+    fonts = require("matplotlib.font_manager", "plot")
+    for path in set(fonts.findSystemFonts()) - {font.fname for font in fonts.fontManager.ttflist}:
+        try:
+            fonts.fontManager.addfont(path)
+        except (OSError, RuntimeError):  # a damaged font, or one of bitmaps only
+            continue
+
+
+def _path_of(family: str) -> str:
+    fonts = require("matplotlib.font_manager", "plot")
+    return fonts.findfont(fonts.FontProperties(family=[family]))
+
+
+def _not_in(path: str, characters: set[str]) -> set[str]:
+    """Return the `characters` that a font file lacks."""
+    try:
+        font = require("matplotlib.font_manager", "plot").get_font(path)
+    except (OSError, RuntimeError):  # it was removed after matplotlib listed it
+        return characters
+    return {character for character in characters if not font.get_char_index(ord(character))}

@@ -12,8 +12,7 @@ from econ.extras import require
 from econ.model.explain.tables import tables_of
 from econ.model.explain.view import View, view_of
 
-from .canvas import axes, label_text
-from .fonts import choose_fonts
+from .canvas import axes, choose_fonts, label_text
 from .grids import Grid, column_grid, label_axis
 
 # The number of points on a curve or on a surface's side, and of rows that each is averaged over.

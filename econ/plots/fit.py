@@ -9,8 +9,7 @@ from econ.extras import require
 from econ.model.explain.summary import importances
 from econ.model.explain.view import View, view_of
 
-from .canvas import axes, label_text
-from .fonts import choose_fonts
+from .canvas import axes, choose_fonts, label_text
 
 _MOST_BARS = 15
 _MOST_POINTS = 5000

@@ -5,8 +5,7 @@ from typing import Any
 from econ.model.explain.tables import tables_of
 from econ.model.explain.view import view_of
 
-from .canvas import axes, label_text
-from .fonts import choose_fonts
+from .canvas import axes, choose_fonts, label_text
 from .grids import MOST_CATEGORIES, mark_categories
 
 

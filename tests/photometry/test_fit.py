@@ -7,7 +7,7 @@ from econ.dictionaries import check_family
 from econ.photometry import Table, fit_solid, read
 from econ.photometry.fitting.jacobian import Jacobian
 from econ.photometry.fitting.least_squares import LobeProblem
-from econ.photometry.fitting.rows import Rows
+from econ.photometry.fitting.rows import FitRows
 from econ.photometry.geometry.sphere import to_directions
 from econ.photometry.model.lobes import FAMILIES, Lobes, family_of
 from tests.photometry import made
@@ -41,7 +41,7 @@ def test_a_skewed_lobe_is_a_bell_times_a_gate():
 @pytest.mark.parametrize("n_lobes", [3, 20])  # with many, negligible parts are left out
 def test_the_fast_jacobian_is_that_of_the_family(n_lobes):
     rng, family = np.random.default_rng(0), Lobes("c0-c180", sharpest=12, skewed=True)
-    rows = Rows.of(made.table("c0-c180")).sample(1500, rng)
+    rows = FitRows.of(made.table("c0-c180")).sample(1500, rng)
     params, coef = (
         family.starts(rows.directions, rows.values, None, n_lobes, rng),
         rng.random(n_lobes),

@@ -12,8 +12,8 @@ from econ.photometry.model.report import Report, make_report, peak_tolerance
 from econ.photometry.model.solid import Solid
 from econ.solvers.linalg.blas_threads import one_blas_thread
 
-from .rows import Rows, asymmetry
-from .search import Search, State
+from .rows import FitRows, asymmetry
+from .search import LobeSearch, State
 from .strategy import grow, polish, size, smallest_model
 
 # The search judges models on at most this many rows.
@@ -122,11 +122,11 @@ def _fit(
 ) -> tuple[BaseLobeSum, Report]:
     rng = np.random.default_rng(random_state)
 
-    def new_search(symmetry: str, rows: Rows, compact: bool) -> Search:
+    def new_search(symmetry: str, rows: FitRows, compact: bool) -> LobeSearch:
         targets = _MARGIN * tol, _MARGIN * peak_tolerance(tol)
-        return Search(table, rows, symmetry, compact, *targets, rng)
+        return LobeSearch(table, rows, symmetry, compact, *targets, rng)
 
-    rows, dense = Rows.of(table).sample(_MAX_ROWS, rng), False
+    rows, dense = FitRows.of(table).sample(_MAX_ROWS, rng), False
     search = new_search(table.symmetry, rows, compact)
     state = grow(search, search.empty(), max_terms, search.widest)
     just_missed = 1 < state.error / search.target < _WITHIN_REACH
@@ -147,7 +147,7 @@ def _fit(
     # The report measures on other points than the rows. Correct any shortfall that it shows.
     for _ in range(_MAX_CORRECTIONS):
         if not dense and _rows_too_sparse(state, report):
-            rows, dense = Rows.of(table, dense=True).sample(_MAX_ROWS, rng), True
+            rows, dense = FitRows.of(table, dense=True).sample(_MAX_ROWS, rng), True
             search = new_search(search.symmetry, rows, search.compact)
             state = dataclasses.replace(state, residual=None)
         elif state.accepted and not report.reached:
@@ -168,7 +168,9 @@ def _fit(
     return search.to_lobe_sum(state), report
 
 
-def _higher_symmetry(table: Table, rows: Rows, tol: float, rng: np.random.Generator) -> str | None:
+def _higher_symmetry(
+    table: Table, rows: FitRows, tol: float, rng: np.random.Generator
+) -> str | None:
     """Return the highest symmetry that a table nearly has, beyond the one that it declares."""
     sample = rows.sample(_SYMMETRY_ROWS, rng)
     for symmetry in _HIGHER_SYMMETRIES[table.symmetry]:

@@ -17,10 +17,10 @@ from scipy.optimize import nnls
 
 from econ.dictionaries.arrays import Array
 from econ.photometry.model.lobes import Lobes
-from econ.photometry.model.shape import Layout, LobeValues
+from econ.photometry.model.shape import LobeValues, ParameterLayout
 
 from .jacobian import Jacobian
-from .rows import Rows
+from .rows import FitRows
 
 # Each lobe has its own damping, as a multiple of the scales that `_damping_scales` gives.
 _FIRST_DAMPING, _MIN_DAMPING, _MAX_DAMPING = 3e-2, 1e-7, 1e6
@@ -57,7 +57,7 @@ class Pin:
 
 
 @dataclass(frozen=True)
-class Solution:
+class LobeFit:
     """Lobes with their best amplitudes `coef`. `columns` and `residual` are weighted."""
 
     values: LobeValues
@@ -77,11 +77,11 @@ class LobeProblem:
     ----------
     family : Lobes
         The general lobes, which give the layout and the bounds of the parameters.
-    rows : Rows
+    rows : FitRows
     pins : sequence of Pin
     """
 
-    def __init__(self, family: Lobes, rows: Rows, pins: Sequence[Pin]) -> None:
+    def __init__(self, family: Lobes, rows: FitRows, pins: Sequence[Pin]) -> None:
         self.layout, self.bounds = family.layout, family.bounds(3)
         self.directions = np.vstack([rows.directions, *(pin.direction for pin in pins)])
         self.monomials = self.layout.monomials(self.layout.points(self.directions))
@@ -96,7 +96,7 @@ class LobeProblem:
         """Return the weighted values of lobes, of shape (n_lobes, len(target))."""
         return self._weighted(LobeValues(self.layout, params, self.monomials, np.float32).atoms)
 
-    def solve_amplitudes(self, params: Array) -> Solution:
+    def solve_amplitudes(self, params: Array) -> LobeFit:
         """Return the best non-negative amplitudes for fixed lobes."""
         values = LobeValues(self.layout, params, self.monomials, np.float32)
         columns = self._weighted(values.atoms)
@@ -106,9 +106,9 @@ class LobeProblem:
         if coef.min() < 0:
             coef = nnls(factor, lapack.dtrtrs(factor, products, trans=1)[0], maxiter=10_000)[0]
         residual = self.target - coef @ columns
-        return Solution(values, columns, coef, residual, float(residual @ residual))
+        return LobeFit(values, columns, coef, residual, float(residual @ residual))
 
-    def minimize(self, params: Array, projectors: Array, n_steps: int, progress: float) -> Solution:
+    def minimize(self, params: Array, projectors: Array, n_steps: int, progress: float) -> LobeFit:
         """Move the lobes to lower the loss.
 
         Parameters
@@ -133,7 +133,7 @@ class LobeProblem:
                 break
         return current
 
-    def _step(self, start: Solution, projectors: Array, damping: Array) -> Solution | None:
+    def _step(self, start: LobeFit, projectors: Array, damping: Array) -> LobeFit | None:
         """Return a solution with a lower loss, if one is found. This updates `damping`."""
         jacobian = Jacobian(start.values, start.coef, projectors, self.scales, self.flux_row)
         curvature, descent = jacobian.gram(), jacobian.transposed_times(start.residual)
@@ -161,7 +161,7 @@ class LobeProblem:
                 return trial
         return None
 
-    def _damping_scales(self, solution: Solution, curvature: Array, descent: Array) -> Array:
+    def _damping_scales(self, solution: LobeFit, curvature: Array, descent: Array) -> Array:
         """Return the scale of each unknown's damping, with one row for each lobe.
 
         Marquardt's choice, the diagonal of the curvature, lets a weak lobe or a parameter with
@@ -191,7 +191,7 @@ def gram_matrix(columns: Array) -> Array:
     return gram
 
 
-def typical_steps(layout: Layout, params: Array) -> Array:
+def typical_steps(layout: ParameterLayout, params: Array) -> Array:
     """Return, for each parameter, a change that clearly alters its lobe."""
     sharpness = 1 + np.abs(params[:, layout.matrix]).max(axis=1, keepdims=True)
     steps = np.empty(params.shape)

@@ -19,7 +19,7 @@ _DARK = 0.5
 
 
 @dataclass(frozen=True)
-class Rows:
+class FitRows:
     """Directions that cover the lit part of a table. Neighbours in the list are close together.
 
     Attributes
@@ -36,7 +36,7 @@ class Rows:
     weights: Array
 
     @classmethod
-    def of(cls, table: Table, dense: bool = False) -> "Rows":
+    def of(cls, table: Table, dense: bool = False) -> "FitRows":
         """Return the integration points of a table; with `dense`, several times as many."""
         order, step = _ROTATIONAL_ORDER, _ROTATIONAL_STEP
         if table.symmetry != "rotational":
@@ -58,7 +58,9 @@ class Rows:
         """The root mean square of the values."""
         return float(np.sqrt(self.weights @ self.values**2))
 
-    def sample(self, count: int, rng: np.random.Generator, residual: Array | None = None) -> "Rows":
+    def sample(
+        self, count: int, rng: np.random.Generator, residual: Array | None = None
+    ) -> "FitRows":
         """Return at most `count` rows, with weights that keep sums over the rows unbiased.
 
         Bright rows are more likely to be drawn, and so are rows with a large `residual`.
@@ -73,10 +75,10 @@ class Rows:
         draws = (np.arange(count) + rng.random(count)) * (cumulative[-1] / count)
         kept, times = np.unique(np.searchsorted(cumulative[:-1], draws), return_counts=True)
         weights = times / importance[kept]
-        return Rows(self.directions[kept], self.values[kept], weights / weights.sum())
+        return FitRows(self.directions[kept], self.values[kept], weights / weights.sum())
 
 
-def asymmetry(table: Table, rows: Rows, symmetry: str) -> float:
+def asymmetry(table: Table, rows: FitRows, symmetry: str) -> float:
     """Return the relative L2 distance from a table to the nearest function with `symmetry`."""
     x, y, z = rows.directions.T
     if symmetry == "rotational":

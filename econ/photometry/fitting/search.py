@@ -12,11 +12,11 @@ from econ.photometry.model.lobes import FAMILIES, GENERAL, PLAIN, family_of
 from econ.photometry.model.shape import LobeValues
 
 from .least_squares import LobeProblem, Pin, gram_matrix, typical_steps
-from .rows import Rows
+from .rows import FitRows
 
 
 @dataclass(frozen=True)
-class Effort:
+class RefineEffort:
     """How long to refine, and on a sample of how many rows."""
 
     n_steps: int
@@ -26,8 +26,8 @@ class Effort:
 
 
 # Every candidate gets a rough refinement, and those near the target error a careful one too.
-_ROUGH = Effort(n_steps=20, progress=1e-2, min_rows=600, rows_per_number=8)
-_CAREFUL = Effort(n_steps=30, progress=2e-3, min_rows=1800, rows_per_number=24)
+_ROUGH = RefineEffort(n_steps=20, progress=1e-2, min_rows=600, rows_per_number=8)
+_CAREFUL = RefineEffort(n_steps=30, progress=2e-3, min_rows=1800, rows_per_number=24)
 _NEAR = 0.2
 # Beyond this many lobes, `_NEAR` and the progress at which to stop shrink in proportion.
 _MANY_LOBES = 12
@@ -55,7 +55,7 @@ class State:
     params : ndarray of shape (n_lobes, n_params)
         The parameters of each lobe, as those of a general lobe.
     families : ndarray of shape (n_lobes,)
-        The index of each lobe's family in `Search.families`.
+        The index of each lobe's family in `LobeSearch.families`.
     coef : ndarray of shape (n_lobes,)
         The amplitudes, as fractions of the table's peak.
     pins : tuple of Pin
@@ -82,7 +82,7 @@ class State:
         return (self.accepted, -self.error) > (other.accepted, -other.error)
 
 
-class Search:
+class LobeSearch:
     """Make new states from old ones. Lobes are fitted on samples of `rows`, and judged on all.
 
     `add`, `remove` and `simplify` only change the list of lobes. Pass their result to `refine`.
@@ -90,7 +90,7 @@ class Search:
     Parameters
     ----------
     table : Table
-    rows : Rows
+    rows : FitRows
     symmetry : str
         That of the lobes: the table's own, or a higher one.
     compact : bool
@@ -103,7 +103,7 @@ class Search:
     def __init__(
         self,
         table: Table,
-        rows: Rows,
+        rows: FitRows,
         symmetry: str,
         compact: bool,
         target: float,
@@ -217,13 +217,13 @@ class Search:
         higher = self.symmetry if self.symmetry != symmetry else None
         return CompactLobeSum(symmetry, extent, used, higher)
 
-    def _problem(self, state: State, effort: Effort) -> LobeProblem:
+    def _problem(self, state: State, effort: RefineEffort) -> LobeProblem:
         count = np.clip(effort.rows_per_number * self.n_numbers(state), effort.min_rows, _MAX_ROWS)
         return LobeProblem(
             self.general, self.rows.sample(count, self.rng, state.residual), state.pins
         )
 
-    def _minimize(self, state: State, effort: Effort) -> State:
+    def _minimize(self, state: State, effort: RefineEffort) -> State:
         """Optimise on a new sample. Then scale to the table's flux, and measure on all rows."""
         if not len(state):
             return state

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .search import Move, Search, State
+from .search import LobeSearch, Move, State
 
 # One step adds at most this fraction of the present lobes, and one more.
 _MAX_GROWTH = 0.25
@@ -25,12 +25,12 @@ _HOPELESS = 1.3
 _MAX_LOBES_TO_SHRINK = 32
 
 
-def size(search: Search, state: State) -> int:
+def size(search: LobeSearch, state: State) -> int:
     """Return what is minimised: the stored numbers, plus one for each lobe's cost in time."""
     return search.n_numbers(state) + len(state)
 
 
-def smallest_model(search: Search, state: State, max_terms: int) -> State:
+def smallest_model(search: LobeSearch, state: State, max_terms: int) -> State:
     """Return the smallest accepted state that is found from a grown one, or the most accurate."""
     state, general = _exchange_until_stalled(search, state), search.widest
     simpler = [search.names.index(name) for name in _RESTARTS if name in search.names[:general]]
@@ -50,7 +50,7 @@ def smallest_model(search: Search, state: State, max_terms: int) -> State:
     return best
 
 
-def grow(search: Search, state: State, max_terms: int, family: int) -> State:
+def grow(search: LobeSearch, state: State, max_terms: int, family: int) -> State:
     """Add lobes of `family` until the state is accepted or has `max_terms` lobes."""
     stalls = 0
     while not state.accepted and len(state) < max_terms and stalls < _MAX_STALLS:
@@ -64,7 +64,7 @@ def grow(search: Search, state: State, max_terms: int, family: int) -> State:
     return state
 
 
-def _exchange_until_stalled(search: Search, state: State) -> State:
+def _exchange_until_stalled(search: LobeSearch, state: State) -> State:
     """Improve a state that could not grow to the target, for as long as exchanges help."""
     stalls = 0
     while not state.accepted and stalls < _MAX_STALLS:
@@ -75,7 +75,7 @@ def _exchange_until_stalled(search: Search, state: State) -> State:
     return state
 
 
-def _improve(search: Search, state: State, family: int) -> State:
+def _improve(search: LobeSearch, state: State, family: int) -> State:
     """Try a few exchanges to reach the target. The further away it is, the fewer are tried."""
     for attempt in range(1, 1 + min(_EXCHANGE_BUDGET // max(len(state), 1), _MAX_EXCHANGES)):
         if state.accepted or state.error > search.target * (1 + 1 / attempt):
@@ -85,7 +85,7 @@ def _improve(search: Search, state: State, family: int) -> State:
     return state
 
 
-def _shrink(search: Search, state: State, family: int) -> State:
+def _shrink(search: LobeSearch, state: State, family: int) -> State:
     """Remove lobes for as long as the remaining ones can be brought within the target."""
     while state.accepted and len(state) > 1:
         trial = _improve(search, search.refine(search.remove(state)), family)
@@ -95,7 +95,7 @@ def _shrink(search: Search, state: State, family: int) -> State:
     return state
 
 
-def _exchange(search: Search, state: State, family: int) -> State:
+def _exchange(search: LobeSearch, state: State, family: int) -> State:
     """Try to leave a local minimum, by replacing some lobes."""
     if 1 < len(state) < _LOBES_PER_EXCHANGE and search.rng.random() < 0.5:
         # Remove a lobe at random, let the others fill the gap, and look for a new one.
@@ -107,7 +107,7 @@ def _exchange(search: Search, state: State, family: int) -> State:
     return search.refine(search.remove(larger, excess) if excess > 0 else larger)
 
 
-def _simplify(search: Search, state: State) -> State:
+def _simplify(search: LobeSearch, state: State) -> State:
     """Move lobes to simpler families, which store fewer numbers, while the state is accepted."""
     failed: set[Move] = set()
     while state.accepted and len(failed) < _SIMPLIFY_BUDGET // len(state):
@@ -126,7 +126,7 @@ def _simplify(search: Search, state: State) -> State:
     return state
 
 
-def polish(search: Search, state: State) -> State:
+def polish(search: LobeSearch, state: State) -> State:
     """Lower the error at the same size: replace single lobes by new ones of the same family."""
     for _ in range(_POLISH_ATTEMPTS if state.accepted and len(state) <= _FEW_LOBES else 0):
         smaller = search.remove(state, rank=int(search.rng.integers(len(state))))
@@ -137,7 +137,7 @@ def polish(search: Search, state: State) -> State:
     return state
 
 
-def _converge(search: Search, state: State) -> State:
+def _converge(search: LobeSearch, state: State) -> State:
     """Refine further than was needed to reach the target."""
     trial = search.refine(state, always_careful=True)
     return trial if trial.is_better_than(state) else state

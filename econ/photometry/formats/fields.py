@@ -7,7 +7,7 @@ from typing import NoReturn
 import numpy as np
 
 from econ.dictionaries.arrays import Array
-from econ.photometry.geometry.angles import find_angle_error
+from econ.photometry.geometry.sphere import find_angle_error
 
 from .text import split_values, to_number
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from econ.dictionaries.arrays import Array
-from econ.photometry.geometry.angles import find_angle_error, find_order_error
+from econ.photometry.geometry.sphere import find_angle_error, find_order_error
 from econ.photometry.geometry.table import Luminaire, Table
 
 from .fields import MAX_ANGLES, Fields, FormatError

@@ -12,8 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from econ.dictionaries.arrays import Array
-from econ.photometry.geometry.angles import find_order_error
-from econ.photometry.geometry.sphere import PLANES, stored_plane
+from econ.photometry.geometry.sphere import PLANES, find_order_error, stored_plane
 from econ.photometry.geometry.table import Table
 
 from .fields import Fields, FormatError, Line

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 from econ.dictionaries.arguments import check_choice, check_number
 from econ.dictionaries.arrays import Array
 
-from .angles import find_angle_error
 from .quadrature import Quadrature, gauss_rule
 from .sphere import (
     ANGLE_ROUNDING,
     PLANES,
     Extent,
     check_angles,
+    find_angle_error,
     normalize,
     stored_plane,
     to_angles,

@@ -52,7 +52,7 @@ class BaseLobeSum(ABC):
         return sum(rows.size for _, rows in self._groups())
 
     def general_form(self) -> tuple[Array, Array]:
-        """Return the candela of all lobes, and their parameters in the general `Layout`."""
+        """Return the candela of all lobes, and their parameters in the general layout."""
         groups = list(self._groups())
         params = [family.from_stored(rows[:, 1:]) @ family.embedding for family, rows in groups]
         return np.concatenate([rows[:, 0] for _, rows in groups]), np.vstack(params)

@@ -12,7 +12,7 @@ from econ.dictionaries.arrays import Array
 from econ.dictionaries.proposals import draw_rows, draw_sizes
 from econ.photometry.geometry.sphere import to_angles, to_directions
 
-from .shape import MIRRORS, Layout, LobeValues, layout_of
+from .shape import MIRRORS, LobeValues, ParameterLayout, layout_of
 
 _FLATNESS = (-6.0, 8.0)
 # Below this range the gate is nearly an exponential, which only shifts the bell.
@@ -56,7 +56,7 @@ class Lobes(Family):
         check_choice("shape", self.shape, _SHAPES)
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> ParameterLayout:
         return layout_of(self.symmetry)
 
     @cached_property

@@ -42,7 +42,7 @@ _SINGLE_FLOOR = 1e-9
 _SINGLE_MAX_COEFFICIENT = 1e4
 
 
-class Layout:
+class ParameterLayout:
     """Where each parameter stands in the vector ``(axis, S, f, k, c)``, for one symmetry.
 
     The axis may have any length. Of ``S``, the upper triangle is stored, row by row.
@@ -96,7 +96,7 @@ class Layout:
         return flat.reshape(-1, self.dimension, self.dimension)
 
 
-layout_of = cache(Layout)
+layout_of = cache(ParameterLayout)
 
 
 @dataclass
@@ -105,7 +105,7 @@ class LobeValues:
 
     Parameters
     ----------
-    layout : Layout
+    layout : ParameterLayout
     params : ndarray of shape (n_lobes, layout.size)
     monomials : ndarray of shape (n_monomials, n_points)
     dtype : type
@@ -117,7 +117,7 @@ class LobeValues:
         Each lobe's sum over the mirror images.
     """
 
-    layout: Layout
+    layout: ParameterLayout
     params: Array
     monomials: Array
     dtype: type = np.float64

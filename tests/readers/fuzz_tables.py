@@ -1,4 +1,4 @@
-"""Fuzzing the table readers: ``python -m tests.data.fuzz_tables EXAMPLES [SEED]``.
+"""Fuzzing the table readers: ``python -m tests.readers.fuzz_tables EXAMPLES [SEED]``.
 
 Every input must give a table or a `TableError`, within the limits on memory and time.
 """
@@ -19,9 +19,9 @@ from hypothesis import HealthCheck, given, seed, settings
 from hypothesis import strategies as st
 
 from econ.cli.training import Roles, choose_training
-from econ.data.readers.options import Options, TableError
-from econ.data.readers.sources import read_table
-from tests.data.saving import workbook
+from econ.readers.options import ReadOptions, TableError
+from econ.readers.sources import read_table
+from tests.readers.saving import workbook
 
 MEMORY_BYTES, SECONDS_PER_INPUT = 2 << 30, 60
 CELLS = [
@@ -79,8 +79,8 @@ WORKBOOK = workbook([["price", "b", "c"], [1.5, "a", DAY], [2, None, "=A2"]], me
 PARQUET = pd.DataFrame({"price": [1.5, 2], "b": ["a", None], "c": DAY}).to_parquet(compression=None)
 cells = st.sampled_from(CELLS) | st.sampled_from(CELLS[6:9]) | st.text(max_size=3)
 delimiters = st.sampled_from([",", ",", ";", "\t", " ", "  ", "|"])
-options = st.just(Options()) | st.builds(
-    Options,
+options = st.just(ReadOptions()) | st.builds(
+    ReadOptions,
     delimiter=st.sampled_from([None, ",", " ", "§"]),
     header_row=st.sampled_from([None, 0, 1, 2]),
     skip_row=st.sampled_from([(), (1,), (2, 3)]),
@@ -153,7 +153,7 @@ def gives_a_table_or_our_error(content, flags, keep_empty):
 def reads_what_python_writes(rows, delimiter, quoting, title, remark):
     writer = csv.writer(file := io.StringIO(), delimiter=delimiter, quoting=quoting)
     writer.writerows([("price", "note"), *rows])
-    table = opened((title + file.getvalue() + remark).encode(), Options())
+    table = opened((title + file.getvalue() + remark).encode(), ReadOptions())
     assert table.values(0, "number").tolist() == [number for number, _ in rows]
     assert table.written(1) == [text.strip() for _, text in rows]
 

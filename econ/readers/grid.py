@@ -59,7 +59,7 @@ class Cells:
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """Rows of cells, stored by column. A short row is filled up with empty cells.
 
     Attributes
@@ -92,7 +92,7 @@ class Grid:
         """Whether each row has no text at all."""
         return self.filled.sum(axis=1) == 0
 
-    def take(self, positions: Array) -> "Grid":
+    def take(self, positions: Array) -> "CellGrid":
         """Return the rows at these increasing positions."""
         columns = [column.take(positions) for column in self.columns]
         lengths, numbers = self.lengths[positions], self.numbers[positions]

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection
 
 from .options import TableError
-from .text import shorten, word_key
+from .words import shorten, word_key
 
 # Byte-order marks. That of UTF-32 starts with that of UTF-16, so it must be tested first.
 _MARKS = {

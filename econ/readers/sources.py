@@ -10,9 +10,9 @@ from typing import Any
 from .arff import arff_to_csv, is_arff
 from .decoding import decode
 from .delimited import read_delimited
-from .layout import Layout
-from .options import Options, TableError, check_size
-from .table import Table
+from .layout import TableLayout
+from .options import ReadOptions, TableError, check_size
+from .table import FileTable
 from .unpacking import ZIP_START, read_limited, unpack
 
 _XLS_START = b"\xd0\xcf\x11\xe0"
@@ -27,20 +27,20 @@ _UNSUPPORTED = {
 
 def read_table(
     path: str | os.PathLike[str],
-    options: Options,
+    options: ReadOptions,
     wanted: Collection[str],
     *,
     levels: Collection[str] = (),
     keep_empty: bool = False,
     training: Mapping[str, Any] | None = None,
-) -> Table:
+) -> FileTable:
     """Read delimited text, ARFF, a workbook or Parquet, which may be compressed.
 
     Parameters
     ----------
     path : path
         "-" is standard input.
-    options : Options
+    options : ReadOptions
     wanted : collection of str
         Names of columns that the table should have. They help to find the sheet, the delimiter
         and the header.
@@ -49,11 +49,11 @@ def read_table(
     keep_empty : bool
         Keep the rows inside the table whose cells are all empty.
     training : mapping, optional
-        The `Table.source` of the file that a model was fitted to.
+        The `FileTable.source` of the file that a model was fitted to.
 
     Returns
     -------
-    Table
+    FileTable
     """
     training = training or {}
     missing = [*training.get("missing", ()), *map(str.strip, options.missing)]
@@ -71,7 +71,7 @@ def read_table(
     if content.startswith(b"PAR1") and b"\0" in content:
         from .parquet import read_parquet
 
-        return Table(*read_parquet(content, options, notes), options, notes, "", training)
+        return FileTable(*read_parquet(content, options, notes), options, notes, "", training)
     nominal: set[int] = set()
     if is_workbook:
         from .workbook import read_workbook
@@ -85,8 +85,8 @@ def read_table(
             options = dataclasses.replace(options, delimiter=",", header_row=header_row)
         grid = read_delimited(text, options, wanted)
         del text
-    found = Layout(grid, options, wanted, levels, notes, keep_empty=keep_empty)
-    return Table(
+    found = TableLayout(grid, options, wanted, levels, notes, keep_empty=keep_empty)
+    return FileTable(
         found.names, found.columns, found.numbers, options, notes, grid.delimiter, training, nominal
     )
 

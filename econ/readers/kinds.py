@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
+from econ.data.dates import month_number
 from econ.dictionaries.arrays import Array
 
 from .column import TextColumn
-from .dates import month_number
 
 # More distinct values than this are neither a few typing errors nor a short list of categories.
 _MANY = 12

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from econ.data.readers.options import TableError
-from econ.data.readers.summaries import unlabelled_summaries
-from tests.data.saving import read, workbook  # noqa: F401  (a fixture)
+from econ.readers.options import TableError
+from econ.readers.summaries import unlabelled_summaries
+from tests.readers.saving import read, workbook  # noqa: F401  (a fixture)
 
 # ruff: noqa: F811  (tests take the imported fixture as an argument)
 
@@ -177,6 +177,6 @@ def test_row_numbers_count_the_lines_of_the_file(read):
 
 
 def test_a_short_run_of_the_fuzzer():
-    command = [sys.executable, "-m", "tests.data.fuzz_tables", "40"]
+    command = [sys.executable, "-m", "tests.readers.fuzz_tables", "40"]
     done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2])
     assert done.returncode == 0, done.stderr

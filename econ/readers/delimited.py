@@ -12,11 +12,10 @@ from pyarrow import csv
 
 from econ.dictionaries.arrays import Array
 
-from .grid import Cells, Grid
+from .grid import CellGrid, Cells
 from .header import cell_type, find_header, is_comment
-from .options import Options, TableError, check_size
-from .repairs import header_from_comment, without_line_quotes
-from .text import count_named
+from .options import ReadOptions, TableError, check_size
+from .words import count_named
 
 # In a tie the first one wins.
 _USUAL = "\t;,|"
@@ -27,6 +26,9 @@ _UNUSUAL = (_SPACES, _WIDE_SPACES, ":", "~", "^", "\x01", "\x1f")
 # pyarrow needs a delimiter of one ASCII character. This one replaces any other.
 _SUBSTITUTE = b"\x1f"
 _QUOTED = rb'"[^"]*+(?:""[^"]*+)*+"'
+_LEADING_COMMENTS = re.compile(rb"(?:\n*+[#%][^\n]*+)++\n++(?P<row>[^\n]*)")
+_COMMENT_START = re.compile(r"^[#%]+\s*(\w+( names)?:\s)?")
+_QUOTED_LINE = re.compile(rb'^"((?:[^"\n]|"")*+)"[,;\t]*$', re.M)
 
 
 class _Trial(NamedTuple):
@@ -41,7 +43,7 @@ class _Trial(NamedTuple):
     has_usual_delimiter: bool = False  # inside a name of the header
 
 
-def read_delimited(text: str, options: Options, wanted: Collection[str]) -> Grid:
+def read_delimited(text: str, options: ReadOptions, wanted: Collection[str]) -> CellGrid:
     """Return the cells, split by the delimiter that reveals the `wanted` column names."""
     data, delimiter = text.encode(), options.delimiter
     if b"\r" in data:
@@ -59,7 +61,7 @@ def read_delimited(text: str, options: Options, wanted: Collection[str]) -> Grid
 
 
 def _detect(
-    data: bytes, given: str | None, options: Options, wanted: Collection[str]
+    data: bytes, given: str | None, options: ReadOptions, wanted: Collection[str]
 ) -> tuple[str, _Trial]:
     """Return the `given` delimiter or the best one, and how it splits the first rows."""
     head = re.match(rb"(?:\n*+[^\n]++){0,%d}+" % min(options.head_rows, len(data)), data)
@@ -93,7 +95,7 @@ def _is_clearly_better(new: _Trial, old: _Trial, is_space: bool) -> bool:
     return is_space and old_fails and new.number_share > 0.5
 
 
-def _try(sample: bytes, delimiter: str, options: Options, wanted: Collection[str]) -> _Trial:
+def _try(sample: bytes, delimiter: str, options: ReadOptions, wanted: Collection[str]) -> _Trial:
     head = _parse(sample, delimiter, 1, None).head(options.head_rows)
     at = find_header(head, options, wanted)
     if at is None:
@@ -119,7 +121,7 @@ def _try(sample: bytes, delimiter: str, options: Options, wanted: Collection[str
     )
 
 
-def _parse(data: bytes, delimiter: str, usual_length: int, width: int | None) -> Grid:
+def _parse(data: bytes, delimiter: str, usual_length: int, width: int | None) -> CellGrid:
     """Parse rows of any length. Those of the `usual_length` are the fastest.
 
     Cells to the right of the first `width` columns are joined into one more column. If `width`
@@ -163,7 +165,7 @@ def _parse(data: bytes, delimiter: str, usual_length: int, width: int | None) ->
     if mark == _SUBSTITUTE and not delimiter.isspace():
         columns = [pc.replace_substring(column, mark.decode(), delimiter) for column in columns]
     cells = [Cells.trimmed(column) for column in columns]
-    return Grid(cells, lengths, first_lines + 1, delimiter[0], data.startswith(b'"'))
+    return CellGrid(cells, lengths, first_lines + 1, delimiter[0], data.startswith(b'"'))
 
 
 def _standardize(data: bytes, delimiter: str) -> tuple[bytes, bytes]:
@@ -237,3 +239,29 @@ def _insert_uneven(
     columns = columns + [empty] * (len(others) - len(columns))
     pairs = zip(columns, others, strict=True)
     return [pa.concat_arrays([*even.chunks, *odd.chunks]).take(order) for even, odd in pairs]
+
+
+def header_from_comment(data: bytes, wanted: Collection[str]) -> bytes:
+    """Rewrite a header such as ``# columns: a, b, c`` with the delimiter of the rows under it.
+
+    ``numpy.savetxt`` writes its header as it is given, whatever the delimiter.
+    """
+    if not (start := _LEADING_COMMENTS.match(data)):
+        return data
+    delimiter = next((mark for mark in (b"\t", b";", b",", b"|") if mark in start["row"]), None)
+    n_columns = len(start["row"].split(delimiter))
+    lines = data[: start.start("row")].decode().split("\n")
+    for i, line in enumerate(lines):
+        for separator in (r"\s*[,;|\t]\s*", r"\s+"):
+            names = re.split(separator, _COMMENT_START.sub("", line).strip().replace('"', ""))
+            if len(names) == n_columns and count_named(names, wanted):
+                lines[i] = (delimiter or b" ").decode().join(f'"{name}"' for name in names)
+                return "\n".join(lines).encode() + data[start.start("row") :]
+    return data
+
+
+def without_line_quotes(data: bytes) -> bytes:
+    """Undo the quotes that a spreadsheet puts around each line, if it took a line for one cell."""
+    if not _QUOTED_LINE.match(data):
+        return data
+    return _QUOTED_LINE.sub(lambda line: line[1].replace(b'""', b'"'), data)

@@ -8,7 +8,7 @@ import numpy as np
 from econ.dictionaries.arrays import Array
 
 from .column import Readings, TextColumn
-from .options import Options, TableError
+from .options import ReadOptions, TableError
 
 # It takes this many unambiguous cells to prove a convention. Fewer could be typing errors.
 _PROOFS = 5
@@ -27,7 +27,7 @@ class Conventions:
     ----------
     columns : sequence of TextColumn
         All the text columns of the file.
-    options : Options
+    options : ReadOptions
     delimiter : str
         Empty for a workbook or Parquet.
     training : mapping
@@ -42,7 +42,7 @@ class Conventions:
     def __init__(
         self,
         columns: Sequence[TextColumn],
-        options: Options,
+        options: ReadOptions,
         delimiter: str,
         training: Mapping[str, Any],
     ) -> None:

@@ -15,7 +15,7 @@ class TableError(ValueError):
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """The command-line flags of the same names. An option that is None is detected."""
 
     encoding: str | None = None

@@ -17,11 +17,11 @@ from .column import TextColumn
 from .conventions import Conventions
 from .grid import Cells
 from .kinds import guess_kind, missing_code
-from .options import Options, TableError
-from .text import listed, name_key, rows_text, shorten, tidy, word_key
+from .options import ReadOptions, TableError
+from .words import listed, name_key, rows_text, shorten, tidy, word_key
 
 
-class Table:
+class FileTable:
     """The columns of a file. A column that is never asked for is not parsed, and causes no error.
 
     Parameters
@@ -31,7 +31,7 @@ class Table:
         `Cells`, or pyarrow arrays for the columns that Parquet stores with a type.
     rows : ndarray of int
         Each row's number in the file.
-    options : Options
+    options : ReadOptions
     notes : list of str
         What was guessed or left out, for the user to check. Reading values adds to them.
     delimiter : str
@@ -54,7 +54,7 @@ class Table:
         names: Sequence[str],
         columns: Sequence[Any],
         rows: Array,
-        options: Options,
+        options: ReadOptions,
         notes: list[str],
         delimiter: str,
         training: Mapping[str, Any],

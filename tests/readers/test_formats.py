@@ -17,9 +17,9 @@ import pytest
 import xlsxwriter
 import xlwt
 
-from econ.data.readers import options
-from econ.data.readers.options import TableError
-from tests.data.saving import read, workbook  # noqa: F401  (a fixture)
+from econ.readers import options
+from econ.readers.options import TableError
+from tests.readers.saving import read, workbook  # noqa: F401  (a fixture)
 
 # ruff: noqa: F811  (tests take the imported fixture as an argument)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from econ.dictionaries.arrays import Array
 
-from .text import word_key
+from .words import word_key
 
 TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt")
 SUBTOTALS = ("subtotal", "sub-total", "sub total", "zwischensumme", "sous-total")

@@ -38,7 +38,7 @@ def _plain_pattern(decimal: str, thousands: str) -> str:
 
 
 @dataclass(frozen=True)
-class Numbers:
+class ParsedNumbers:
     """A column's values for each decimal mark, with NaN where a cell cannot be parsed.
 
     Attributes
@@ -53,7 +53,7 @@ class Numbers:
     units: dict[str, int]
 
 
-def read_numbers(texts: Any, stored: Array | None) -> Numbers:
+def read_numbers(texts: Any, stored: Array | None) -> ParsedNumbers:
     """Parse a pyarrow array of strings. `stored` has the values that a workbook stores, or NaN."""
     point, comma = _parse_both(texts)
     if stored is not None:
@@ -75,7 +75,7 @@ def read_numbers(texts: Any, stored: Array | None) -> Numbers:
         read = ~(np.isnan(point[rest]) & np.isnan(comma[rest]))
         found, first = np.unique(np.array(marks)[codes[read]], return_index=True)
         units = dict(zip(found.tolist(), rows[read][first].tolist(), strict=True)) | units
-    return Numbers({".": point, ",": comma}, units)
+    return ParsedNumbers({".": point, ",": comma}, units)
 
 
 def unit_of_measure(text: str) -> str | None:

@@ -6,8 +6,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from econ.data.readers.options import Options
-from econ.data.readers.sources import read_table
+from econ.readers.options import ReadOptions
+from econ.readers.sources import read_table
 
 
 @pytest.fixture
@@ -17,7 +17,7 @@ def read(tmp_path):
     def read(content, wanted=("price",), levels=(), keep_empty=False, **flags):
         (tmp_path / "t").write_bytes(content.encode() if isinstance(content, str) else content)
         table = read_table(
-            tmp_path / "t", Options(**flags), wanted, levels=levels, keep_empty=keep_empty
+            tmp_path / "t", ReadOptions(**flags), wanted, levels=levels, keep_empty=keep_empty
         )
         read.table, read.notes = table, table.notes
         columns = {n.lower(): table.values(j, table.kind(j)) for j, n in enumerate(table.names)}

@@ -5,11 +5,12 @@ import re
 import statistics
 from collections.abc import Collection, Sequence
 
+from econ.data.dates import read_date, read_time
+
 from . import words
-from .dates import read_date, read_time
 from .grid import UNCALCULATED, Row, count_filled
-from .options import Options, TableError
-from .text import count_keys, name_key, shorten
+from .options import ReadOptions, TableError
+from .words import count_keys, name_key, shorten
 
 _NUMBER = re.compile(r"[-+\u2212($€£¥ ]{0,3}[.,]?\d[\d.,'\s]*+([eE][-+]?\d+)? ?[%$€£)]?")
 _COMMENT = re.compile(r"(#+|%|//)(\s|$)")
@@ -46,7 +47,7 @@ def is_comment(cells: Sequence[str]) -> bool:
     return bool(cells and _COMMENT.match(cells[0]))
 
 
-def find_header(head: Sequence[Row], options: Options, wanted: Collection[str]) -> int | None:
+def find_header(head: Sequence[Row], options: ReadOptions, wanted: Collection[str]) -> int | None:
     """Return the position of the header among the first rows, or None if there is no such row.
 
     It is the row with the most of the `wanted` names. In a file without a header, it is the

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from econ.dictionaries.arrays import Array
 
 from .footer import Footer
-from .grid import Grid, Row, count_filled, matches
+from .grid import CellGrid, Row, count_filled, matches
 from .header import (
     SAMPLE_ROWS,
     check_numeric_header,
@@ -18,9 +18,9 @@ from .header import (
     is_units_row,
     looks_like_data,
 )
-from .options import Options, TableError, check_size
+from .options import ReadOptions, TableError, check_size
 from .summaries import SUBTOTALS, TOTALS
-from .text import count_named, names_an_identifier, rows_text, tidy, word_key
+from .words import count_named, names_an_identifier, rows_text, tidy, word_key
 
 # A ruled line, as under the header of a printed table, or the fence of a Markdown code block.
 _RULE = r"^([-=_:+| ]{3,}|:-+:?|-+:|```\w*)$"
@@ -30,13 +30,13 @@ _POSITION_NAME = re.compile(r"column[ _]\d+", re.I)
 _MAX_UNIT_ROWS = 3
 
 
-class Layout:
+class TableLayout:
     """The table in a grid, without titles, comments, blank rows, summaries and remarks.
 
     Parameters
     ----------
-    grid : Grid
-    options : Options
+    grid : CellGrid
+    options : ReadOptions
     wanted : collection of str
         Names that the header should have.
     levels : collection of str
@@ -57,8 +57,8 @@ class Layout:
 
     def __init__(
         self,
-        grid: Grid,
-        options: Options,
+        grid: CellGrid,
+        options: ReadOptions,
         wanted: Collection[str],
         levels: Collection[str],
         notes: list[str],

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from econ.data.readers import options
-from econ.data.readers.options import Options, TableError
-from econ.data.readers.sources import read_table
-from tests.data.saving import column, read, workbook  # noqa: F401  (a fixture)
+from econ.readers import options
+from econ.readers.options import ReadOptions, TableError
+from econ.readers.sources import read_table
+from tests.readers.saving import column, read, workbook  # noqa: F401  (a fixture)
 
 # ruff: noqa: F811  (tests take the imported fixture as an argument)
 
@@ -173,7 +173,7 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     with open(tmp_path / "big.csv", "wb") as file:
         file.truncate(options.MAX_BYTES + 1)
     with pytest.raises(TableError, match="limit of 500 MB"):
-        read_table(tmp_path / "big.csv", Options(), [])
+        read_table(tmp_path / "big.csv", ReadOptions(), [])
 
 
 @pytest.mark.parametrize(

@@ -11,9 +11,9 @@ import python_calamine as calamine
 
 from econ.data.values import level_text
 
-from .grid import Cells, Grid
-from .options import HEAD_ROWS, MAX_COLUMNS, Options, TableError
-from .text import count_named, listed, word_key
+from .grid import CellGrid, Cells
+from .options import HEAD_ROWS, MAX_COLUMNS, ReadOptions, TableError
+from .words import count_named, listed, word_key
 from .workbook_xls import formula_marks
 from .workbook_xml import WorkbookXml, put_cell
 
@@ -23,8 +23,8 @@ _DAY_ZERO, _FIRST_REAL_DATE = dt.datetime(1899, 12, 31), dt.datetime(1900, 3, 1)
 
 
 def read_workbook(
-    content: bytes, options: Options, wanted: Collection[str], notes: list[str]
-) -> Grid:
+    content: bytes, options: ReadOptions, wanted: Collection[str], notes: list[str]
+) -> CellGrid:
     """Return the sheet that `options` names, or else the one that has the `wanted` columns."""
     try:
         xml = WorkbookXml(content)
@@ -44,11 +44,11 @@ def read_workbook(
     columns = [_cells(values) for values in zip(*rows, strict=True)]
     numbers = np.arange(1, len(rows) + 1)
     # A row of a sheet ends at its last cell with text.
-    filled = Grid(columns, numbers, numbers).filled
+    filled = CellGrid(columns, numbers, numbers).filled
     if not filled.any():
         raise TableError("It is empty.")
     lengths = (len(columns) - filled[:, ::-1].argmax(axis=1)) * filled.any(axis=1)
-    return Grid(columns, lengths, numbers)
+    return CellGrid(columns, lengths, numbers)
 
 
 def _choose(

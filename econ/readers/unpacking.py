@@ -15,7 +15,7 @@ from typing import Any
 import pyarrow as pa
 
 from .options import TableError, check_size
-from .text import listed, word_key
+from .words import listed, word_key
 
 ZIP_START = b"PK\x03\x04"
 # What the libraries raise for a damaged, encrypted or unsupported file.

@@ -1,5 +1,6 @@
 """One column of text, parsed as numbers, dates, durations or booleans."""
 
+import contextlib
 import functools
 import re
 from collections import Counter
@@ -10,14 +11,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from econ.data.dates import read_date, read_time
 from econ.dictionaries.arrays import Array
 
 from . import words
-from .dates import read_dates, read_iso_dates, read_time
 from .grid import UNCALCULATED, Cells, matches
-from .numbers import Numbers, read_numbers, unit_of_measure
-from .options import Options, TableError
-from .text import rows_text, shorten, tidy
+from .numbers import ParsedNumbers, read_numbers, unit_of_measure
+from .options import ReadOptions, TableError
+from .words import rows_text, shorten, tidy
 
 # If none of this many cells is of some kind, the whole column is not parsed as that kind.
 _SAMPLE = 500
@@ -43,7 +44,7 @@ class TextColumn:
         As in `Cells`.
     """
 
-    def __init__(self, name: str, cells: Cells, rows: Array, options: Options) -> None:
+    def __init__(self, name: str, cells: Cells, rows: Array, options: ReadOptions) -> None:
         self.name, self.rows, self._options = name, rows, options
         self.written, self.stored = cells.texts, cells.stored
         self.as_in_file = cells.texts if cells.padded is None else cells.padded
@@ -115,7 +116,7 @@ class TextColumn:
         return unit if count > len(texts) / 2 else None
 
     @functools.cached_property
-    def numbers(self) -> Numbers:
+    def numbers(self) -> ParsedNumbers:
         """The numbers for each decimal mark."""
         texts = self.written
         if unit := self.unit_of_measure:
@@ -239,3 +240,24 @@ def _among(texts: Any, markers: Collection[str]) -> Array:
 def _ends_in_digit(texts: Any) -> Array:
     last_bytes = pc.binary_slice(texts.cast(pa.binary()), -1, 1 << 30).view(pa.string())
     return np.asarray(pc.ascii_is_decimal(last_bytes))
+
+
+def read_iso_dates(texts: Any) -> Array | None:
+    """Parse a pyarrow array of strings quickly if all are in ISO 8601, or else return None."""
+    for zone in (None, "UTC"):
+        with contextlib.suppress(pa.ArrowInvalid):
+            return np.array(pc.cast(texts, pa.timestamp("us", zone)))
+    return None
+
+
+def read_dates(texts: Any) -> Array:
+    """Apply `read_date` to a pyarrow array of strings. The result has shape (n_texts, 2)."""
+    if (moments := read_iso_dates(texts)) is not None:
+        return np.column_stack([moments, moments])
+    # Many timestamps share few days and few times of day, so each of those is parsed once.
+    parts = pc.extract_regex(texts, r"^(?P<day>.*?)(?P<time>(?:[Tt]|,? )\d\d?:\d\d.*)?$")
+    days, times = (parts.field(i).fill_null("").dictionary_encode() for i in (0, 1))
+    midnights = np.array([read_date(day) for day in days.dictionary.to_pylist()], "M8[us]")
+    on_one_day = [read_date(f"2000-01-01{time}")[0] for time in times.dictionary.to_pylist()]
+    since_midnight = np.array(on_one_day, "M8[us]") - np.datetime64("2000-01-01")
+    return midnights.reshape(-1, 2)[days.indices] + since_midnight[times.indices][:, None]

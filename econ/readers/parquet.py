@@ -10,8 +10,8 @@ import pyarrow.parquet as pq
 from econ.dictionaries.arrays import Array
 
 from .grid import Cells
-from .options import Options, TableError, check_size
-from .text import rows_text, tidy
+from .options import ReadOptions, TableError, check_size
+from .words import rows_text, tidy
 
 _TEXT_TYPES = (pa.string(), pa.large_string(), pa.string_view())
 # Hive and Impala store text without saying that it is text.
@@ -24,7 +24,7 @@ _DELTA_BATCH_ROWS = 1 << 8
 
 
 def read_parquet(
-    content: bytes, options: Options, notes: list[str]
+    content: bytes, options: ReadOptions, notes: list[str]
 ) -> tuple[list[str], list[Any], Array]:
     """Return the names, the columns and the rows' numbers.
 
@@ -79,7 +79,7 @@ def _read_within_limits(content: bytes) -> Any:
         for batch in file.iter_batches(_DELTA_BATCH_ROWS if delta else _BATCH_ROWS, [group]):
             check_size(size := size + sum(map(_text_bytes, batch.columns)))
             batches.append(batch)
-    return pa.Table.from_batches(batches, file.schema_arrow)
+    return pa.FileTable.from_batches(batches, file.schema_arrow)
 
 
 def _text_bytes(array: Any) -> int:

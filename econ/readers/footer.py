@@ -6,11 +6,11 @@ from collections.abc import Collection
 import numpy as np
 import pyarrow.compute as pc
 
-from .grid import Grid, count_filled
+from .grid import CellGrid, count_filled
 from .header import SAMPLE_ROWS, cell_type, column_types
 from .numbers import read_numbers
 from .summaries import matching_statistic, summary_label
-from .text import word_key
+from .words import word_key
 
 # A footer has at most this many rows that are not blank.
 _MAX_ROWS = 100
@@ -27,7 +27,7 @@ class Footer:
 
     Parameters
     ----------
-    grid : Grid
+    grid : CellGrid
         The rows below the header.
     width : int
         The number of columns.
@@ -42,7 +42,9 @@ class Footer:
         After `start`, whether the last row of data has a label such as Max.
     """
 
-    def __init__(self, grid: Grid, width: int, levels: Collection[str], short_rows: bool) -> None:
+    def __init__(
+        self, grid: CellGrid, width: int, levels: Collection[str], short_rows: bool
+    ) -> None:
         self._grid, self._width, self._short_rows = grid, width, short_rows
         self.doubtful = False
         self._levels = set(map(word_key, levels))
