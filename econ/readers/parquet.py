@@ -79,7 +79,7 @@ def _read_within_limits(content: bytes) -> Any:
         for batch in file.iter_batches(_DELTA_BATCH_ROWS if delta else _BATCH_ROWS, [group]):
             check_size(size := size + sum(map(_text_bytes, batch.columns)))
             batches.append(batch)
-    return pa.FileTable.from_batches(batches, file.schema_arrow)
+    return pa.Table.from_batches(batches, file.schema_arrow)
 
 
 def _text_bytes(array: Any) -> int:

@@ -12,7 +12,7 @@ from matplotlib import font_manager
 
 from econ import ECONRegressor, plots
 from econ.dictionaries import Linear
-from econ.plots import fonts
+from econ.plots import canvas
 from econ.reading import describe
 from tests.lookup_model import SIZES, frames, lookup_model
 
@@ -108,8 +108,8 @@ def square_font(tmp_path, monkeypatch):
     monkeypatch.setattr(font_manager, "findSystemFonts", lambda: map(str, tmp_path.glob("*.ttf")))
 
     def forget():
-        fonts._fallbacks.cache_clear()
-        fonts._add_new_fonts.cache_clear()
+        canvas._fallbacks.cache_clear()
+        canvas._add_new_fonts.cache_clear()
 
     def install(characters):
         pen, builder = TTGlyphPen(None), FontBuilder(1000)
