@@ -1,6 +1,7 @@
 import datetime
 import json
 import pickle
+import re
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -151,8 +152,8 @@ def test_no_changed_byte_changes_the_model_unnoticed(model, path):
         (lambda b: b.replace(b'"alpha": 0.05', b'"alpha": 0.06'), "edited"),
         (lambda b: b.replace(b'"alpha": 0.05', b'"alpha": 1, "alpha": 0.05'), "edited"),
         (lambda b: b.replace(b'"checksum"', b'"note"'), "edited"),
-        (lambda b: b.replace(b'"version": 2', b'"version": 99'), "format 99.*Upgrade"),
-        (lambda b: b.replace(b'"version": 2', b'"version": true'), "version"),
+        (lambda b: re.sub(rb'"version": \d+', b'"version": 99', b), "format 99.*Upgrade"),
+        (lambda b: re.sub(rb'"version": \d+', b'"version": true', b), "version"),
         (lambda b: b"a,b\n1,2\n", "not an ECON model"),
         (lambda b: b'{"a": 1}', "not an ECON model"),
         (lambda b: pickle.dumps({}), "pickle"),
