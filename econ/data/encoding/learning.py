@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from econ.data.readers.dates import read_date
+from econ.data.dates import read_date
 from econ.data.values import as_levels, as_numbers, is_number, kind_of, level_text
 from econ.dictionaries.arrays import Array
 

@@ -1,1 +1,0 @@
-"""The readers are now in `econ.readers`."""
