@@ -4,13 +4,13 @@ import re
 
 from .options import TableError, check_size
 
-_COMMENT_LINES = r"(?:\s*+%[^\r\n]*+)*+"
+_COMMENT_LINES = r"(?>(?:\s*+%[^\r\n]*+)*)"
 _START = re.compile(rf"{_COMMENT_LINES}\s*+@(relation|attribute)\s", re.I)
-_QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
+_QUOTED = r"""'(?>(?:[^'\\]++|\\.)*)'|"(?>(?:[^"\\]++|\\.)*)\""""
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(.*)", re.I)
 _VALUE = re.compile(rf"\s*+({_QUOTED}|[^,\t]*+) *+(?:[,\t]|$)")
 _SPARSE_VALUE = re.compile(rf"\s*+(\d{{1,9}})\s++({_QUOTED}|[^,]*+)\s*+(?:,|$)")
-_BEFORE_COMMENT = re.compile(rf"(?:{_QUOTED}|[^%])*+")
+_BEFORE_COMMENT = re.compile(rf"(?:{_QUOTED}|[^%'\"]++|['\"])*")
 _NEEDS_REWRITING = re.compile(r"""['"%{\t]""")
 
 

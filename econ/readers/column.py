@@ -124,7 +124,8 @@ class TextColumn:
             ending = re.sub(r"(?<=[a-z]{2})s?$", "s?", unit).replace(".", r"\.")
             texts = pc.replace_substring_regex(texts, f"([0-9])[ \xa0]?{ending}$", r"\1")
         if not self.filled.all():
-            texts = pc.if_else(pa.array(self.filled), texts, None)
+            # Not `if_else`, which corrupts a sliced array of strings in pyarrow 17 to 23.
+            texts = texts.take(pa.array(np.arange(len(texts)), mask=~self.filled))
         return read_numbers(texts, self.stored)
 
     @functools.cached_property

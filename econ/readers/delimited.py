@@ -25,10 +25,11 @@ _SPACES, _WIDE_SPACES = " ", "  "
 _UNUSUAL = (_SPACES, _WIDE_SPACES, ":", "~", "^", "\x01", "\x1f")
 # pyarrow needs a delimiter of one ASCII character. This one replaces any other.
 _SUBSTITUTE = b"\x1f"
-_QUOTED = rb'"[^"]*+(?:""[^"]*+)*+"'
-_LEADING_COMMENTS = re.compile(rb"(?:\n*+[#%][^\n]*+)++\n++(?P<row>[^\n]*)")
+# Groups are atomic, not possessive: Python before 3.11.5 matches a possessive group wrongly.
+_QUOTED = rb'"[^"]*+(?>(?:""[^"]*+)*)"'
+_LEADING_COMMENTS = re.compile(rb"(?>(?:\n*+[#%][^\n]*+)+)\n++(?P<row>[^\n]*)")
 _COMMENT_START = re.compile(r"^[#%]+\s*(\w+( names)?:\s)?")
-_QUOTED_LINE = re.compile(rb'^"((?:[^"\n]|"")*+)"[,;\t]*$', re.M)
+_QUOTED_LINE = re.compile(rb'^"((?>(?:[^"\n]++|"")*))"[,;\t]*$', re.M)
 
 
 class _Trial(NamedTuple):
@@ -64,7 +65,7 @@ def _detect(
     data: bytes, given: str | None, options: ReadOptions, wanted: Collection[str]
 ) -> tuple[str, _Trial]:
     """Return the `given` delimiter or the best one, and how it splits the first rows."""
-    head = re.match(rb"(?:\n*+[^\n]++){0,%d}+" % min(options.head_rows, len(data)), data)
+    head = re.match(rb"(?:\n*+[^\n]++){0,%d}" % min(options.head_rows, len(data)), data)
     sample = head[0] if head else b""
     if given:
         return given, _try(sample, given, options, wanted)
@@ -221,7 +222,7 @@ def _quotes_are_closed(row: bytes, mark: bytes) -> bool:
     """Check a row strictly. pyarrow lets a stray quote swallow the rows up to the next one."""
     mark = re.escape(mark)
     cell = rb'(?:%s *?|(?!")[^\n%s]*+)' % (_QUOTED, mark)
-    return bool(re.fullmatch(rb"(?:%s%s)*+%s" % (cell, mark, cell), row))
+    return bool(re.fullmatch(rb"(?>(?:%s%s)*)%s" % (cell, mark, cell), row))
 
 
 def _insert_uneven(

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
@@ -25,8 +26,8 @@ _DELTA_BATCH_ROWS = 1 << 8
 
 def read_parquet(
     content: bytes, options: ReadOptions, notes: list[str]
-) -> tuple[list[str], list[Any], Array]:
-    """Return the names, the columns and the rows' numbers.
+) -> tuple[list[str], list[Any], Array, set[int]]:
+    """Return the names, the columns, the rows' numbers, and the positions of the categories.
 
     A column of text is returned as `Cells`, and any other as a pyarrow array.
     """
@@ -38,8 +39,19 @@ def read_parquet(
         if not kept.all():
             notes.append(f"Left out, as --skip-row says: {rows_text(rows[~kept].tolist())}.")
             data = data.filter(kept)
-        columns = list(map(_column, data.columns, schema.types))
         names = [tidy(name) for name in data.column_names]
+        # Parquet has no type for categories of numbers, nor for periods. pandas notes them here.
+        noted = {c["field_name"]: c for c in (schema.pandas_metadata or {}).get("columns", ())}
+        stored = pq.read_metadata(pa.BufferReader(content)).schema
+        intervals = {column.path for column in stored if column.converted_type == "INTERVAL"}
+        columns, categorical = [], set()
+        for j, (field, values) in enumerate(zip(schema, data.columns, strict=True)):
+            about = noted.get(field.name, {})
+            if field.name in intervals:
+                values = _durations(values, names[j], notes)
+            elif about.get("pandas_type") == "categorical":
+                categorical.add(j)
+            columns.append(_column(_as_pandas_meant(values, about), field.type))
     except (TableError, MemoryError):
         raise
     except (pa.ArrowException, OSError, ValueError) as error:
@@ -49,6 +61,7 @@ def read_parquet(
         ["" if name.startswith("__index_level_") else name for name in names],
         columns,
         rows[kept],
+        categorical,
     )
 
 
@@ -95,8 +108,40 @@ def _text_bytes(array: Any) -> int:
     return array.nbytes if array.type in _TEXT_TYPES + _BYTES_TYPES else 0
 
 
+def _durations(values: Any, name: str, notes: list[str]) -> Any:
+    """Convert Parquet's intervals, which are 12 bytes each: months, days and milliseconds."""
+    packed = b"".join(cell or bytes(12) for cell in values.to_pylist())
+    months, days, milliseconds = np.frombuffer(packed, "<u4").reshape(-1, 3).T.astype(np.int64)
+    if months.any():
+        notes.append(f"Column {name!r} has durations in months. A month is read as 30 days.")
+    total = (30 * months + days) * 86_400_000 + milliseconds
+    return pa.array(total, pa.duration("ms"), mask=np.asarray(values.is_null()))
+
+
+def _as_pandas_meant(values: Any, about: dict[str, Any]) -> Any:
+    """Restore a column of pandas: a period as its first moment, and a range as a category."""
+    dtype = about.get("numpy_type") or ""
+    is_ordered = about.get("pandas_type") == "categorical" and about["metadata"]["ordered"]
+    if dtype.startswith(("period[", "interval[")):
+        values = values.combine_chunks()
+        values = getattr(values, "storage", values)  # pandas may have registered its own types
+        gaps = np.asarray(values.is_null())
+        if dtype.startswith("period["):
+            frequency = pd.api.types.pandas_dtype(dtype).freq
+            periods = pd.PeriodIndex.from_ordinals(np.array(values.fill_null(0)), freq=frequency)
+            return pa.array(periods.to_timestamp().as_unit("us").to_numpy(), mask=gaps)
+        ends = (part.to_pandas() for part in values.flatten())
+        ranges = pd.IntervalIndex.from_arrays(*ends, pd.api.types.pandas_dtype(dtype).closed)
+        return pa.array(pd.Categorical(ranges, ordered=True).rename_categories(str))
+    if is_ordered and not pa.types.is_dictionary(values.type):
+        return pa.array(pd.Categorical(values.to_pylist(), ordered=True))
+    return values
+
+
 def _column(values: Any, declared: Any) -> Any:
     """Return text as `Cells`. A categorical column stays one, even if its labels are numbers."""
+    if pa.types.is_dictionary(declared) and declared.ordered:  # reading has dropped this flag
+        return pa.array(values.to_pandas().cat.as_ordered())
     if declared in _TEXT_TYPES:
         return Cells.trimmed(values.cast(pa.string()))
     if declared in _BYTES_TYPES:

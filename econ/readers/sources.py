@@ -71,7 +71,8 @@ def read_table(
     if content.startswith(b"PAR1") and b"\0" in content:
         from .parquet import read_parquet
 
-        return FileTable(*read_parquet(content, options, notes), options, notes, "", training)
+        names, columns, rows, categorical = read_parquet(content, options, notes)
+        return FileTable(names, columns, rows, options, notes, "", training, categorical)
     nominal: set[int] = set()
     if is_workbook:
         from .workbook import read_workbook

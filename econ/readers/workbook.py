@@ -18,8 +18,9 @@ from .workbook_xls import formula_marks
 from .workbook_xml import WorkbookXml, put_cell
 
 _DAY = dt.timedelta(days=1)
-# A time of 24 hours or more, in a format such as h:mm, comes back as a date early in 1900.
-_DAY_ZERO, _FIRST_REAL_DATE = dt.datetime(1899, 12, 31), dt.datetime(1900, 3, 1)
+# A time of 24 hours or more, in a format such as h:mm, comes back as a date soon after the day
+# zero of the workbook's date system: that of 1900, or that of 1904.
+_DAY_ZERO = {1900: dt.datetime(1899, 12, 31), 1904: dt.datetime(1904, 1, 1)}
 
 
 def read_workbook(
@@ -99,8 +100,9 @@ def _fill_merged_cells(rows: list[list[Any]], ranges: Sequence[Any]) -> None:
 
 def _cells(values: Sequence[Any]) -> Cells:
     types = set(map(type, values))
-    if dt.time in types and types & {dt.date, dt.datetime}:
-        values = [_as_elapsed_time(value) for value in values]
+    if types & {dt.date, dt.datetime} and types & {dt.time, dt.datetime}:
+        values = _with_elapsed_times(values)
+        types = set(map(type, values))
     stored = None
     if types & {int, float, dt.timedelta}:
         stored = np.array([_stored_number(value) for value in values], float)
@@ -108,10 +110,16 @@ def _cells(values: Sequence[Any]) -> Cells:
     return Cells.trimmed(pa.array(texts, pa.string()), stored)
 
 
-def _as_elapsed_time(value: Any) -> Any:
-    moment = dt.datetime.combine(value, dt.time()) if type(value) is dt.date else value
-    early = type(moment) is dt.datetime and moment < _FIRST_REAL_DATE
-    return moment - _DAY_ZERO if early else value
+def _with_elapsed_times(values: Sequence[Any]) -> Sequence[Any]:
+    """Replace the dates by elapsed times, if all of them lie soon after a day zero."""
+    elapsed = list(values)
+    for i, value in enumerate(values):
+        if isinstance(value, dt.date):
+            if value.year not in _DAY_ZERO or value.month > 2:
+                return values
+            moment = dt.datetime.combine(value, dt.time()) if type(value) is dt.date else value
+            elapsed[i] = moment - _DAY_ZERO[value.year]
+    return elapsed
 
 
 def _stored_number(value: Any) -> float:

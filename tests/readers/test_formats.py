@@ -237,6 +237,8 @@ def test_int96_timestamps_of_any_year(read):
 
 @pytest.mark.parametrize("kind", [pa.string_view(), pa.large_string(), pa.binary()], ids=str)
 def test_every_kind_of_parquet_text(read, kind):
+    if kind == pa.string_view() and int(pa.__version__.split(".")[0]) < 21:
+        pytest.skip("this pyarrow cannot write string views to Parquet")
     columns = {
         "price": pa.array(["1,5", None, "2"]).cast(kind),
         "b": pa.array([" a", "NA", "b"]).cast(kind),
@@ -265,3 +267,61 @@ def test_the_limit_on_parquet_counts_unpacked_bytes(read, monkeypatch, values, s
     assert len(content) < 10**4
     with pytest.raises(TableError, match="larger than the limit"):
         read(content)
+
+
+def parquet_of(frame):
+    frame.assign(price=1.0).to_parquet(file := io.BytesIO(), index=False)
+    return file.getvalue()
+
+
+def test_parquet_keeps_the_categories_periods_and_ranges_of_pandas(read):
+    frame = pd.DataFrame(
+        {
+            "shop": pd.Categorical([30, 10, None]),
+            "stars": pd.Categorical([5, 1, 3], ordered=True),
+            "size": pd.Categorical(["big", "small", "big"], ["small", "big"], ordered=True),
+            "month": pd.PeriodIndex(["2024-03", None, "1969-12"], freq="M"),
+            "quarter": pd.PeriodIndex(["2024Q2", "2024Q3", "1700Q1"], freq="Q"),
+            "band": pd.arrays.IntervalArray.from_tuples([(10, 20), None, (2, 10)]),
+        }
+    )
+    found = read(parquet_of(frame))
+    assert found["month"] == [dt.datetime(2024, 3, 1), None, dt.datetime(1969, 12, 1)]
+    assert found["quarter"][::2] == [dt.datetime(2024, 4, 1), dt.datetime(1700, 1, 1)]
+    assert found["shop"] == [30, 10, None]
+    assert found["band"] == ["(10.0, 20.0]", None, "(2.0, 10.0]"]
+    assert list(map(read.table.kind, range(6))) == ["category"] * 3 + ["date"] * 2 + ["category"]
+    for j, order in {1: [1, 3, 5], 2: ["small", "big"], 5: ["(2.0, 10.0]", "(10.0, 20.0]"]}.items():
+        dtype = read.table.values(j, "category").dtype
+        assert (dtype.ordered, list(dtype.categories)) == (True, order)
+
+
+def test_parquet_intervals_are_durations(read, tmp_path):
+    duckdb, path = pytest.importorskip("duckdb"), tmp_path / "waits.parquet"
+    rows = "(INTERVAL '3 days 04:00:00.5', 1), (NULL, 2), (INTERVAL '2 months', 3)"
+    duckdb.sql(f"COPY (SELECT * FROM (VALUES {rows}) t(wait, price)) TO '{path}'")
+    assert read(path.read_bytes())["wait"] == [dt.timedelta(3, 14400.5), None, dt.timedelta(60)]
+    assert "30 days" in read.notes[0]
+
+
+@pytest.mark.parametrize("from_1904", [False, True])
+@pytest.mark.parametrize("style", ["[h]:mm:ss", "h:mm"])
+@pytest.mark.parametrize("kind", ["xlsx", "xls"])
+@pytest.mark.parametrize("days", [[0.25, 0.5, 0.0], [0.25, 1.5, 40.75], [1.0, 1.5, 3.25]])
+def test_durations_are_the_same_in_both_date_systems(read, from_1904, style, kind, days):
+    file = io.BytesIO()
+    if kind == "xlsx":
+        book = xlsxwriter.Workbook(file, {"date_1904": from_1904})
+        sheet, styles = book.add_worksheet(), lambda text: book.add_format({"num_format": text})
+    else:
+        book = xlwt.Workbook()
+        book.dates_1904 = from_1904
+        sheet, styles = book.add_sheet("a"), lambda text: xlwt.easyxf(num_format_str=text)
+    sheet.write(0, 0, "price"), sheet.write(0, 1, "wait"), sheet.write(0, 2, "day")
+    for i, value in enumerate(days, 1):
+        sheet.write(i, 0, i * i), sheet.write(i, 1, value, styles(style))
+        sheet.write(i, 2, 45000 + i - 1462 * from_1904, styles("yyyy-mm-dd"))
+    book.close() if kind == "xlsx" else book.save(file)
+    found = read(file.getvalue())
+    assert found["wait"] == list(map(dt.timedelta, days))
+    assert found["day"][0] == dt.datetime(2023, 3, 16)

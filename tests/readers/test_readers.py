@@ -1,4 +1,6 @@
 import datetime as dt
+import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -314,3 +316,12 @@ def test_typing_slips_in_a_category(read):
     cells = ["flat", "flat", "flat.", "\uff46\uff4c\uff41\uff54", " Flat"]
     assert read(column(*cells))["price"] == ["flat"] * 5
     assert read.table.spellings(0, {"flat"}) == dict.fromkeys(cells[2:], "flat")
+
+
+def test_no_pattern_repeats_a_group_possessively():
+    """Python before 3.11.5 matches such a pattern wrongly."""
+    package = Path(options.__file__).parents[1]
+    assert len(files := list(package.rglob("*.py"))) > 100
+    possessive = re.compile(r"(?<!\\)\)([*+?]|\{[\d,%d]+\})\+")
+    assert possessive.search("(?:ab)*+") and not possessive.search("(?>(?:ab*+)*)")
+    assert [file.name for file in files if possessive.search(file.read_text("utf-8"))] == []

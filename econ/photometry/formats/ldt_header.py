@@ -17,7 +17,7 @@ _N_DIRECT_RATIOS = 10
 # A number as people type it: "1200", "1 200 lm", "2 x 18W" or "600 mm ; length".
 _QUANTITY = re.compile(
     r"(?:(?P<count>\d{1,3}) ?[x*\xd7] ?)?"
-    r"(?P<number>[-+]?(?:\d|[.,' ](?=\d))++\.?(?:e[-+]?\d++)?) ?"
+    r"(?P<number>[-+]?(?>(?:\d++|[.,' ](?=\d))+)\.?(?:e[-+]?\d++)?) ?"
     r"(?P<unit>[a-z%]*+)\.?(?:\s*+(?:[,;#!(@]|//)\D.*|\s\s\D.*|\t\D.*|\s*+[,;])?",
     re.IGNORECASE,
 )

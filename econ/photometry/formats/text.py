@@ -24,9 +24,9 @@ _INVISIBLE = dict.fromkeys(map(ord, "\x00\x1a\u200b\ufeff"))
 _TYPOGRAPHIC = str.maketrans("\u2212\u2013\u2019", "--'")
 
 # The quantifiers are possessive (++, *+), so that a very long line is matched in linear time.
-_QUOTED = re.compile(r'"((?:[^"]|"")*+)"')
+_QUOTED = re.compile(r'"((?>(?:[^"]++|"")*))"')
 _NUMBER = re.compile(r"[-+]?(\d++\.?\d*+|\.\d++)([eEdD][-+]?\d++)?", re.ASCII)
-_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*+(?:(?!\1)[.,]\d*+)?", re.ASCII)
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?>(?:\1\d{3})*)(?:(?!\1)[.,]\d*+)?", re.ASCII)
 # In "1,234" and "1.234", the mark may be a decimal mark or a thousands separator.
 AMBIGUOUS_NUMBER = re.compile(r"[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 # A remark starts with a word or a comment sign. A detached exponent, as in "1 E3", is no word.
