@@ -1,6 +1,7 @@
 """DIRECT: a search that needs no gradient."""
 
 import contextlib
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +21,8 @@ _RETURNED = 16
 class Direct(Maximizer):
     """Divide the box of parameters into thirds where it looks promising (thesis 3.2.2).
 
-    This is nlopt's DIRECT-L. It suits families with few parameters or no useful gradient.
+    This is nlopt's DIRECT-L, or SciPy's where nlopt is not installed. It suits families with few
+    parameters or no useful gradient.
 
     Parameters
     ----------
@@ -49,8 +51,11 @@ class Direct(Maximizer):
 
     def _divide(self, grid: "_Grid", n_params: int) -> None:
         """Run DIRECT on the unit box."""
-        import nlopt
-
+        try:
+            import nlopt
+        except ImportError:  # it has no wheel for some platforms
+            _divide_with_scipy(grid, n_params, int(self.max_evaluations))
+            return
         failures: list[BaseException] = []
         search = nlopt.opt(nlopt.GN_DIRECT_L, n_params)
 
@@ -70,6 +75,27 @@ class Direct(Maximizer):
             search.optimize(np.full(n_params, 0.5))
         if failures:
             raise failures[0]
+
+
+def _divide_with_scipy(grid: "_Grid", n_params: int, budget: int) -> None:
+    """Run SciPy's DIRECT-L. By itself it would finish its round of divisions, past the budget."""
+    from scipy.optimize import direct
+
+    calls, failures = itertools.count(), []
+
+    def objective(position: Array) -> float:
+        if failures or next(calls) >= budget:
+            return 0.0
+        try:
+            return -grid.visit(position)
+        except BaseException as error:  # raised afterwards, and not through SciPy's C code
+            failures.append(error)
+            return 0.0
+
+    bounds = [(0.0, 1.0)] * n_params
+    direct(objective, bounds, maxfun=budget, maxiter=budget, vol_tol=0.0, len_tol=0.0)
+    if failures:
+        raise failures[0]
 
 
 class _Grid:
