@@ -30,6 +30,12 @@ def _columns(flag: str, help: str) -> Any:
 @_columns("--use", "Use only these inputs, separated by commas.")
 @_columns("--ignore", "Columns to leave out.")
 @_columns("--categorical", "Columns to read as categories, such as postal codes.")
+@click.option(
+    "--order",
+    metavar="COLUMN=LEVELS",
+    multiple=True,
+    help="The order of a column's categories, as in size=small,medium,large. Repeatable.",
+)
 @click.option("--weight", metavar="COLUMN", help="Row weights. A weight of 2 counts a row twice.")
 @click.option("--group", metavar="COLUMN", help="Rows with the same value stay in one fold.")
 @click.option(

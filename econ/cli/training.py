@@ -1,5 +1,6 @@
 """Choosing the task, the input columns and the rows that ``econ fit`` learns from."""
 
+import csv
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from econ.dictionaries.arrays import Array
 from econ.readers.options import TableError
 from econ.readers.summaries import unlabelled_summaries
 from econ.readers.table import FileTable
-from econ.readers.words import names_an_identifier
+from econ.readers.words import listed, names_an_identifier, tidy
 
 # A target with at most this many consecutive whole numbers, from 0 or 1, holds codes of classes.
 _MOST_CODES = 10
@@ -33,6 +34,7 @@ class Roles:
     use: Sequence[str] = ()
     ignore: Sequence[str] = ()
     categorical: Sequence[str] = ()
+    order: Sequence[str] = ()
     weight: str | None = None
     group: str | None = None
     offset: str | None = None
@@ -184,7 +186,7 @@ def _inputs(
     use, ignore = table.find_each(roles.use), table.find_each(roles.ignore)
     if target in use:
         raise TableError(f"--use names the target {table.names[target]!r}, which is no input.")
-    frame, left_out = {}, {}
+    frame, left_out, orders = {}, {}, dict(_order(table, text) for text in roles.order)
     for j, name in enumerate(table.names):
         if j == target:
             continue
@@ -196,15 +198,43 @@ def _inputs(
             left_out[name] = "it has no name (to keep it, list the inputs with --use)"
         else:
             table.find(name)  # raises if two columns share it
+            if j in orders:
+                frame[name] = _in_order(table, j, orders.pop(j))
+                continue
             kind = "category" if j in categorical else table.kind(j)
             values = table.values(j, kind, flags=("--categorical", "--ignore"))
             if j not in use and kind == "number" and _is_identifier(table, j, values):
                 left_out[name] = "it numbers the rows (to keep it, list the inputs with --use)"
             else:
                 frame[name] = values
+    if orders:
+        raise TableError(f"--order names {table.names[min(orders)]!r}, which is not an input.")
     if not frame:
         raise TableError(f"No column is left to be an input. {table.describe_header()}")
     return pd.DataFrame(frame), left_out
+
+
+def _order(table: FileTable, text: str) -> tuple[int, list[str]]:
+    """Return the column and the levels in the value of ``--order``: ``size=small,large``."""
+    splits = [(text[:i], text[i + 1 :]) for i, mark in enumerate(text) if mark == "="]
+    if not splits:
+        raise TableError(f"--order must be like size=small,medium,large, got {text!r}.")
+    name, listing = next((split for split in splits if table.has(split[0])), splits[0])
+    levels = [tidy(level) for row in csv.reader([listing], skipinitialspace=True) for level in row]
+    if len(levels) < 2 or "" in levels or len(set(levels)) < len(levels):
+        raise TableError(f"--order needs two or more levels, each given once, got {listing!r}.")
+    return table.find(name), levels
+
+
+def _in_order(table: FileTable, j: int, levels: list[str]) -> pd.Series:
+    """Return column `j` as an ordered category, or raise an error if it has other `levels`."""
+    values = table.values(j, "category", levels=levels)
+    if others := [level for level in values.dropna().unique() if level not in levels]:
+        raise TableError(
+            f"Column {table.names[j]!r} has {listed(others)}, which --order does not list. Add "
+            "it there, or give it to --missing."
+        )
+    return values.cat.set_categories(levels, ordered=True)
 
 
 def _is_identifier(table: FileTable, j: int, values: pd.Series) -> bool:

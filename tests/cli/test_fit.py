@@ -111,3 +111,22 @@ def test_constraints_reach_the_saved_model():
     model = econ.load("shaped.json")
     assert (model.monotonic_cst, model.interaction_cst) == ({"area": 1}, "no_interactions")
     assert table(run("predict shaped.json test.csv")).prediction.notna().all()
+
+
+def test_an_order_of_categories_reaches_the_model():
+    levels = ["low", "mid, or so", "high", "top"]
+    codes = np.arange(80) % 4
+    data = pd.DataFrame({"a=b": np.array(levels)[codes], "y": 10.5 * codes})
+    data.loc[0, "a=b"] = " LOW"
+    data.to_csv("t.csv", index=False)
+    order = """--order 'a=b=low, "mid, or so",high,top'"""
+    run(f"fit t.csv -t y {order} --increasing a=b --folds 2 -j 1 -o m.json")
+    assert econ.load("m.json").encoder_.columns[0].order == tuple(levels)
+    np.testing.assert_allclose(table(run("predict m.json t.csv")).prediction, data.y, atol=1)
+    for value, message in [
+        ("a=b=low,high,top", "'mid, or so', which --order does not list"),
+        ("a=b=low,low", "each given once"),
+        ("y=1,2", "not an input"),
+        ("low,high", "must be like"),
+    ]:
+        assert message in run(f"fit t.csv -t y --order {value}", status=1).stderr

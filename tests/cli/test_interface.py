@@ -17,8 +17,8 @@ from tests.cli.running import ROOT, TRAIN, run
 OF_A_TABLE = """--encoding --delimiter --decimal --date-order --header-row --sheet --skip-row
     --short-rows --missing --not-missing"""
 FLAGS = {
-    "fit": f"""-t --target -o --output --task --use --ignore --categorical --weight --group --offset
-        --increasing --decreasing --interactions --interact
+    "fit": f"""-t --target -o --output --task --use --ignore --categorical --order --weight --group
+        --offset --increasing --decreasing --interactions --interact
         --formula --max-size --effort --family --loss --tweedie-power --alpha --max-terms --max-time
         --folds -j --jobs --seed --dry-run -q --quiet --json {OF_A_TABLE}""",
     "predict": f"""-o --output --keep --interval --proba --contributions --offset --size --json
