@@ -89,7 +89,11 @@ class CPrinter(CodePrinter):
 
     choice = "({} ? {} : {})"
     tests: ClassVar[dict[str, str]] = CodePrinter.tests | {"isnan": "isnan({})"}
-    templates: ClassVar[dict[str, str]] = {"min": "fmin({}, {})", "max": "fmax({}, {})"}
+    templates: ClassVar[dict[str, str]] = {
+        "min": "fmin({}, {})",
+        "max": "fmax({}, {})",
+        "sign": "({0} > 0.0 ? 1.0 : {0} < 0.0 ? -1.0 : 0.0*({0}))",
+    }
 
     def power(self, base: Expression, exponent: Expression) -> tuple[str, int]:
         if exponent in (Number(2), Number(3), Number(4)):  # GLSL's pow takes no negative base
@@ -121,6 +125,7 @@ class GLSLPrinter(CPrinter):
 
     templates: ClassVar[dict[str, str]] = CPrinter.templates | {
         "fabs": "abs({})",
+        "sign": "sign({})",
         "min": "min({}, {})",
         "max": "max({}, {})",
         "atan2": "atan({}, {})",

@@ -21,7 +21,7 @@ from econ.model.explain.expressions import (
     substitute,
 )
 
-_OPERATORS = {"fabs": "Abs", "/": "Div", "**": "Pow"} | {
+_OPERATORS = {"fabs": "Abs", "sign": "Sign", "/": "Div", "**": "Pow"} | {
     name: name.capitalize()
     for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "floor", "ceil", "min", "max")
 }

@@ -29,6 +29,7 @@ class SQLPrinter(CodePrinter):
     either, is_true = " OR ", "{} <> 0"
     templates: ClassVar[dict[str, str]] = {
         "fabs": "abs({})",
+        "sign": "(1e0*sign({}))",  # DuckDB's is a small integer, which could overflow
         "log": "ln({})",
         "log1p": "ln(1 + {})",
         "expm1": "(exp({}) - 1)",

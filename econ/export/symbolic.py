@@ -23,7 +23,7 @@ _DIGITS = 17
 # Whole numbers below this size become sympy's exact integers.
 _LARGEST_INTEGER = 1e6
 # In a closed formula, sympy must not rewrite these, as it would turn sin(-x) into -sin(x).
-_KEPT_AS_WRITTEN = ("exp", "log", "sin", "cos", "tanh")
+_KEPT_AS_WRITTEN = ("exp", "log", "sin", "cos", "tanh", "asin", "acos", "atan", "sign", "fabs")
 
 
 class _Position(NamedTuple):
@@ -226,7 +226,8 @@ def _convert(tree: Expression, scaled: dict[str, Any], as_written: bool = False)
         return sympy.Mul(*_factors(tree, scaled))
     arguments = [_convert(argument, scaled, as_written) for argument in tree.arguments]
     if as_written and tree.function in _KEPT_AS_WRITTEN:
-        return getattr(sympy, tree.function)(*arguments, evaluate=False)
+        kept = sympy.Abs if tree.function == "fabs" else getattr(sympy, tree.function)
+        return kept(*arguments, evaluate=False)
     match tree:
         case Call("**", (_, Number(exponent))) if float(2 * exponent).is_integer():
             return arguments[0] ** sympy.Rational(int(2 * exponent), 2)
