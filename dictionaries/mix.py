@@ -51,6 +51,11 @@ class Mix:
             return X  # a copy for each family would take much memory
         return X[:, self.inputs[position]]
 
+    def is_finite(self, position: int) -> bool:
+        """Return whether the family at `position` lists its atoms."""
+        row = np.full((1, len(self.inputs_of(position))), 0.5)
+        return self.families[position].candidates(row) is not None
+
     def used_inputs(self, atom: Array) -> list[int]:
         """Return the inputs that one atom depends on."""
         seen = self.inputs_of(int(atom[0]))

@@ -150,7 +150,7 @@ def knots(problem: Problem, last: float, limit: int) -> Iterator[Solution]:
         if homotopy.alpha <= last:
             return
         if count < limit:
-            homotopy.advance(last)
+            homotopy.step(last)
     warnings.warn(
         f"The path was cut short after {limit} knots, at alpha={homotopy.alpha:.4g}. It is exact "
         "down to there. Raise max_knots to go on.",

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from econ.dictionaries.arrays import Array
+from econ.estimators.validation import cross_validate
 from econ.solvers.problems.solution import Solution
 from econ.solvers.solver import Solver
 
@@ -19,7 +20,7 @@ from .criteria import (
     residual_variance,
 )
 from .task import Task
-from .validation import best_position, cross_validate
+from .validation import LowestLoss, MatrixFold, best_position
 
 # The training rows and the held-out rows of each fold.
 Splits = Sequence[tuple[Array, Array]]
@@ -145,11 +146,11 @@ class _Search:
         """Return the folds' results at each alpha, and the position of the best alpha."""
         if not (splits := self.splits()):  # there is only one row
             return {"alpha": np.empty(0), "loss": np.empty(0), "n_terms": np.empty(0)}, 0
-        path, unfinished = cross_validate(
-            self.task, splits, self.alphas, self.may_stop_early, self.rule.n_jobs
-        )
-        self.unfinished += unfinished
-        return path, best_position(path["loss"])
+        folds = [MatrixFold(self.task, train, test) for train, test in splits]
+        stopping = LowestLoss(len(self.alphas), self.may_stop_early)
+        found = cross_validate(folds, self.alphas, stopping, self.rule.n_jobs, threads=True)
+        self.unfinished += found.unfinished
+        return found.path(), found.best
 
     def _path_with_degrees(self, n_rows: float) -> Iterator[tuple[Solution, float]]:
         """Yield each solution with its degrees of freedom, until the model nearly interpolates."""

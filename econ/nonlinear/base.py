@@ -31,7 +31,7 @@ from econ.model.explain.profile import Profile, learn_profile
 from econ.model.explain.view import features_by_column
 from econ.model.intervals import Intervals
 from econ.model.model import Model, Term
-from econ.nonlinear.fitting.choose_path import make_path
+from econ.nonlinear.fitting.table_path import make_path
 from econ.nonlinear.sparse.joining import join
 from econ.nonlinear.sparse.outputs import sparse_output
 from econ.nonlinear.sparse.reading import dense_if_small, is_wide, read_wide
@@ -43,7 +43,7 @@ from .settings import check_arguments, encoding_rules, fixed_alpha
 from .targets import TargetKind
 from .training import (
     FitResult,
-    Training,
+    TrainingSet,
     choose_splits,
     draw_seed,
     local_training,
@@ -263,7 +263,7 @@ class BaseECON(TableInputsMixin, Estimator, ABC):
 
     def _read_training_data(
         self, X: Any, y: Any, sample_weight: Any, offset: Any = None, check_folds: bool = False
-    ) -> Training:
+    ) -> TrainingSet:
         """Learn how to encode the inputs and targets, and encode them.
 
         With `check_folds`, also warn if random folds do not suit the rows.

@@ -20,12 +20,12 @@ from econ.dictionaries.constrained import (
 from econ.dictionaries.mix import Mix
 from econ.solvers.refine.table_keys import Key
 
-from .layout import Layout
+from .layout import FamilyLayout
 
 _MAX_COLUMNS = {"no_interactions": 1, "pairwise": 2}
 
 
-def constrain(layout: Layout, estimator: BaseEstimator, n_outputs: int) -> Layout:
+def constrain(layout: FamilyLayout, estimator: BaseEstimator, n_outputs: int) -> FamilyLayout:
     """Return the layout in which every possible model obeys the estimator's constraints."""
     if estimator.monotonic_cst is None and estimator.interaction_cst is None:
         return layout
@@ -54,7 +54,7 @@ def constrain(layout: Layout, estimator: BaseEstimator, n_outputs: int) -> Layou
             families.append(part)
             inputs.append(used)
     keys = [key for key in layout.keys if encoder.inputs[key.input].column not in fixed]
-    return Layout(
+    return FamilyLayout(
         layout.scaling, Mix(families, mix.n_features, inputs), _paired(keys, interactions)
     )
 

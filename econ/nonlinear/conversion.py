@@ -11,7 +11,7 @@ from econ.dictionaries.lookup import Lookup
 from econ.dictionaries.mix import Mix
 from econ.model.model import Model
 from econ.model.scaling import Scaling
-from econ.nonlinear.fitting.solution import PathSolution
+from econ.nonlinear.fitting.path import PathSolution
 from econ.solvers.refine.tables import Table
 
 from .settings import Settings, mean_row

@@ -22,10 +22,10 @@ from econ.losses.loss import as_loss, link_of
 from . import defaults
 from .settings import encoding_rules, make_settings
 from .targets import TargetKind
-from .training import Training
+from .training import TrainingSet
 
 
-def dask_training(estimator: Any, X: Any, y: Any, sample_weight: Any, offset: Any) -> Training:
+def dask_training(estimator: Any, X: Any, y: Any, sample_weight: Any, offset: Any) -> TrainingSet:
     """Learn the encoding of inputs and targets on `estimator`, and have the workers apply it."""
     kind = None if is_classifier(estimator) else estimator._target_kind()
     raw = paired_partitions(X, y=y, sample_weight=sample_weight, offset=offset)
@@ -66,7 +66,7 @@ def dask_training(estimator: Any, X: Any, y: Any, sample_weight: Any, offset: An
         )
     prepare = functools.partial(_prepare, scratch_copy(estimator, fitted=True), encode)
     rows = ClusterRows(keep(apply(prepare, *raw)), count, X_sample, defaults.SEARCHING_PARTITIONS)
-    return Training(rows, settings, loss)
+    return TrainingSet(rows, settings, loss)
 
 
 def _summarize(kind: TargetKind | None, X: Any, y: Any, sample_weight: Any, offset: Any) -> Totals:

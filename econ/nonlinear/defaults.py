@@ -2,30 +2,39 @@
 
 Numerical tolerances and block sizes are not policy, and stand beside the code that uses them.
 The rules that the linear estimators share are in `econ.estimators.noise` (the pilot fit that
-measures the noise) and `econ.estimators.fold_warnings`.
+measures the noise) and `econ.estimators.fold_warnings`. The steps of the solver "sgd" are set by
+its `Schedule`.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 
 from econ.data.encoding.learning import WITH_TABLES
 from econ.data.rows.folds import FoldPlan
 from econ.dictionaries import Family, GaussianDIAG, GaussianISO, Linear, Perceptron
+from econ.optimizers import Maximizer, MultiStart
 from econ.optimizers.gain import GainAscent
 from econ.solvers.refine.table_keys import TableRules
-from econ.solvers.stochastic.adam import Rates
 from econ.solvers.stochastic.solver import Schedule
 
 # The dictionary ---------------------------------------------------------------------------------
 
+# The largest slope or inverse width. Many rows can show finer detail, such as the districts of a
+# city on the map of a state.
+SHARPEST, SHARPEST_ON_MANY_ROWS = 60.0, 200.0
+
+
+def _perceptrons(sharpest: float) -> Family:
+    return Perceptron(cost=0.3, factor=2.0, max_slope=sharpest)
+
 
 def default_dictionary(classes: bool = False, n_rows: int = 0) -> list[Family]:
     """Return the families that ``dictionary=None`` stands for, in regression or for `classes`."""
-    # Many rows can show finer detail, such as the districts of a city on the map of a state.
     many = n_rows > MAX_ROWS_FOR_EXACT_PATH
-    sharpest = 200.0 if many else 60.0
+    sharpest = SHARPEST_ON_MANY_ROWS if many else SHARPEST
     mix = [
         GaussianDIAG(min_width=1 / sharpest, cost=0.2 if many and not classes else 0.4),
-        Perceptron(cost=0.3, factor=2.0, max_slope=sharpest),
+        _perceptrons(sharpest),
         Linear(factor=3.0),
     ]
     # Classes often differ a little in every input. One round Gaussian expresses that cheaply.
@@ -37,6 +46,7 @@ def default_dictionary(classes: bool = False, n_rows: int = 0) -> list[Family]:
 # perceptrons in place of the default ones, with noise on the rows while atoms slide. That variant
 # cannot be the only one, because it blurs a sharp threshold.
 SMOOTH_PERCEPTRONS = Perceptron(cost=0.02, factor=2.0, max_slope=6.0)
+SHARP_PERCEPTRONS = _perceptrons(SHARPEST), _perceptrons(SHARPEST_ON_MANY_ROWS)
 # A row moves along the line to one of this many neighbours, and each input moves on its own too.
 # The deviations are these shares of the neighbours' distances. Larger ones blur the classes.
 JITTER_NEIGHBORS, JITTER_ALONG, JITTER_ACROSS = 8, 0.3, 0.15
@@ -83,35 +93,6 @@ ALPHAS_PER_TABLE_FIT = 3
 
 # Up to this many rows, with one output, an exact solve at each alpha is as fast and more accurate.
 MAX_ROWS_FOR_EXACT_PATH = 3500
-# Sliding finishes what a search begins, so the search can be short.
-SEARCH_BEFORE_SLIDING = GainAscent(n_starts=48, n_steps=8, n_probes=3)
-SCHEDULE = Schedule(
-    # A search on all rows finds slightly better atoms, but sliding makes up for that.
-    search_rows=6000,
-    # What very many rows can still tell from noise is invisible in a few thousand.
-    search_share=0.1,
-    new_atoms=32,
-    duplicate_correlation=0.95,
-    # This bounds the time of a step, and so of the whole fit.
-    max_atoms=500,
-    # The limit on steps keeps the time of an alpha nearly constant above 15,000 rows.
-    epochs=12,
-    min_steps=100,
-    max_steps=700,
-    full_effort_atoms=60,
-    # With fewer passes, the noise of the steps would exceed that of the rows.
-    min_epochs=2,
-    # Newton steps leave large coefficients that cancel, so one output needs careful steps.
-    one_output=Rates(params=0.1, coef=0.03, caution=2.0),
-    several_outputs=Rates(params=0.1, coef=0.1, caution=0.0),
-    # On a wide table, trying every input in every Gaussian is slow and fits noise.
-    reopened_inputs=24,
-    drop_below=0.2,
-)
-# At the chosen alpha, each of two rounds of sliding takes this many times the usual steps.
-FINAL_SLIDING_EFFORT = 1.5
-# With several classes, the last solve is in float64 only up to this many rows x terms x classes.
-MOST_EXACT_WORK = 3_000_000
 
 
 def gathered_rows(n_inputs: int) -> int:
@@ -155,57 +136,104 @@ MOST_HELD_OUT_ROWS = 30_000
 SINGLE_FOLD_VARIANCE_SHARE = 0.05
 
 
-def fold_plan(n_rows: int, stochastic: bool = False) -> FoldPlan:
-    """Return the folds that ``cv=None`` stands for."""
+def fold_plan(n_rows: int, fewest: int = 1) -> FoldPlan:
+    """Return the folds that ``cv=None`` stands for. At least the `fewest`, 1 or 2, are used."""
     n_folds = FOLDS if n_rows < MANY_ROWS else FOLDS_FOR_MANY_ROWS
     n_pairs = round(ENOUGH_HELD_OUT_ROWS * n_folds / n_rows / 2)
-    if stochastic:  # two folds keep two cores busy, and the final fit starts from their mean
-        n_folds, n_pairs = n_folds if n_pairs else FOLDS_FOR_MANY_ROWS, max(n_pairs, 1)
-    if n_pairs == 0:
-        return FoldPlan(n_folds, 1, SINGLE_FOLD_VARIANCE_SHARE)
-    return FoldPlan(n_folds, min(2 * n_pairs, n_folds))
+    if n_pairs:
+        return FoldPlan(n_folds, min(2 * n_pairs, n_folds))
+    if fewest > 1:
+        return FoldPlan(FOLDS_FOR_MANY_ROWS, fewest)
+    return FoldPlan(n_folds, 1, SINGLE_FOLD_VARIANCE_SHARE)
 
+
+# Time limits ------------------------------------------------------------------------------------
+
+# One more alpha and the final solve take about as long as this many alphas. The path stops when
+# less than that is left of `max_time`.
+RESERVED_ALPHAS = 4
+# The pilot fit that measures the noise may take this share of `max_time`, which leaves most of
+# the time to the fit itself.
+PILOT_TIME_SHARE = 0.2
+# Of rows in blocks, the pilot fit sees this many. It only needs the noise to within a few percent.
+PILOT_ROWS = 4096
+
+# The price of a term, in units of the mean loss divided by the number of rows --------------------
+
+# A term stays only if it lowers the training loss by this much. On pure noise, a free
+# coefficient lowers it by 1, and Akaike's criterion asks for 2.
+TERM_PRICE = 1.4
+# Mini-batch steps tune all of an atom's parameters to the rows, so noise alone lets it gain more.
+# This price leaves a quarter fewer terms than the one above, at the same error.
+SLID_TERM_PRICE = 5.0
+# Many classes are often nearly separated on the training rows. A term then gains little there, and
+# still helps on new rows, so it pays only this much.
+MANY_CLASSES_TERM_PRICE = 0.14
+# A longer model is chosen only if each extra term lowers the held-out loss by this much. A
+# useless term gains nothing there on average, but among many alphas some do well by chance.
+HELD_OUT_TERM_PRICE = 0.2
 
 # The path of alphas -----------------------------------------------------------------------------
 
 
 @dataclass(frozen=True)
 class Effort:
-    """How finely the path is followed, and how much work goes into the final solution.
+    """How a path is followed with one kind of solver. The defaults suit an exact one in memory."""
 
-    Attributes
-    ----------
-    alpha_ratio : float
-        The ratio of each alpha to the one before.
-    smallest_alpha : float
-        The path ends at this share of the largest alpha.
-    patience : int
-        Validation stops after this many alphas without progress.
-    min_alphas : int
-        It tries at least this many, because at large alphas noise can hide an interaction.
-    final_searches : int
-        The searches for new atoms at the chosen alpha. Every other alpha gets one.
-    final_slides : int
-        The sliding steps at the chosen alpha, in each of up to three rounds.
-    path_slides : int
-        The sliding steps each time that the path exceeds `max_terms`.
-    """
+    # The ratio of each alpha to the one before.
+    alpha_ratio: float = 0.8
+    # The path ends at this share of the largest alpha. Searches in float32 resolve none lower.
+    smallest_alpha: float = 1e-6
+    # Validation stops after this many alphas without progress.
+    patience: int = 4
+    # It tries at least this many, because at large alphas noise can hide an interaction.
+    min_alphas: int = 9
+    # Whether it looks past a small rise of the loss: see `PLATEAU_TERMS`.
+    crosses_plateaus: bool = True
+    # It waits for no more terms than this.
+    most_terms: float = math.inf
+    fewest_folds: int = 1
+    # The maximizer, unless the user names one.
+    maximizer: Maximizer = field(default_factory=MultiStart)
+    # The searches for new atoms at the chosen alpha. Every other alpha gets one.
+    final_searches: int = 6
+    # The sliding steps at the chosen alpha, in each of up to three rounds.
+    final_slides: int = 7
+    # The sliding steps each time that the path exceeds `max_terms`.
+    path_slides: int = 4
+    term_price: float = TERM_PRICE
+    many_classes_term_price: float = TERM_PRICE
+    # Whether the fit on all rows always goes on from the folds' models. If not, it follows its own
+    # path from the top when alpha or `max_terms` is given.
+    starts_from_folds: bool = False
+    # Of rows in memory, the pilot fit that measures the noise sees at most this many.
+    pilot_rows: float = math.inf
+    # The effort on rows in blocks. With None, a sample of them is copied to memory instead.
+    in_blocks: "Effort | None" = None
 
-    alpha_ratio: float
-    smallest_alpha: float
-    patience: int
-    min_alphas: int
-    final_searches: int = 0
-    final_slides: int = 0
-    path_slides: int = 0
 
-
-# Searches run in float32, and resolve no alpha below a millionth of the largest.
-EFFORT_IN_MEMORY = Effort(0.8, 1e-6, 4, 9, final_searches=6, final_slides=7, path_slides=4)
 # In blocks every step is a pass over all rows, so fewer steps are taken.
-EFFORT_IN_BLOCKS = Effort(0.65, 1e-6, 4, 9, final_searches=2, final_slides=4)
-# Sliding lets the atoms follow larger steps of alpha, and go on improving at smaller ones.
-EFFORT_STOCHASTIC = Effort(0.45, 1e-7, 2, 7)
+EXACT_EFFORT = Effort(
+    in_blocks=Effort(0.65, crosses_plateaus=False, final_searches=2, final_slides=4, path_slides=0)
+)
+MINI_BATCH_EFFORT = Effort(
+    # Sliding lets the atoms follow larger steps of alpha, and go on improving at smaller ones.
+    alpha_ratio=0.45,
+    smallest_alpha=1e-7,
+    patience=2,
+    min_alphas=7,
+    crosses_plateaus=False,
+    most_terms=0.9 * Schedule.max_atoms,
+    # Two folds keep two cores busy, and the final fit starts from their mean.
+    fewest_folds=2,
+    starts_from_folds=True,
+    # Sliding finishes what a search begins, so the search can be short.
+    maximizer=GainAscent(n_starts=48, n_steps=8, n_probes=3),
+    term_price=SLID_TERM_PRICE,
+    many_classes_term_price=MANY_CLASSES_TERM_PRICE,
+    # The pilot's path is exact, and on all rows would take longer than the fit itself.
+    pilot_rows=PILOT_ROWS,
+)
 
 # When cross-validation stops --------------------------------------------------------------------
 
@@ -223,34 +251,6 @@ PLATEAU_RISE = 0.15
 # Once the log loss summed over all rows is below this (about log 2), no row can be on the wrong
 # side: the classes are separated. A smaller alpha would only inflate the coefficients.
 SEPARATED_LOG_LOSS = 0.69
-
-# The price of a term, in units of the mean loss divided by the number of rows --------------------
-
-# A term stays only if it lowers the training loss by this much. On pure noise, a free
-# coefficient lowers it by 1, and Akaike's criterion asks for 2.
-TERM_PRICE = 1.4
-# Mini-batch steps tune all of an atom's parameters to the rows, so noise alone lets it gain more.
-# This price leaves a quarter fewer terms than the one above, at the same error.
-SLID_TERM_PRICE = 5.0
-# Before sliding, which is expensive, drop the terms that gain less than this share of the price.
-EARLY_PRICE_SHARE = 0.25
-# Many classes are often nearly separated on the training rows. A term then gains little there, and
-# still helps on new rows, so it pays only this much.
-MANY_CLASSES_TERM_PRICE = 0.14
-# A longer model is chosen only if each extra term lowers the held-out loss by this much. A
-# useless term gains nothing there on average, but among many alphas some do well by chance.
-HELD_OUT_TERM_PRICE = 0.2
-
-# Time limits ------------------------------------------------------------------------------------
-
-# One more alpha and the final solve take about as long as this many alphas. The path stops when
-# less than that is left of `max_time`.
-RESERVED_ALPHAS = 4
-# The pilot fit that measures the noise may take this share of `max_time`, which leaves most of
-# the time to the fit itself.
-PILOT_TIME_SHARE = 0.2
-# Of rows in blocks, the pilot fit sees this many. It only needs the noise to within a few percent.
-PILOT_ROWS = 4096
 
 # Unusual targets --------------------------------------------------------------------------------
 

@@ -14,7 +14,7 @@ from econ.solvers.refine.table_keys import Key
 from . import defaults
 
 
-class Layout(NamedTuple):
+class FamilyLayout(NamedTuple):
     """The scaling of the encoded inputs, the families on the scaled ones, and the tables' keys."""
 
     scaling: Scaling
@@ -22,14 +22,16 @@ class Layout(NamedTuple):
     keys: tuple[Key, ...] = ()
 
 
-def plain_layout(families: list[Family], sample: Sample, scaling: str) -> Layout:
+def plain_layout(families: list[Family], sample: Sample, scaling: str) -> FamilyLayout:
     """Return the layout in which every family sees every input, and there are no tables."""
-    return Layout(fit_scaling(sample.X, sample.weight, scaling), Mix(families, sample.X.shape[1]))
+    return FamilyLayout(
+        fit_scaling(sample.X, sample.weight, scaling), Mix(families, sample.X.shape[1])
+    )
 
 
 def default_layout(
     families: list[Family], sample: Sample, scaling: str, encoder: Encoder
-) -> Layout:
+) -> FamilyLayout:
     """Return the layout of the default fit: with tables, and with lines in the raw inputs."""
     roles = np.array([entry.role for entry in encoder.inputs])
     # The codes of categories have no order, so only tables may read them.
@@ -37,14 +39,14 @@ def default_layout(
     inputs = [np.flatnonzero(roles != "code").tolist() or [0]] * len(families)
     if scaling != "auto":
         maps = fit_scaling(X, sample.weight, scaling)
-        return Layout(maps, Mix(families, len(roles), inputs), _keys(encoder))
+        return FamilyLayout(maps, Mix(families, len(roles), inputs), _keys(encoder))
     maps = fit_closed_forms(X, sample.weight)
     if numbers := np.flatnonzero(roles == "value").tolist():
         if warped := [j for j in numbers if not maps.is_affine(j)]:
             maps = maps.with_copies(warped, fit_scaling(X[:, warped], sample.weight, "minmax"))
         families = [*families, defaults.RAW_LINES]
         inputs.append([len(roles) + warped.index(j) if j in warped else j for j in numbers])
-    return Layout(maps, Mix(families, len(maps.knots), inputs), _keys(encoder))
+    return FamilyLayout(maps, Mix(families, len(maps.knots), inputs), _keys(encoder))
 
 
 def _keys(encoder: Encoder) -> tuple[Key, ...]:

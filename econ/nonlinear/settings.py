@@ -2,7 +2,7 @@
 
 import copy
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -26,7 +26,7 @@ from econ.solvers.problems.blocks import BlockProblem
 from econ.solvers.problems.families import FamilyDictionary
 from econ.solvers.problems.problem import Problem
 from econ.solvers.refine.table_keys import Key
-from econ.solvers.stochastic.solver import refusal
+from econ.solvers.stochastic.solver import is_fast_on
 
 from . import defaults
 from .constraints import constrain
@@ -47,10 +47,9 @@ class Settings:
     units. The *user's units* are those of the encoded table and the target as given.
 
     `scales` has an entry for each output, and `scale`, their root mean square, converts alphas and
-    losses. `keys` are the inputs that look-up tables may read. `stochastic` says whether the path
-    is followed by mini-batch steps, and `jitter` whether those add noise to the rows.
-    `own_dictionary` says whether the user chose the families. Without a `maximizer`, each kind of
-    path uses its own.
+    losses. `keys` are the inputs that look-up tables may read. `jitter` says whether mini-batch
+    steps add noise to the rows, and `own_dictionary` whether the user chose the families. Without a
+    `maximizer`, that of the `effort` is used.
     """
 
     mix: Mix
@@ -67,7 +66,6 @@ class Settings:
     scale: float
     scales: Array
     keys: tuple[Key, ...]
-    stochastic: bool
     own_dictionary: bool = False
     jitter: bool = False
 
@@ -76,12 +74,15 @@ class Settings:
         """The user's alpha that corresponds to an alpha of 1 in standard units."""
         return self.scale ** (self.loss.degree - 1)
 
+    @property
+    def effort(self) -> defaults.Effort:
+        """How a path is followed with this solver."""
+        return defaults.MINI_BATCH_EFFORT if self.solver == "sgd" else defaults.EXACT_EFFORT
+
     @functools.cached_property
     def finite(self) -> bool:
         """Whether every family is finite."""
-        row = np.full((1, self.mix.n_features), 0.5)
-        families = enumerate(self.mix.families)
-        return all(f.candidates(self.mix.select(at, row)) is not None for at, f in families)
+        return all(map(self.mix.is_finite, range(len(self.mix.families))))
 
     @property
     def needs_all_rows(self) -> bool:
@@ -95,6 +96,18 @@ class Settings:
             for position, family in enumerate(self.mix.families)
             for X in [self.mix.select(position, rows)]
         )
+
+    def smooth_variant(self) -> "Settings | None":
+        """Return the default classifier's settings with smoother atoms; None for any other fit."""
+        classes = link_of(self.loss).gives_probabilities
+        if self.own_dictionary or not classes or self.solver != "sgd":
+            return None
+        mix = copy.copy(self.mix)
+        mix.families = tuple(
+            defaults.SMOOTH_PERCEPTRONS if family in defaults.SHARP_PERCEPTRONS else family
+            for family in mix.families
+        )
+        return None if mix.families == self.mix.families else replace(self, mix=mix, jitter=True)
 
     def standardize(self, sample: Sample) -> Sample:
         """Return the user's rows in standard units."""
@@ -126,7 +139,7 @@ class Settings:
 
     def standard_problem(self, rows: Sample, rng: np.random.Generator) -> Problem:
         """Return the optimisation problem on rows that are in standard units."""
-        maximizer, sign = self.maximizer or MultiStart(), int(self.positive)
+        maximizer, sign = self.maximizer or self.effort.maximizer, int(self.positive)
         dictionary = FamilyDictionary(self.mix, rows.X, rows.weight, maximizer, rng, sign)
         return Problem(dictionary, rows.y, rows.weight, self.loss, self.penalty, offset=rows.offset)
 
@@ -180,14 +193,12 @@ def make_settings(estimator: BaseEstimator, loss: Loss, sample: Sample) -> Setti
         layout = plain_layout(families, sample, scaling)
     layout = constrain(layout, estimator, sample.y.shape[1])
     penalty = _instance("penalty", estimator.penalty, Penalty, L1())
-    # A concave penalty is minimised by repeating active set descent, so "asd" serves it too.
-    repeated = estimator.solver == "asd" and penalty.separable and not penalty.convex
     return Settings(
         mix=layout.mix,
         maximizer=_instance("maximizer", estimator.maximizer, Maximizer, MultiStart())
         if estimator.maximizer is not None
         else None,
-        solver="auto" if repeated else estimator.solver,
+        solver=_solver_name(estimator, layout.mix, penalty, loss, sample),
         loss=loss,
         penalty=penalty,
         positive=bool(estimator.positive),
@@ -199,7 +210,6 @@ def make_settings(estimator: BaseEstimator, loss: Loss, sample: Sample) -> Setti
         scale=scale,
         scales=scales,
         keys=layout.keys,
-        stochastic=_is_stochastic(estimator, layout.mix, penalty, loss, sample),
         own_dictionary=estimator.dictionary is not None,
     )
 
@@ -214,16 +224,20 @@ def encoding_rules(estimator: BaseEstimator) -> EncodingRules:
     return defaults.DEFAULT_ENCODING if is_default_fit(estimator) else INDICATORS
 
 
-def _is_stochastic(
+def _solver_name(
     estimator: BaseEstimator, mix: Mix, penalty: Penalty, loss: Loss, sample: Sample
-) -> bool:
-    reason = refusal(mix, penalty) if estimator.slide else "slide=False"
-    if estimator.solver == "sgd" and reason:
-        raise ValueError(f"solver='sgd' cannot take {reason}. 'auto' would work.")
-    if estimator.solver != "auto" or reason:
-        return estimator.solver == "sgd"
+) -> str:
+    """Return the solver's name. If it is "auto", the problem will choose among the exact ones."""
+    if estimator.solver == "sgd" and not estimator.slide:
+        raise ValueError("solver='sgd' cannot take slide=False. 'auto' would work.")
+    # A concave penalty is minimised by repeating active set descent, so "asd" serves it too.
+    if estimator.solver == "asd" and penalty.separable and not penalty.convex:
+        return "auto"
     many_classes = sample.y.shape[1] > 1 and link_of(loss) is SOFTMAX
-    return many_classes or len(sample.y) > defaults.MAX_ROWS_FOR_EXACT_PATH
+    large = many_classes or len(sample.y) > defaults.MAX_ROWS_FOR_EXACT_PATH
+    if estimator.solver == "auto" and large and estimator.slide and is_fast_on(mix, penalty):
+        return "sgd"
+    return estimator.solver
 
 
 def fixed_alpha(estimator: BaseEstimator, settings: Settings) -> float | None:

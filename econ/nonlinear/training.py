@@ -6,6 +6,7 @@ These functions read an estimator's arguments, and never change the estimator.
 import contextlib
 import functools
 import math
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -26,18 +27,17 @@ from econ.losses import Loss
 from econ.model.model import Model
 from econ.nonlinear.fitting.fit import fit
 from econ.nonlinear.fitting.noise import pilot_noise
-from econ.nonlinear.fitting.solution import PathSolution
+from econ.nonlinear.fitting.path import PathSolution
 
 from . import defaults
 from .conversion import to_model
 from .errors import ErrorSummary, held_out_errors, with_error_sizes
 from .settings import Settings, fixed_alpha, make_settings
-from .target_warnings import warn_of_targets
-from .targets import TargetKind
+from .targets import TargetKind, warn_of_targets
 
 
 @dataclass(frozen=True)
-class Training:
+class TrainingSet:
     """Rows that are ready to be fitted.
 
     Attributes
@@ -79,22 +79,23 @@ def draw_seed(random_state: Any) -> int:
 @contextlib.contextmanager
 def show_progress(estimator: BaseEstimator) -> Iterator[Progress]:
     """Start the clock for `max_time`, and show a progress bar if `verbose` is set."""
-    with tqdm(desc="ECON", unit=" alphas", disable=not estimator.verbose) as bar:
+    shown = estimator.verbose and sys.stderr is not None  # a program may have no console
+    with tqdm(desc="ECON", unit=" alphas", disable=not shown) as bar:
         yield Progress(estimator.max_time, bar, defaults.RESERVED_ALPHAS)
 
 
-def local_training(estimator: BaseEstimator, data: Sample, loss: Loss) -> Training:
+def local_training(estimator: BaseEstimator, data: Sample, loss: Loss) -> TrainingSet:
     """Prepare rows that are on this machine. Many rows are read in blocks, if possible."""
     if len(data.X) > defaults.MAX_ROWS_IN_MEMORY:
         large = LargeRows(data.X, data.y, data.weight, estimator.n_jobs, data.offset)
         settings = make_settings(estimator, loss, large.summary(defaults.SUMMARY_ROWS))
         if not settings.needs_all_rows:
-            return Training(large, settings, loss)
+            return TrainingSet(large, settings, loss)
     rows = DistinctRows(data.X, data.y, data.weight, defaults.COPY_EXCEPTIONS, data.offset)
-    return Training(rows, make_settings(estimator, loss, rows.sample()), loss)
+    return TrainingSet(rows, make_settings(estimator, loss, rows.sample()), loss)
 
 
-def tune_loss(estimator: BaseEstimator, training: Training) -> Training:
+def tune_loss(estimator: BaseEstimator, training: TrainingSet) -> TrainingSet:
     """Check a regression's targets, and set the loss's threshold or smoothing from their noise."""
     if is_classifier(estimator):
         return training
@@ -105,7 +106,7 @@ def tune_loss(estimator: BaseEstimator, training: Training) -> Training:
     noise = functools.cache(lambda: pilot_noise(settings, rows.sample(), seconds))
     exact = settings.finite and isinstance(rows, DistinctRows)
     loss = training.loss.tuned(lambda: settings.scale * noise(), exact)
-    return Training(rows, replace(settings, loss=settings.loss.tuned(noise, exact)), loss)
+    return TrainingSet(rows, replace(settings, loss=settings.loss.tuned(noise, exact)), loss)
 
 
 def runs_random_folds(estimator: BaseEstimator, groups: Any) -> bool:
@@ -118,18 +119,18 @@ def _runs_folds(estimator: BaseEstimator) -> bool:
 
 
 def choose_splits(
-    estimator: BaseEstimator, training: Training, X: Any, y: Any, groups: Any, seed: int
+    estimator: BaseEstimator, training: TrainingSet, X: Any, y: Any, groups: Any, seed: int
 ) -> list[tuple[Any, Any]]:
     """Return the folds. With a fixed alpha there are none, unless `cv` is given."""
     wanted, rows = _runs_folds(estimator), training.rows
-    plan = functools.partial(_default_folds, rows, training.settings.stochastic)
+    plan = functools.partial(_default_folds, rows, training.settings.effort.fewest_folds)
     classes = is_classifier(estimator)
     return make_splits(estimator.cv, X, y, groups, rows, seed, wanted, plan, classes=classes)
 
 
-def _default_folds(rows: Rows, stochastic: bool, n_rows: int) -> FoldPlan:
+def _default_folds(rows: Rows, fewest: int, n_rows: int) -> FoldPlan:
     """Return the default plan, with more folds in use if few rows make up the target's variance."""
-    plan = defaults.fold_plan(n_rows, stochastic)
+    plan = defaults.fold_plan(n_rows, fewest)
     if plan.n_used == plan.n_folds:
         return plan
     per_fold = informative_rows(rows.sample()) / plan.n_folds
@@ -139,7 +140,7 @@ def _default_folds(rows: Rows, stochastic: bool, n_rows: int) -> FoldPlan:
 
 def train(
     estimator: BaseEstimator,
-    training: Training,
+    training: TrainingSet,
     kind: TargetKind,
     splits: list[tuple[Any, Any]],
     seed: int,
@@ -148,17 +149,14 @@ def train(
     """Run the numerical fit, and measure its errors on the held-out rows."""
     rows, settings = training.rows, training.settings
     alpha = fixed_alpha(estimator, settings)
-    solution, validation = fit(settings, rows, alpha, splits, seed, estimator.n_jobs, progress)
+    solution, trial = fit(settings, rows, alpha, splits, seed, estimator.n_jobs, progress)
     sample = rows.sample()
     result = make_result(estimator, settings, training.loss, solution, sample)
-    if validation is None:
+    if trial is None:
         return result
-    cv_path = {
-        "alpha": validation.alphas * settings.alpha_unit,
-        "loss": validation.losses * settings.alpha_unit * settings.scale,
-        "n_terms": validation.n_terms,
-    }
-    folds = validation.held_out_folds(settings)
+    cv_path, folds = trial.found.path(), trial.held_out
+    cv_path["alpha"] *= settings.alpha_unit
+    cv_path["loss"] = cv_path["loss"] * settings.alpha_unit * settings.scale
     errors = kind.summarize(*held_out_errors(folds, kind.row_errors))
     if not is_classifier(estimator):
         repeats = rows.count / len(sample.X) if isinstance(sample, Sample) else 1.0

@@ -1,5 +1,4 @@
 """The solvers, one in each file, grouped by method.
 
-`problems` defines what they solve. `steps` and `linalg` hold the operations that they share,
-and `refine` improves their solutions.
+`problems` defines what they solve. `steps` and `linalg` hold the operations that they share.
 """

@@ -16,8 +16,8 @@ from joblib import parallel_config
 from sklearn.datasets import make_friedman1
 
 from econ import ECONRegressor
-from econ.nonlinear.fitting.parallel import advance_together
-from econ.nonlinear.fitting.worker import Worker
+from econ.estimators.parallel import advance_together
+from econ.estimators.worker import Worker
 
 ALPHAS = [8.0, 4.0, 2.0, 1.0]
 SUMS = [[total] * 3 for total in np.cumsum(ALPHAS)]
@@ -38,7 +38,10 @@ def folds(trouble=lambda fold, alpha: None):
     class Adder:  # local, like a class of a notebook
         total, home = 0.0, os.getpid()
 
-        def advance(self, alpha):
+        def advance(self, alphas):
+            return [self.add(alpha) for alpha in alphas]
+
+        def add(self, alpha):
             trouble(self, alpha)
             self.total += alpha
             return self.total, os.getpid() != self.home
@@ -106,7 +109,7 @@ def test_a_worker_runs_a_family_as_it_is_now(worker, tmp_path, monkeypatch):
         "TOP = 5\n"
         "class Wave(Cosine):\n"
         "    def bounds(self, n_features): return [0, -3], [TOP, 3]\n"
-        "    def advance(self, alpha): return self.bounds(1)[1][0], __import__('os').getpid()\n"
+        "    def advance(self, _): return [(self.bounds(1)[1][0], __import__('os').getpid())]\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
     module = importlib.import_module("my_waves")
@@ -139,7 +142,7 @@ def test_a_script_needs_no_main_guard_may_fork_and_ends_quietly(tmp_path):
         import os, sys, time
         from econ import ECONRegressor
         from econ.dictionaries import Linear
-        from econ.nonlinear.fitting.worker import Worker
+        from econ.estimators.worker import Worker
 
         def fit():
             rows = [[x] for x in range(30)]
@@ -156,6 +159,20 @@ def test_a_script_needs_no_main_guard_may_fork_and_ends_quietly(tmp_path):
         print(os.wait()[1], Worker.acquire() is worker, "loky" in sys.modules)
     """
     assert run_script(tmp_path, script) == (0, "parent 1\nchild 1\n0 True False\n", "")
+
+
+def test_a_program_without_a_console_fits_on_two_cores(tmp_path):
+    script = """
+        import sys
+        from econ import ECONRegressor
+        from econ.dictionaries import Linear
+
+        out, sys.stdout, sys.stderr = sys.stdout, None, None
+        model = ECONRegressor(Linear(), n_jobs=2, verbose=True)
+        out.write(str(model.fit([[x] for x in range(30)], range(30)).n_terms_))
+        out.flush()
+    """
+    assert run_script(tmp_path, script) == (0, "1", "")
 
 
 @pytest.mark.parametrize("n_jobs", [0, 1.5, "2"])

@@ -8,20 +8,28 @@ import numpy as np
 from joblib import effective_n_jobs
 
 from econ.data.rows.rows import Rows
-from econ.data.rows.sample import Blocks, Sample
+from econ.data.rows.sample import Blocks, Sample, gather
 from econ.dictionaries.arrays import Array
 from econ.dictionaries.threads import using_threads
 from econ.estimators.progress import Progress
+from econ.estimators.validation import Validation, cross_validate
 from econ.nonlinear import defaults
 from econ.nonlinear.settings import Settings
 
-from .choose_path import candidate_settings, make_path
-from .exact_path import ExactPath
-from .path import Path
+from .jitter import class_labels, neighbor_agreement
+from .path import Path, PathSolution
 from .significance import Significance
-from .solution import PathSolution
-from .stochastic_path import StochasticPath
-from .validation import Fold, Validation, cross_validate
+from .table_path import make_path
+from .validation import HeldOutFold, PathFold, SignificantGain, held_out_folds
+
+
+@dataclasses.dataclass(frozen=True)
+class Trial:
+    """The validation of one dictionary, in standard units, with the rows that were held out."""
+
+    settings: Settings
+    found: Validation
+    held_out: list[HeldOutFold]
 
 
 def fit(
@@ -32,7 +40,7 @@ def fit(
     seed: int,
     n_jobs: int | None,
     progress: Progress,
-) -> tuple[PathSolution, Validation | None]:
+) -> tuple[PathSolution, Trial | None]:
     """Solve at `alpha`, or at the alpha that cross-validation chooses.
 
     Parameters
@@ -52,19 +60,18 @@ def fit(
     -------
     solution : PathSolution
         In standard units.
-    validation : Validation or None
+    trial : Trial or None
+        The validation of the chosen dictionary.
     """
     with using_threads(effective_n_jobs(n_jobs)):
         if splits:
-            solution, validation = _with_folds(
-                settings, rows, alpha, splits, seed, n_jobs, progress
-            )
+            solution, trial = _with_folds(settings, rows, alpha, splits, seed, n_jobs, progress)
         else:
             path = make_path(settings, rows.sample(), np.random.default_rng([seed, 0]))
-            validation, solution = None, _follow(path, path.alphas(alpha), progress, 0.0)
+            trial, solution = None, _follow(path, path.alphas(alpha), progress, 0.0)
     if progress.timed_out:
         solution = dataclasses.replace(solution, stop_reason="max_time")
-    return solution, validation
+    return solution, trial
 
 
 def _with_folds(
@@ -75,52 +82,51 @@ def _with_folds(
     seed: int,
     n_jobs: int | None,
     progress: Progress,
-) -> tuple[PathSolution, Validation]:
+) -> tuple[PathSolution, Trial]:
     """Validate each candidate dictionary, and finish the best on all rows."""
     sample, rng = rows.sample(), np.random.default_rng([seed, 0])
-    significance = None if alpha is not None else _significance(settings, rows, sample)
-    # The mini-batch path on all rows takes much memory, so it waits until the folds are done.
-    path = None if settings.stochastic else ExactPath(settings, sample, rng)
-    trials: list[tuple[Validation, Settings]] = []
-    for candidate in candidate_settings(settings, sample) if significance else [settings]:
+    significance = Significance.of(settings, sample, rows.row_share) if alpha is None else None
+    # A path that will start from the folds' models waits for them, because it takes much memory.
+    path = None if settings.effort.starts_from_folds else make_path(settings, sample, rng)
+    trials: list[Trial] = []
+    for candidate in _candidates(settings, sample) if significance else [settings]:
         folds = [
-            Fold(candidate, rows, train, test, np.random.default_rng([seed, 1 + i]))
+            PathFold(candidate, rows, train, test, np.random.default_rng([seed, 1 + i]))
             for i, (train, test) in enumerate(splits)
         ]
         alphas = (path or folds[0].path).alphas(alpha)
-        to_beat = min((trial[0].loss for trial in trials), default=np.inf)
-        validation = cross_validate(folds, alphas, significance, n_jobs, progress, to_beat)
-        trials.append((validation, candidate))
+        to_beat = min((trial.found.loss for trial in trials), default=np.inf)
+        rule = SignificantGain(candidate, folds[0].path.effort, significance, progress, to_beat)
+        # A pass over blocks already uses all cores, so their folds run one after another.
+        found = cross_validate(folds, alphas, rule, n_jobs if folds[0].path.in_memory else 1)
+        trials.append(Trial(candidate, found, held_out_folds(candidate, folds, found)))
         del folds  # their columns take much memory
         if progress.timed_out:
             break
-    validation, settings = min(trials, key=lambda trial: trial[0].loss)
-    first, price = validation.solutions[0], 0.0
-    if significance:
-        price = significance.term_price(min(validation.loss, first.objective))
+    trial = min(trials, key=lambda trial: trial.found.loss)
+    settings, found, first = trial.settings, trial.found, trial.found.solutions[0]
+    price = significance.term_price(min(found.loss, first.objective)) if significance else 0.0
     if progress.out_of_time():
-        return (path or make_path(settings, sample, rng)).finish_quickly(first), validation
-    if path is None:
-        final = StochasticPath(settings, sample, rng, final=True)
-        final.start_from(*validation.solutions[:2])
-        # Alpha weighs the penalty against a mean loss, so more rows call for a smaller one.
-        gain = final.gain_in_rows if significance else 1.0
-        count = round(-np.log(gain) / np.log(final.effort.alpha_ratio))
-        alphas = first.alpha * final.effort.alpha_ratio ** np.arange(count + 1)
-        return _follow(final, alphas, progress, price / gain), validation
-    if significance and settings.max_terms is None:
-        # The folds have searched already. The atoms of two folds are enough candidates.
-        path.start_from(*validation.solutions[:2])
-        return path.finish(first.alpha, progress.out_of_time, price), validation
-    solution = _follow(path, validation.alphas[: validation.best + 1], progress, price)
-    return path.finish_quickly(first) if solution.alpha > first.alpha else solution, validation
+        return (path or make_path(settings, sample, rng)).finish_quickly(first), trial
+    if path and (significance is None or settings.max_terms is not None):
+        solution = _follow(path, np.array(found.alphas[: found.best + 1]), progress, price)
+        return path.finish_quickly(first) if solution.alpha > first.alpha else solution, trial
+    path = path or make_path(settings, sample, rng, final=True)
+    # The folds have searched already. The atoms of two folds are enough candidates.
+    path.start_from(*found.solutions[:2])
+    # Alpha weighs the penalty against a mean loss, so more rows call for a smaller one.
+    gain, ratio = path.gain_in_rows if significance else 1.0, path.effort.alpha_ratio
+    alphas = first.alpha * ratio ** np.arange(round(-np.log(gain) / np.log(ratio)) + 1)
+    return _follow(path, alphas, progress, price / gain), trial
 
 
-def _significance(settings: Settings, rows: Rows, sample: Sample | Blocks) -> Significance:
-    row_share = rows.row_share
-    if settings.stochastic and isinstance(sample, Blocks):  # a fold sees only some rows
-        row_share = max(row_share, 1 / defaults.gathered_rows(settings.scaling.n_inputs))
-    return Significance.of(settings, sample, row_share)
+def _candidates(settings: Settings, sample: Sample | Blocks) -> list[Settings]:
+    """Return the settings that validation compares, the likeliest winner first."""
+    if (smooth := settings.smooth_variant()) is None:
+        return [settings]
+    rows = settings.standardize(gather(sample, defaults.MAX_ROWS_IN_MEMORY))
+    agreement = neighbor_agreement(rows.X, class_labels(rows.y), defaults.AGREEMENT_ROWS)
+    return [smooth, settings] if agreement >= defaults.MIN_AGREEMENT else [settings]
 
 
 def _follow(path: Path, alphas: Array, progress: Progress, price: float) -> PathSolution:

@@ -16,7 +16,7 @@ from econ.nonlinear import defaults
 from econ.nonlinear.settings import Settings
 from econ.penalties import L1
 
-from .exact_path import ExactPath
+from .table_path import make_path
 
 
 def pilot_noise(settings: Settings, rows: Sample | Blocks, max_time: float | None) -> float:
@@ -25,7 +25,7 @@ def pilot_noise(settings: Settings, rows: Sample | Blocks, max_time: float | Non
         table = np.vstack(rows.map_subsamples(_as_table, defaults.PILOT_ROWS, 0))
         X, y = np.hsplit(table[:, :-1], [settings.scaling.n_inputs])
         rows = Sample(X, y, table[:, -1])
-    elif settings.stochastic:  # an exact path on all rows would take longer than the fit itself
+    elif len(rows.X) > settings.effort.pilot_rows:
         rows = rows.draw(defaults.PILOT_ROWS, np.random.default_rng(0))
     rows = _without_offset(rows)
     standard = settings.standardize(rows)
@@ -41,10 +41,9 @@ def pilot_noise(settings: Settings, rows: Sample | Blocks, max_time: float | Non
         penalty=L1(),
         max_terms=None,
         refit=False,
-        stochastic=False,
     )
     train = Sample(rows.X[~held], rows.y[~held], rows.weight[~held] / rows.weight[~held].sum())
-    path = ExactPath(settings, train, np.random.default_rng(0))
+    path = make_path(settings, train, np.random.default_rng(0))
     progress = Progress(max_time)
 
     def errors() -> Iterable[Array]:

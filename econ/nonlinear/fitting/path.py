@@ -1,28 +1,51 @@
-"""The base class of paths, which solve one problem at decreasing alphas."""
+"""A path: one problem, solved at decreasing alphas by any solver."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
 from econ.data.rows.sample import Blocks, Sample, gather
 from econ.dictionaries.arrays import Array
+from econ.dictionaries.mix import Mix
 from econ.nonlinear import defaults
 from econ.nonlinear.settings import Settings
-from econ.solvers.problems.blocks import BlockProblem
+from econ.solvers.problems.families import FamilyDictionary
 from econ.solvers.problems.problem import Problem
 from econ.solvers.problems.solution import Solution
-from econ.solvers.refine.refit import refit
-from econ.solvers.refine.slide import never
-from econ.solvers.refine.tables import Table, TableLearner, table_outputs
+from econ.solvers.refine.tables import Table, table_outputs
+from econ.solvers.registry import choose_solver
+from econ.solvers.steps.refine import never, refit
 
-from .solution import PathSolution
+from .jitter import Jitter, class_labels
 
 
-class Path(ABC):
-    """Each solution starts from the one before. Atoms and look-up tables are fitted in turn.
+@dataclass(frozen=True)
+class PathSolution(Solution):
+    """A `Solution` on the families `mix`, with `tables`. Its objective omits their penalty."""
+
+    mix: Mix
+    tables: tuple[Table, ...] = ()
+
+    @property
+    def n_terms(self) -> int:
+        """The number of atoms, plus one term for each table and output."""
+        return len(self.atoms) + len(self.tables) * len(self.intercept)
+
+    def outputs(self, encoded: Array, standard: Sample) -> Array:
+        """Return the output, with any offset, on rows given `encoded` and in standard units."""
+        outputs = atom_outputs(self, self.mix, standard) + table_outputs(self.tables, encoded)
+        return outputs if standard.offset is None else outputs + standard.offset
+
+
+def atom_outputs(solution: Solution, mix: Mix, standard: Sample) -> Array:
+    """Return the sum of the intercept and the atoms' terms, on rows in standard units."""
+    columns = (mix.columns(solution.atoms, tile.X) for tile in standard.tiles())
+    return np.vstack([tile.T @ solution.coef for tile in columns]) + solution.intercept
+
+
+class Path:
+    """Solutions in standard units, each of which starts from the one before.
 
     Parameters
     ----------
@@ -30,107 +53,96 @@ class Path(ABC):
     sample : Sample or Blocks
         In the user's units.
     rng : numpy.random.Generator
+    final : bool
+        Whether this is the fit after validation, which may copy more rows than a fold does.
 
     Attributes
     ----------
     effort : Effort
+    solver : Solver
+    in_memory : bool
+        Whether the solver's rows are in memory. Of blocks, it may hold only a sample.
     """
 
-    effort: defaults.Effort
-
     def __init__(
-        self, settings: Settings, sample: Sample | Blocks, rng: np.random.Generator
+        self,
+        settings: Settings,
+        sample: Sample | Blocks,
+        rng: np.random.Generator,
+        final: bool = False,
     ) -> None:
-        self.settings, self._tables = settings, None
-        if settings.keys or settings.stochastic:
-            encoded = gather(sample, self._rows_in_memory(sample))
-            self._standard = standard = settings.standardize(encoded)
-        if settings.keys:
-            # Tables may use up to half of `max_terms`.
-            most = settings.max_terms and (settings.max_terms + 1) // (2 * standard.y.shape[1])
-            rows = encoded.X, standard.y, standard.weight
-            learner = TableLearner(*rows, settings.loss, settings.keys, defaults.TABLES, most)
-            self._tables = learner or None
+        self.settings, self.effort, self._rng = settings, settings.effort, rng
+        self._sampled_blocks = None
+        if isinstance(sample, Blocks) and self.effort.in_blocks:
+            self.effort = self.effort.in_blocks
+        elif isinstance(sample, Blocks):
+            more = final and sample.local_rows is not None
+            count = defaults.final_rows if more else defaults.gathered_rows
+            self._sampled_blocks, sample = sample, gather(sample, count(settings.scaling.n_inputs))
+        self.in_memory, problem, jitter = isinstance(sample, Sample), self._problem(sample), None
+        if settings.jitter:
+            X = problem.dictionary_as(FamilyDictionary).X
+            jitter = Jitter(X, class_labels(problem.y), rng)
+        self.solver = choose_solver(settings.solver, problem)(problem, searches=1)
+        self.solver.max_terms, self.solver.jitter = settings.max_terms, jitter
+        self.solver.slides = self.effort.path_slides * settings.slide
 
-    @abstractmethod
-    def largest_alpha(self) -> float:
-        """Return the alpha at which the first atom enters."""
+    def __getstate__(self) -> dict[str, object]:
+        # A fold that goes to a worker process never needs all the blocks.
+        return vars(self) | {"_sampled_blocks": None}
 
-    @abstractmethod
-    def advance(self, alpha: float) -> PathSolution:
-        """Return an approximate solution at the next alpha."""
-
-    @abstractmethod
-    def start_from(self, solution: PathSolution, other: PathSolution | None = None) -> None:
-        """Start from another sample's `solution`, and offer the atoms of `other` too."""
-
-    @abstractmethod
-    def finish(
-        self, alpha: float, out_of_time: Callable[[], bool] = never, price: float = 0.0
-    ) -> PathSolution:
-        """Return an accurate solution at the chosen alpha.
-
-        Sliding stops once ``out_of_time()`` is true. Terms that lower the loss by less than
-        `price` are dropped.
-        """
-
-    @abstractmethod
-    def finish_quickly(self, solution: PathSolution) -> PathSolution:
-        """Keep the atoms of another sample's `solution`, and fit only their coefficients."""
+    @property
+    def gain_in_rows(self) -> float:
+        """How many times as many rows this path holds as a fold does at most."""
+        if self._sampled_blocks is None:
+            return 1.0
+        in_a_fold = defaults.gathered_rows(self.settings.scaling.n_inputs)
+        return max(len(self.solver.problem.y) / in_a_fold, 1.0)
 
     def alphas(self, last: float | None = None) -> Array:
         """Return decreasing alphas, from the one at which the first term enters to `last`."""
-        top, ratio = self.largest_alpha(), self.effort.alpha_ratio
-        if self._tables:
-            top = max(top, self._tables.largest_alpha())
+        top, ratio = self._largest_alpha(), self.effort.alpha_ratio
         count = np.ceil(np.log(self.effort.smallest_alpha) / np.log(ratio)) if top else 1
         alphas = top * ratio ** np.arange(count)
         return alphas if last is None else np.append(alphas[alphas > last], last)
 
-    @property
-    def tables(self) -> tuple[Table, ...]:
-        """The present look-up tables."""
-        return self._tables.tables if self._tables else ()
+    def advance(self, alpha: float) -> PathSolution:
+        """Return an approximate solution at the next alpha."""
+        return self._result(self.solver.problem, self.solver.advance(alpha))
 
-    @property
-    def max_atoms(self) -> int | None:
-        """What the tables leave of `max_terms`."""
-        if self.settings.max_terms is None:
-            return None
-        return max(self.settings.max_terms - len(self.tables) * len(self.settings.center), 0)
+    def start_from(self, solution: PathSolution, other: PathSolution | None = None) -> None:
+        """Start from another sample's `solution`, and offer the atoms of `other` too."""
+        self.solver.restart(solution if other is None else self.solver.combine(solution, other))
 
-    def _rows_in_memory(self, sample: Sample | Blocks) -> int:
-        """Return how many rows of blocks are gathered for tables and for mini-batch steps."""
-        return defaults.gathered_rows(self.settings.scaling.n_inputs)
+    def finish(
+        self, alpha: float, out_of_time: Callable[[], bool] = never, price: float = 0.0
+    ) -> PathSolution:
+        """Return an accurate solution at the chosen alpha, on all rows. See `Solver.finish`."""
+        solution, problem = self._final_terms(alpha, price, out_of_time), self.solver.problem
+        if solution.stop_reason == "max_time":
+            return self._result(problem, solution)
+        if self._sampled_blocks is not None:
+            problem = self._problem_in_blocks(self._sampled_blocks)
+        return self._result(problem, self.solver.polish(solution, problem))
 
-    def _restart_tables(self, solution: PathSolution) -> None:
-        if self._tables:
-            self._tables.restart(solution.tables)
+    def finish_quickly(self, solution: PathSolution) -> PathSolution:
+        """Keep the atoms of another sample's `solution`, and fit only their coefficients."""
+        return self._result(self.solver.problem, self.solver.adopt(solution))
 
-    def _update_tables(self, outputs: Callable[[], Array], alpha: float, admit: bool) -> bool:
-        """Fit the tables to what the atoms' `outputs` leave. Return whether they changed."""
-        if not self._tables:
-            return False
-        offset = self._standard.offset
-        return self._tables.update(outputs() + (0.0 if offset is None else offset), alpha, admit)
+    def _problem(self, sample: Sample | Blocks) -> Problem:
+        return self.settings.problem(sample, self._rng)
 
-    def _given_tables(self, problem: Problem) -> Problem:
-        """Return the atoms' problem, in which the tables' output is a known offset."""
-        if not (self._tables and self.tables):
-            return problem
-        if isinstance(problem, BlockProblem):
-            return replace(problem, standardize=partial(_standardize, self.settings, self.tables))
-        return replace(problem, offset=problem.add_offset(self._tables.outputs))
+    def _problem_in_blocks(self, blocks: Blocks) -> Problem:
+        return self.settings.problem(blocks, self._rng)
+
+    def _largest_alpha(self) -> float:
+        return self.solver.largest_alpha()
+
+    def _final_terms(self, alpha: float, price: float, out_of_time: Callable[[], bool]) -> Solution:
+        self.solver.searches = self.effort.final_searches
+        self.solver.slides = self.effort.final_slides * self.settings.slide
+        return self.solver.finish(alpha, price, out_of_time)
 
     def _result(self, problem: Problem, solution: Solution) -> PathSolution:
-        """Add the tables to the atoms' solution, after any refit without the penalty."""
         solution = refit(problem, solution) if self.settings.refit else solution
-        return PathSolution(**vars(solution), mix=self.settings.mix, tables=self.tables)
-
-
-def _standardize(settings: Settings, tables: tuple[Table, ...], block: Sample) -> Sample:
-    """Return a block in standard units, with the tables' output taken into account."""
-    rows, known = settings.standardize(block), table_outputs(tables, block.X)
-    if settings.loss.quadratic:  # passes for least squares read no offset
-        return replace(rows, y=rows.y - known)
-    return replace(rows, offset=np.asarray(known if rows.offset is None else rows.offset + known))
+        return PathSolution(**vars(solution), mix=self.settings.mix)

@@ -39,9 +39,10 @@ class Significance:
     @classmethod
     def of(cls, settings: Settings, sample: Sample | Blocks, row_share: float) -> "Significance":
         """Return the thresholds for rows that are in the user's units."""
-        price, many_classes = defaults.TERM_PRICE, link_of(settings.loss) is SOFTMAX
-        if settings.stochastic:
-            price = defaults.MANY_CLASSES_TERM_PRICE if many_classes else defaults.SLID_TERM_PRICE
+        effort, many_classes = settings.effort, link_of(settings.loss) is SOFTMAX
+        price = effort.many_classes_term_price if many_classes else effort.term_price
+        if isinstance(sample, Blocks) and not effort.in_blocks:  # a fold sees only some rows
+            row_share = max(row_share, 1 / defaults.gathered_rows(settings.scaling.n_inputs))
         if link_of(settings.loss) is IDENTITY:
             return cls(settings.loss, 0.0, row_share, price)
         perfect_loss = sample.total(partial(_perfect_loss, settings))[0]

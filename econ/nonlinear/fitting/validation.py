@@ -1,7 +1,6 @@
-"""Cross-validation: all folds follow the same alphas, and stop together."""
+"""The folds of a nonlinear fit, and the rule that chooses their alpha and ends their path."""
 
 from collections.abc import Callable, Sequence
-from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,13 +11,17 @@ from econ.data.rows.rows import Rows
 from econ.data.rows.sample import Blocks, Sample, Totals, gather
 from econ.dictionaries.arrays import Array
 from econ.estimators.progress import Progress
+from econ.estimators.validation import Validation
 from econ.nonlinear import defaults
 from econ.nonlinear.settings import Settings
+from econ.solvers.linalg.blas_threads import one_blas_thread
 
-from .choose_path import make_path
-from .parallel import advance_together
+from .path import PathSolution
 from .significance import Significance
-from .solution import PathSolution
+from .table_path import make_path
+
+# No core runs more than this many alphas ahead, because a time limit can end the path anywhere.
+_MOST_AHEAD = 4
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class HeldOutFold:
     outputs: Callable[[Sample], Array]
 
 
-class Fold:
+class PathFold:
     """A path on some rows, scored on others."""
 
     def __init__(
@@ -49,7 +52,7 @@ class Fold:
     ) -> None:
         self.path = make_path(settings, rows.sample(train), rng)
         self.held_out = rows.sample(test)
-        if settings.stochastic:  # then the whole fold is in memory, and can go to a worker
+        if self.path.in_memory:  # then the whole fold can go to a worker
             self.held_out = gather(self.held_out, defaults.MOST_HELD_OUT_ROWS)
         self.held_out_weight = rows.total_weight(test)
         # Rows in memory are converted to standard units once. Blocks are converted at each pass.
@@ -57,147 +60,99 @@ class Fold:
         if isinstance(self.held_out, Sample):
             self._standard = settings.standardize(self.held_out)
 
-    def advance(self, alpha: float) -> tuple[PathSolution, float]:
-        """Return the solution at the next alpha, and its held-out loss."""
-        solution, settings = self.path.advance(alpha), self.path.settings
+    def advance(self, alphas: list[float]) -> list[tuple[PathSolution, float]]:
+        """Return the solutions at the next alphas, with their held-out losses."""
+        with one_blas_thread():  # it may run in another process
+            return [(each, self._held_out_loss(each)) for each in map(self.path.advance, alphas)]
+
+    def _held_out_loss(self, solution: PathSolution) -> float:
+        settings = self.path.settings
         if self._standard is not None and isinstance(self.held_out, Sample):
-            return solution, _loss(settings, solution, self.held_out, self._standard)
-        return solution, self.held_out.total(partial(_block_loss, settings, solution))[0]
+            return _loss(settings, solution, self.held_out, self._standard)
+        return float(self.held_out.total(partial(_block_loss, settings, solution))[0])
+
+
+def held_out_folds(
+    settings: Settings, folds: Sequence[PathFold], found: Validation
+) -> list[HeldOutFold]:
+    """Return what is needed to measure the errors of the chosen alpha on the held-out rows."""
+    return [
+        HeldOutFold(fold.held_out, share, partial(_user_outputs, settings, solution))
+        for fold, share, solution in zip(folds, found.shares, found.solutions, strict=True)
+    ]
 
 
 @dataclass(frozen=True)
-class Validation:
-    """What the folds found, in standard units.
+class SignificantGain:
+    """The `StoppingRule` that takes a smaller alpha only if it gains more than chance would.
 
     Attributes
     ----------
-    alphas, losses, n_terms : ndarray of shape (n_alphas,)
-        The alphas tried, with the mean held-out loss and the mean number of terms.
-    best : int
-        The position of the chosen alpha.
-    solutions : list of PathSolution
-        Each fold's solution at that alpha.
-    held_out : list of Sample or Blocks
-    shares : ndarray of shape (n_folds,)
-        Each fold's share of the held-out weight.
+    settings : Settings
+    effort : Effort
+    significance : Significance or None
+        With None, the user has chosen the last alpha, and only time can end the path before it.
+    progress : Progress
+    to_beat : float
+        The loss of another model. The path ends once it is unlikely to reach that.
     """
 
-    alphas: Array
-    losses: Array
-    n_terms: Array
-    best: int
-    solutions: list[PathSolution]
-    held_out: list[Sample | Blocks]
-    shares: Array
+    settings: Settings
+    effort: defaults.Effort
+    significance: Significance | None
+    progress: Progress
+    to_beat: float = np.inf
 
-    @property
-    def loss(self) -> float:
-        """The held-out loss at the chosen alpha."""
-        return float(self.losses[self.best])
+    def prefers_last(self, found: Validation) -> bool:
+        if self.significance is None:
+            return True
+        more_terms = found.n_terms[-1] - found.n_terms[found.best]
+        margin = self.significance.held_out_margin(found.loss, more_terms)
+        return found.losses[-1] < found.loss - margin
 
-    def held_out_folds(self, settings: Settings) -> list[HeldOutFold]:
-        """Return what is needed to measure the errors on the held-out rows."""
-        return [
-            HeldOutFold(rows, share, partial(_user_outputs, settings, solution))
-            for rows, share, solution in zip(
-                self.held_out, self.shares, self.solutions, strict=True
-            )
-        ]
+    def stops(self, found: Validation) -> bool:
+        self.progress.record(found.n_terms[-1], found.losses[-1])
+        if self.significance and (
+            self.significance.classes_are_separated(found.losses[-1])
+            or self._stalled(found.losses, found.n_terms)
+            or self._falls_behind(found.losses)
+        ):
+            return True
+        return self.progress.out_of_time()
 
+    def alphas_due(self, found: Validation) -> int:
+        # These are the fewest after which the path could have stalled.
+        for count in range(1, _MOST_AHEAD if self.significance else 0):
+            worst = [np.inf] * count
+            if self._stalled(found.losses + worst, found.n_terms + worst):
+                return count
+        return _MOST_AHEAD
 
-def cross_validate(
-    folds: Sequence[Fold],
-    alphas: Array,
-    significance: Significance | None,
-    n_jobs: int | None,
-    progress: Progress,
-    to_beat: float = np.inf,
-) -> Validation:
-    """Follow `alphas` on every fold, and choose the best. Without `significance`, the last.
+    def _falls_behind(self, losses: list[float]) -> bool:
+        """Return whether the loss would stay above `to_beat`, even if it kept its present pace."""
+        if len(losses) < self.effort.min_alphas or min(losses) <= self.to_beat:
+            return False
+        return losses[-1] * (losses[-1] / losses[-2]) ** defaults.ALPHAS_TO_CATCH_UP > self.to_beat
 
-    The path also ends once it is unlikely to reach `to_beat`, the loss of another dictionary.
-    """
-    shares = np.array([fold.held_out_weight for fold in folds])
-    shares /= shares.sum()
-    held_out = [fold.held_out for fold in folds]
-    losses: list[float] = []
-    n_terms: list[float] = []
-    chosen: list[PathSolution] = []
-    best, settings, effort = 0, folds[0].path.settings, folds[0].path.effort
-    # A pass over blocks already uses all cores, so their folds run one after another.
-    n_jobs = n_jobs if isinstance(held_out[0], Sample) else 1
-    alphas_left = (
-        partial(_alphas_left, losses, n_terms, settings, effort)
-        if significance
-        else lambda: len(alphas)
-    )
-    with closing(advance_together(folds, alphas.tolist(), n_jobs, alphas_left)) as steps:
-        for i, step in enumerate(steps):
-            solutions, fold_losses = zip(*step, strict=True)
-            losses.append(float(shares @ fold_losses))
-            n_terms.append(float(np.mean([solution.n_terms for solution in solutions])))
-            progress.record(n_terms[-1], losses[-1])
-            more_terms = n_terms[-1] - n_terms[best]
-            if not (significance and chosen) or (
-                losses[-1] < losses[best] - significance.held_out_margin(losses[best], more_terms)
-            ):
-                best, chosen = i, list(solutions)
-            if significance and (
-                significance.classes_are_separated(losses[-1])
-                or _stalled(losses, n_terms, settings, effort)
-                or _falls_behind(losses, to_beat, effort)
-            ):
-                break
-            if progress.out_of_time():
-                break
-    tried = alphas[: len(losses)]
-    return Validation(tried, np.array(losses), np.array(n_terms), best, chosen, held_out, shares)
-
-
-def _falls_behind(losses: list[float], to_beat: float, effort: defaults.Effort) -> bool:
-    """Return whether the loss would stay above `to_beat`, even if it kept its present pace."""
-    if len(losses) < effort.min_alphas or min(losses) <= to_beat:
-        return False
-    return losses[-1] * (losses[-1] / losses[-2]) ** defaults.ALPHAS_TO_CATCH_UP > to_beat
-
-
-def _stalled(
-    losses: list[float], n_terms: list[float], settings: Settings, effort: defaults.Effort
-) -> bool:
-    """Return whether smaller alphas have stopped lowering the held-out loss."""
-    if len(losses) < effort.min_alphas:
-        return False
-    best = int(np.argmin(losses[: -effort.patience]))
-    scale = settings.loss.tolerance_scale(losses[best])
-    if min(losses[-effort.patience :]) < losses[best] - defaults.MIN_PROGRESS * scale:
-        return False
-    # The terms are counted from where the loss first came near its best.
-    first = np.argmax(np.array(losses) <= losses[best] + defaults.MIN_PROGRESS * scale)
-    enough_terms, rise = n_terms[first] + defaults.UNHELPFUL_TERMS, defaults.CLEAR_RISE
-    if _may_have_plateau(settings, effort) and n_terms[first] < defaults.PLATEAU_TERMS:
-        enough_terms, rise = max(enough_terms, defaults.PLATEAU_TERMS), defaults.PLATEAU_RISE
-    if settings.max_terms is not None:
-        enough_terms = min(enough_terms, settings.max_terms - 1)
-    if settings.stochastic:
-        enough_terms = min(enough_terms, 0.9 * defaults.SCHEDULE.max_atoms)
-    full = n_terms[-1] >= enough_terms
-    return full or losses[-1] > losses[best] + rise * scale
-
-
-def _may_have_plateau(settings: Settings, effort: defaults.Effort) -> bool:
-    """Return whether to look past a small rise of the loss: see `defaults.PLATEAU_TERMS`."""
-    return settings.own_dictionary and effort == defaults.EFFORT_IN_MEMORY
-
-
-def _alphas_left(
-    losses: list[float], n_terms: list[float], settings: Settings, effort: defaults.Effort
-) -> int:
-    """Return the fewest further alphas after which `_stalled` could be true."""
-    for count in range(1, effort.min_alphas):
-        worst = [np.inf] * count
-        if _stalled(losses + worst, n_terms + worst, settings, effort):
-            return count
-    return effort.min_alphas
+    def _stalled(self, losses: list[float], n_terms: list[float]) -> bool:
+        """Return whether smaller alphas have stopped lowering the held-out loss."""
+        settings, effort = self.settings, self.effort
+        if len(losses) < effort.min_alphas:
+            return False
+        best = int(np.argmin(losses[: -effort.patience]))
+        scale = settings.loss.tolerance_scale(losses[best])
+        if min(losses[-effort.patience :]) < losses[best] - defaults.MIN_PROGRESS * scale:
+            return False
+        # The terms are counted from where the loss first came near its best.
+        first = np.argmax(np.array(losses) <= losses[best] + defaults.MIN_PROGRESS * scale)
+        enough_terms, rise = n_terms[first] + defaults.UNHELPFUL_TERMS, defaults.CLEAR_RISE
+        may_have_plateau = settings.own_dictionary and effort.crosses_plateaus
+        if may_have_plateau and n_terms[first] < defaults.PLATEAU_TERMS:
+            enough_terms, rise = max(enough_terms, defaults.PLATEAU_TERMS), defaults.PLATEAU_RISE
+        if settings.max_terms is not None:
+            enough_terms = min(enough_terms, settings.max_terms - 1)
+        full = n_terms[-1] >= min(enough_terms, effort.most_terms)
+        return full or losses[-1] > losses[best] + rise * scale
 
 
 def _loss(settings: Settings, solution: PathSolution, rows: Sample, standard: Sample) -> float:

@@ -15,7 +15,7 @@ from econ.estimators.inputs import checked_sparse, column_names
 from econ.estimators.progress import Progress
 from econ.losses import Loss
 from econ.nonlinear import defaults
-from econ.nonlinear.training import Training, local_training
+from econ.nonlinear.training import TrainingSet, local_training
 
 from .plan import SparsePlan, make_plan
 
@@ -46,7 +46,7 @@ def read_wide(
     groups: Any,
     seed: int,
     progress: Progress,
-) -> tuple[Training, SparsePlan]:
+) -> tuple[TrainingSet, SparsePlan]:
     """Learn the encoding on `estimator`, and return the dense columns' rows and the plan."""
     X = checked_sparse(estimator, X, reset=True).tocsc()
     if np.isnan(X.data).any():
@@ -65,7 +65,7 @@ def read_wide(
     return _dense_training(estimator, rows, loss), plan
 
 
-def _dense_training(estimator: BaseEstimator, rows: Sample, loss: Loss) -> Training:
+def _dense_training(estimator: BaseEstimator, rows: Sample, loss: Loss) -> TrainingSet:
     """Prepare the dense columns, without the defaults that their many zeros would mislead.
 
     Ranks would squeeze the stored values together, and the zeros would pass for the repeated

@@ -13,8 +13,8 @@ from econ.model.intervals import Intervals
 from econ.nonlinear import defaults
 from econ.nonlinear.conversion import to_solution, without_tables
 from econ.nonlinear.errors import quantiles
-from econ.nonlinear.fitting.choose_path import make_path
-from econ.nonlinear.fitting.solution import PathSolution
+from econ.nonlinear.fitting.path import PathSolution
+from econ.nonlinear.fitting.table_path import make_path
 from econ.nonlinear.settings import Settings, fixed_alpha, make_settings
 from econ.nonlinear.targets import TargetKind
 from econ.nonlinear.training import (

@@ -32,7 +32,7 @@ def keep_shapes(mix: Mix, atoms: Array, before: Array, after: Array) -> Array:
     shares = np.r_[np.arange(1, n_strides) / n_strides, np.ones(_LAST_STEPS)]
     for position, where, params in mix.groups(atoms):
         family = mix.families[position]
-        if family.candidates(np.full((1, len(mix.inputs_of(position))), 0.5)) is not None:
+        if mix.is_finite(position):
             continue
         old, new = mix.select(position, before), mix.select(position, after)
         for group in tiles(len(params), max(_ENTRIES // (len(rows) * params.shape[1]), 1)):

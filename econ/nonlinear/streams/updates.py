@@ -1,18 +1,19 @@
 """The numerical steps that update a model after its memory of rows has changed."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from econ.data.rows.sample import Sample
+from econ.dictionaries import Family
 from econ.dictionaries.arrays import Array
 from econ.model.model import Model
 from econ.nonlinear import defaults
 from econ.nonlinear.conversion import to_model, to_solution, without_tables
-from econ.nonlinear.fitting.choose_path import make_path, smooth_settings
-from econ.nonlinear.fitting.path import Path
+from econ.nonlinear.fitting.path import Path, PathSolution
 from econ.nonlinear.fitting.significance import Significance
-from econ.nonlinear.fitting.solution import PathSolution
+from econ.nonlinear.fitting.table_path import make_path
 from econ.nonlinear.settings import Settings
 
 from .candidates import Candidates
@@ -35,8 +36,8 @@ def carry_over(
     the two differ too much.
     """
     scaling, mix = without_tables(model)
-    variants = settings, smooth_settings(settings)
-    alike = [s for s in variants if s and repr(s.mix.families) == repr(mix.families)]
+    variants = settings, settings.smooth_variant()
+    alike = [s for s in variants if s and _same(s.mix.families, mix.families)]
     if not alike:
         return None
     settings = alike[0]
@@ -54,6 +55,21 @@ def carry_over(
     atoms = keep_shapes(mix, start.atoms, before[:, :n_inputs], after[:, :n_inputs])
     level = settings.loss.start((sample.y - settings.center) / settings.scales, sample.weight)
     return settings, replace(start, atoms=atoms, coef=np.zeros_like(start.coef), intercept=level)
+
+
+def _same(first: Any, second: Any) -> bool:
+    """Compare families, or their settings, by value. A user's family need not define ``==``."""
+    if isinstance(first, Family):
+        return type(first) is type(second) and _same(_public(first), _public(second))
+    if isinstance(first, dict) and isinstance(second, dict):
+        return _same(list(first.items()), list(second.items()))
+    if isinstance(first, list | tuple) and isinstance(second, list | tuple):
+        return len(first) == len(second) and all(map(_same, first, second))
+    return np.array_equal(first, second)
+
+
+def _public(family: Family) -> list[tuple[str, Any]]:
+    return [(name, value) for name, value in sorted(vars(family).items()) if name[0] != "_"]
 
 
 def retuned(stream: Stream, alpha: float, size: float) -> tuple[Stream, float]:

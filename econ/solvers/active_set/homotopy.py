@@ -74,7 +74,7 @@ class Homotopy(Solver):
             self.begin(alpha)
         n_iter, limit = 0, self.max_iter or _MAX_KNOTS
         while not n_iter or (self.alpha > alpha and n_iter < limit):
-            complete = self.advance(alpha)
+            complete = self.step(alpha)
             n_iter += 1
         if self.alpha > alpha:
             gap = self.working.gap(alpha, self.working.search(np.inf)[1])
@@ -100,7 +100,7 @@ class Homotopy(Solver):
         self.alpha, self._floor = max(top, alpha), _DEPTH * top
         self._bound = working.objective(self.alpha) - working.gap(self.alpha, top)
 
-    def advance(self, last: float) -> bool:
+    def step(self, last: float) -> bool:
         """Go to the next knot, but not below `last`. If continuous, multiply alpha by `_STRIDE`.
 
         Return whether the last search found no over-correlated atom.

@@ -32,3 +32,8 @@ class Solution:
     gap: float
     stop_reason: str
     n_iter: int
+
+    @property
+    def n_terms(self) -> int:
+        """The number of terms."""
+        return len(self.atoms)

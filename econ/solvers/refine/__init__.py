@@ -1,1 +1,1 @@
-"""Steps that improve a solution: moving atoms (sliding), merging, dropping terms, refitting."""
+"""Look-up tables, which are fitted in turn with the atoms."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,8 +27,7 @@ _LEAST_SPREAD = 0.05
 _TINY = 1e-30
 
 
-@dataclass(frozen=True)
-class Rates:
+class Rates(NamedTuple):
     """The lengths of the first steps. They fall to 0 in a straight line.
 
     Attributes

@@ -11,11 +11,13 @@ from econ.dictionaries.mix import Mix
 from econ.optimizers import MultiStart
 from econ.optimizers.gain import GainAscent
 from econ.penalties import L1, Penalty
+from econ.solvers.problems.blocks import BlockProblem
 from econ.solvers.problems.families import FamilyDictionary
 from econ.solvers.problems.problem import Problem
 from econ.solvers.problems.solution import Solution
-from econ.solvers.refine.eliminate import survivors
-from econ.solvers.refine.slide import never
+from econ.solvers.solver import Solver
+from econ.solvers.steps.refine import EARLY_PRICE_SHARE, never, survivors
+from econ.solvers.steps.restricted import solve_restricted
 
 from .adam import Rates, Terms, slide_on_batches
 from .batches import Batches
@@ -33,97 +35,160 @@ _LEAST_NOISE = 1e-6
 
 @dataclass(frozen=True)
 class Schedule:
-    """How much work `StochasticDescent` does at each alpha.
+    """How much work `StochasticDescent` does at each alpha."""
 
-    Attributes
-    ----------
-    search_rows : int
-        The search sees this many rows. Rows with large residuals are drawn more often.
-    search_share : float
-        It sees this share of the rows, if that is more.
-    new_atoms : int
-        A search adds this many atoms, or half as many as there are, if that is more.
-    duplicate_correlation : float
-        Of two new atoms that are this strongly correlated, only the better is added.
-    max_atoms : int
-        Beyond this many, the least useful atoms are dropped.
-    epochs, min_steps, max_steps : int
-        The passes over the rows, and limits on the number of steps that they make.
-    full_effort_atoms : int
-        A model with fewer atoms settles sooner, and gets fewer steps in proportion.
-    min_epochs : int
-        Whatever those limits say, the steps make this many passes.
-    one_output, several_outputs : Rates
-        With one output, Newton steps solve for the coefficients before and after the sliding.
-    reopened_inputs : int
-        Before sliding, an atom may try about this many inputs that it does not use.
-    drop_below : float
-        See `slide_on_batches`.
-    """
-
-    search_rows: int
-    search_share: float
-    new_atoms: int
-    duplicate_correlation: float
-    max_atoms: int
-    epochs: int
-    min_steps: int
-    max_steps: int
-    full_effort_atoms: int
-    min_epochs: int
-    one_output: Rates
-    several_outputs: Rates
-    reopened_inputs: int
-    drop_below: float
+    # The search sees this many rows, and those with large residuals more often. A search on all
+    # rows finds slightly better atoms, but sliding makes up for that.
+    search_rows: int = 6000
+    # It sees this share of the rows, if that is more. What very many rows can still tell from
+    # noise is invisible in a few thousand.
+    search_share: float = 0.1
+    # A search adds this many atoms, or half as many as there are, if that is more.
+    new_atoms: int = 32
+    # Of two new atoms that are this strongly correlated, only the better is added.
+    duplicate_correlation: float = 0.95
+    # The least useful atoms beyond this many are dropped. That bounds the time of a step.
+    max_atoms: int = 500
+    # The passes over the rows, and limits on their steps. The upper one keeps the time of an
+    # alpha nearly constant above 15,000 rows.
+    epochs: int = 12
+    min_steps: int = 100
+    max_steps: int = 700
+    # A model with fewer atoms settles sooner, and gets fewer steps in proportion.
+    full_effort_atoms: int = 60
+    # The steps always make this many passes, or their noise would exceed that of the rows.
+    min_epochs: int = 2
+    # At the last alpha, each of two rounds of sliding takes this many times the usual steps.
+    final_effort: float = 1.5
+    # With one output, Newton steps solve for the coefficients between rounds of sliding. They
+    # leave large coefficients that cancel, so the sliding must be careful.
+    one_output: Rates = Rates(params=0.1, coef=0.03, caution=2.0)  # noqa: RUF009
+    several_outputs: Rates = Rates(params=0.1, coef=0.1, caution=0.0)  # noqa: RUF009
+    # Before sliding, an atom may try about this many inputs that it does not use. On a wide
+    # table, trying every input in every Gaussian is slow and fits noise.
+    reopened_inputs: int = 24
+    # See `slide_on_batches`.
+    drop_below: float = 0.2
+    # With several classes, the last solve is in float64 only up to this many rows x terms x
+    # classes. Newton steps are slow there, and `settle` has come close enough.
+    most_exact_work: int = 3_000_000
 
 
-def refusal(mix: Mix, penalty: Penalty) -> str | None:
-    """Return what `StochasticDescent` cannot take of these, or None."""
-    if not isinstance(penalty, L1):
-        return f"the penalty {penalty}"
-    n_finite = 0
-    for position, family in enumerate(mix.families):
-        row = np.full((1, len(mix.inputs_of(position))), 0.5)
-        if family.normalized:
-            return f"{family!r}, whose weights depend on the rows"
-        if family.candidates(row) is not None:
-            n_finite += 1
-        elif family.compiled(row.shape[1]) is None:
-            return f"{family!r}, which has no compiled search"
-    return "a finite dictionary" if n_finite == len(mix.families) else None
+def is_fast_on(mix: Mix, penalty: Penalty) -> bool:
+    """Return whether `StochasticDescent` takes these, and slides all atoms in compiled loops."""
+    if not isinstance(penalty, L1) or any(family.normalized for family in mix.families):
+        return False
+    sliding = [i for i in range(len(mix.families)) if not mix.is_finite(i)]
+    return bool(sliding) and all(mix.families[i].compiled(len(mix.inputs_of(i))) for i in sliding)
 
 
-class StochasticDescent:
+class StochasticDescent(Solver):
     """Approximate solutions at decreasing alphas, in a time that is linear in the rows.
 
-    Parameters
-    ----------
-    problem : Problem
-        On a `FamilyDictionary`, and not refused by `refusal`.
-    schedule : Schedule
-    jitter : callable, optional
-        Noise on the rows while atoms slide. Coefficients are solved for on the rows themselves.
+    Its rows must be in memory. It counts its own steps, so it ignores `searches` and `slides`.
 
     Attributes
     ----------
+    schedule : Schedule
     terms : Terms
         The present model.
     """
 
-    def __init__(
-        self, problem: Problem, schedule: Schedule, jitter: Callable[[Array], Array] | None = None
-    ) -> None:
-        self.problem, self.schedule, self.jitter = problem, schedule, jitter
+    name = "sgd"
+    rank = 200
+    schedule = Schedule()
+
+    def set_up(self) -> None:
+        problem = self.problem
         self.dictionary = problem.dictionary_as(FamilyDictionary)
         self.batches = Batches(self.dictionary)
         no_coef = np.zeros((0, problem.y.shape[1]))
         self.terms = Terms(self.dictionary.mix.empty(), no_coef, problem.start())
         self._evaluated = b"", np.zeros(problem.y.shape)  # several steps need the same outputs
 
+    @classmethod
+    def refusal(cls, problem: Problem) -> str | None:
+        if not isinstance(problem.dictionary, FamilyDictionary):
+            return "a matrix"
+        if isinstance(problem, BlockProblem):
+            return "rows in blocks"
+        if not isinstance(problem.penalty, L1):
+            return f"the penalty {problem.penalty}"
+        if not is_fast_on(problem.dictionary.mix, problem.penalty):
+            return "families without compiled loops"
+        return None
+
+    def largest_alpha(self) -> float:
+        return self._largest_score() / self.problem.penalty.l1
+
+    def solve(self, alpha: float) -> Solution:
+        return self.polish(self.finish(alpha), self.problem)
+
+    def advance(self, alpha: float) -> Solution:
+        self.explore(alpha)
+        return self._solution(alpha)
+
+    def finish(
+        self, alpha: float, price: float = 0.0, out_of_time: Callable[[], bool] = never
+    ) -> Solution:
+        self.explore(alpha, self.schedule.final_effort, price, out_of_time)
+        self.shorten(alpha, price, out_of_time)
+        return self.settle(alpha, out_of_time)
+
+    def polish(self, solution: Solution, problem: Problem) -> Solution:
+        alpha, working = solution.alpha, problem.working_set()
+        working.reset(solution.atoms, solution.coef, solution.intercept)
+        small = self.batches.rows.size * solution.coef.size <= self.schedule.most_exact_work
+        if solution.coef.shape[1] == 1 or problem.loss.quadratic or small:
+            solve_restricted(working, alpha)
+        # A search in blocks would take longer than all of the above, and only the gap needs it.
+        largest = working.search(np.inf)[1] if problem is self.problem else self._largest_score()
+        reason = "converged" if largest <= alpha * problem.penalty.l1 else "search_budget"
+        if self.max_terms is not None and len(solution.atoms) >= self.max_terms:
+            reason = "max_terms"
+        return working.solution(alpha, working.gap(alpha, largest), reason, 1)
+
+    def adopt(self, solution: Solution) -> Solution:
+        self.restart(solution)
+        self._solve_coefficients(solution.alpha)
+        return self._solution(solution.alpha)
+
+    def combine(self, first: Solution, second: Solution) -> Solution:
+        # The mean of two models is better than either.
+        atoms, coef = np.vstack([first.atoms, second.atoms]), np.vstack([first.coef, second.coef])
+        intercept = (first.intercept + second.intercept) / 2
+        return replace(first, atoms=atoms, coef=coef / 2, intercept=intercept)
+
     def restart(self, solution: Solution) -> None:
-        """Go on from these terms."""
         self.terms = Terms(solution.atoms, solution.coef, solution.intercept.copy())
         self.terms.keep(np.argsort(solution.atoms[:, 0], kind="stable"))
+
+    def explore(
+        self,
+        alpha: float,
+        effort: float = 1.0,
+        price: float = 0.0,
+        out_of_time: Callable[[], bool] = never,
+    ) -> None:
+        """Add new atoms, drop the clearly useless ones, and slide."""
+        self._grow(alpha)
+        self._solve_coefficients(alpha)
+        # With several outputs, new atoms have no coefficients yet, and would all seem useless.
+        self._eliminate(price * EARLY_PRICE_SHARE if self.problem.y.shape[1] == 1 else 0.0)
+        self._slide(alpha, effort, True, out_of_time)
+
+    def shorten(self, alpha: float, price: float, out_of_time: Callable[[], bool]) -> None:
+        """Drop the terms that gain less than `price`, and slide the others."""
+        self._eliminate(price)
+        self._slide(alpha, self.schedule.final_effort, False, out_of_time)
+
+    def settle(self, alpha: float, out_of_time: Callable[[], bool]) -> Solution:
+        """Bring the coefficients close to their optimum, with any number of outputs."""
+        if self.terms.coef.shape[1] > 1:
+            solve_several_outputs(self.problem, self.batches, self.terms, alpha, out_of_time)
+        self._solve_coefficients(alpha)
+        self.terms.coef = self.problem.loss.anchored(self.terms.coef)
+        return self._solution(alpha, "max_time" if out_of_time() else "search_budget")
 
     def outputs(self) -> Array:
         """Return the model's output on the rows, without the problem's offset."""
@@ -132,24 +197,24 @@ class StochasticDescent:
             self._evaluated = key, self.batches.outputs(atoms, coef)
         return self._evaluated[1] + self.terms.intercept
 
-    def solution(self, alpha: float) -> Solution:
+    def _solution(self, alpha: float, reason: str = "search_budget") -> Solution:
         """Return the present model. Its duality gap is not known."""
         terms = self.terms.atoms.copy(), self.terms.coef.copy(), self.terms.intercept.copy()
-        return Solution(alpha, *terms, self._objective(alpha), np.nan, "search_budget", 1)
+        return Solution(alpha, *terms, self._objective(alpha), np.nan, reason, 1)
 
-    def largest_score(self) -> float:
+    def _largest_score(self) -> float:
         """Return about the largest ``|phi . r| / w`` among the atoms that are not in the model."""
         dictionary, residual = self._search_sample()
         dictionary = copy.copy(dictionary)
         dictionary.maximizer = MultiStart()
         return dictionary.search(residual, np.inf, self.terms.atoms)[1]
 
-    def grow(self, alpha: float, max_terms: int | None = None) -> None:
+    def _grow(self, alpha: float) -> None:
         """Search for atoms that would lower the objective, and add the best of them."""
         threshold, terms = alpha * self.problem.penalty.l1, self.terms
         most = max(self.schedule.new_atoms, len(terms.atoms) // 2)
         if terms.coef.shape[1] > 1:  # no Newton step follows, so new atoms cannot oust old ones
-            most = min(most, self._limit(max_terms) - len(terms.atoms))
+            most = min(most, self._limit() - len(terms.atoms))
         if most <= 0:
             return
         dictionary, residual = self._search_sample()
@@ -165,12 +230,8 @@ class StochasticDescent:
         terms.coef = np.vstack([terms.coef, np.zeros((len(new), terms.coef.shape[1]))])
         terms.keep(np.argsort(terms.atoms[:, 0], kind="stable"))
 
-    def slide(
-        self,
-        alpha: float,
-        effort: float = 1.0,
-        explore: bool = True,
-        out_of_time: Callable[[], bool] = never,
+    def _slide(
+        self, alpha: float, effort: float, explore: bool, out_of_time: Callable[[], bool]
     ) -> None:
         """Move all atoms and their coefficients.
 
@@ -198,7 +259,7 @@ class StochasticDescent:
         slide_on_batches(self.problem, self.batches, terms, *steps, self.jitter, out_of_time)
         terms.prune()
 
-    def solve_coefficients(self, alpha: float) -> None:
+    def _solve_coefficients(self, alpha: float) -> None:
         """Take a Newton step in the coefficients, if there is one output.
 
         With several, such a step costs more than the gradient steps that it would save.
@@ -221,15 +282,9 @@ class StochasticDescent:
             terms.coef, terms.intercept = start
         terms.prune()
 
-    def converge(self, alpha: float, out_of_time: Callable[[], bool] = never) -> None:
-        """Bring the coefficients close to their optimum, with any number of outputs."""
-        if self.terms.coef.shape[1] > 1:
-            solve_several_outputs(self.problem, self.batches, self.terms, alpha, out_of_time)
-        self.solve_coefficients(alpha)
-
-    def eliminate(self, max_terms: int | None, price: float = 0.0) -> None:
+    def _eliminate(self, price: float) -> None:
         """Drop the least useful terms beyond `max_terms`, and those that gain less than `price`."""
-        terms, limit = self.terms, self._limit(max_terms)
+        terms, limit = self.terms, self._limit()
         if len(terms.atoms) <= (0 if price else limit):
             return
         model = QuadraticModel(self.problem, self.batches, terms)
@@ -248,11 +303,11 @@ class StochasticDescent:
         # Where classes are separated the curvature vanishes, and every term seems useless.
         if price and self._objective(0.0) - before > _ESTIMATE_ERROR * price * n_dropped:
             self.terms = terms
-            self.eliminate(max_terms)
+            self._eliminate(0.0)
 
-    def _limit(self, max_terms: int | None) -> int:
+    def _limit(self) -> int:
         most = self.schedule.max_atoms
-        return most if max_terms is None else min(max_terms, most)
+        return most if self.max_terms is None else min(self.max_terms, most)
 
     def _objective(self, alpha: float) -> float:
         problem, terms = self.problem, self.terms

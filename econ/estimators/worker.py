@@ -1,17 +1,26 @@
 """A worker process that runs some of the folds, and sends back each result when it is ready.
 
-Threads would not help: a fold takes thousands of small steps, which all need the interpreter
-lock. And a fold's state is too large to send with each step. So a fold is sent to a process once,
-and stays there.
+A fold takes thousands of small steps, which on threads would queue for the interpreter lock. And
+`joblib.Parallel` cannot keep a fold in one process, so it sends the fold's large state there and
+back for every few alphas. Here a fold is sent once, and stays.
+
+Measured on Friedman 1 with 3,000 rows and two jobs, the default fit takes 1.6 times as much
+processor time with `joblib.Parallel` as with this worker (1.8 s against 1.1 s; one job takes
+0.95 s). With 15,000 rows it takes 1.2 times as much.
 """
 
 import contextlib
+import io
 import os
 import pickle
 import signal
+import sys
+import threading
 from collections.abc import Sequence
+from types import ModuleType
 from typing import Any, Protocol
 
+import cloudpickle
 import numpy as np
 from joblib.externals.loky.backend import get_context
 from joblib.externals.loky.backend.process import LokyProcess
@@ -20,21 +29,21 @@ from econ.solvers.linalg.blas_threads import one_blas_thread
 from econ.solvers.linalg.cholesky import Factor
 from econ.solvers.linalg.descent import descend
 
-from .packing import pack
-
 # A worker waits this long for the next fit, and then ends.
 _IDLE_SECONDS = 300
 _READY, _FOLDS, _ALPHAS = "ready", "folds", "alphas"
 _GONE = (EOFError, OSError)
 
 _idle: list["Worker"] = []
+# cloudpickle keeps one list of the modules whose code it sends.
+_lock = threading.Lock()
 
 
 class Stepper(Protocol):
     """What a worker needs of a fold."""
 
-    def advance(self, alpha: float) -> Any:
-        """Return the result at the next alpha."""
+    def advance(self, alphas: list[float]) -> list[Any]:
+        """Return the results at the next alphas."""
 
 
 class _Process(LokyProcess):
@@ -45,7 +54,12 @@ class _Process(LokyProcess):
 
     def start(self) -> None:
         self._owner = os.getpid()
-        super().start()
+        # loky flushes both streams, which are None in a program without a console.
+        with (
+            contextlib.redirect_stdout(sys.stdout or io.StringIO()),
+            contextlib.redirect_stderr(sys.stderr or io.StringIO()),
+        ):
+            super().start()
 
     def join(self, timeout: float | None = None) -> None:
         # multiprocessing calls this at exit, and also at the exit of a forked copy of the owner.
@@ -121,7 +135,7 @@ class Worker:
 
     def _send(self, kind: str, content: Any) -> None:
         try:
-            self._pipe.send_bytes(pack((kind, content)))
+            self._pipe.send_bytes(_pack((kind, content)))
         except Exception:  # the worker is gone, or a user's family cannot be pickled
             self.terminate()
 
@@ -154,7 +168,7 @@ def _run_requests(pipe: Any) -> None:
     while (pending := pipe.poll(0 if alphas else None if folds else _IDLE_SECONDS)) or alphas:
         if not pending:
             alpha = alphas.pop(0)
-            pipe.send([fold.advance(alpha) for fold in folds])
+            pipe.send([fold.advance([alpha])[0] for fold in folds])
             continue
         kind, content = pickle.loads(pipe.recv_bytes())
         if kind == _ALPHAS:
@@ -163,3 +177,36 @@ def _run_requests(pipe: Any) -> None:
         folds, alphas = content, []
         if not folds:
             pipe.send(_READY)
+
+
+def _pack(content: Any) -> bytes:
+    """Pickle `content`, with the code of the user's subclasses as it is now.
+
+    If a class were sent by name, a worker would use the module as it first imported it, and miss
+    any later reload.
+    """
+    with _lock, io.BytesIO() as file:
+        packer = _Packer(file)
+        packer.modules = []
+        try:
+            packer.dump(content)
+        finally:
+            for module in packer.modules:
+                cloudpickle.unregister_pickle_by_value(module)
+        return file.getvalue()
+
+
+class _Packer(cloudpickle.Pickler):
+    modules: list[ModuleType]
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, type) and not _is_ours(value) and any(map(_is_ours, value.__mro__)):
+            listed = value.__module__ in cloudpickle.list_registry_pickle_by_value()
+            if not listed and (module := sys.modules.get(value.__module__)):
+                cloudpickle.register_pickle_by_value(module)
+                self.modules.append(module)
+        return super().reducer_override(value)
+
+
+def _is_ours(kind: type) -> bool:
+    return kind.__module__.startswith("econ.")

@@ -8,12 +8,8 @@ from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import LokyBackend, get_active_backend
 
 from econ.dictionaries.threads import using_threads
-from econ.solvers.linalg.blas_threads import one_blas_thread
 
 from .worker import Stepper, Worker
-
-# No core runs more than this many alphas ahead, because a time limit can end the path anywhere.
-_MOST_AHEAD = 4
 
 
 def advance_together(
@@ -21,19 +17,20 @@ def advance_together(
     alphas: list[float],
     n_jobs: int | None,
     alphas_left: Callable[[], int],
+    threads: bool = False,
 ) -> Generator[list[Any], None, None]:
     """Yield all folds' results at each alpha. Close the generator to free the workers.
 
     `alphas_left` returns how many more alphas will certainly be needed, at least 1. A core that
     would wait for the others runs that far ahead. It goes no further, because the last alphas are
-    the most expensive.
+    the most expensive. Pass `threads` if the folds mostly run without the interpreter lock.
     """
 
     def last_needed(position: int) -> int:
-        return min(position + min(alphas_left(), _MOST_AHEAD), len(alphas))
+        return min(position + alphas_left(), len(alphas))
 
     n_cores = min(effective_n_jobs(n_jobs), len(folds))
-    if n_cores > 1 and not isinstance(get_active_backend()[0], LokyBackend):
+    if threads or (n_cores > 1 and not isinstance(get_active_backend()[0], LokyBackend)):
         yield from _in_batches(folds, alphas, n_cores, last_needed)
         return
     with contextlib.ExitStack() as stack:
@@ -67,7 +64,7 @@ class _LocalFolds:
 
     def results_at(self, position: int) -> list[Any]:
         while len(self.results) <= position:
-            results = [fold.advance(self.alphas[self.n_steps]) for fold in self.folds]
+            results = [fold.advance([self.alphas[self.n_steps]])[0] for fold in self.folds]
             self.n_steps += 1
             if self.n_steps > len(self.results):
                 self.results.append(results)
@@ -117,17 +114,17 @@ class _WorkerFolds(_LocalFolds):
 def _in_batches(
     folds: Sequence[Stepper], alphas: list[float], n_jobs: int, last_needed: Callable[[int], int]
 ) -> Generator[list[Any], None, None]:
-    """Use another backend of joblib. The folds are sent there and back for each batch of alphas."""
+    """Use joblib's backend. A process gets the folds anew, and returns them, for each batch."""
     start = 0
-    while start < len(alphas):
-        batch = alphas[start : last_needed(start)]
-        tasks = (delayed(_advance)(fold, batch) for fold in folds)
-        folds, results = zip(*Parallel(n_jobs, max_nbytes=None, batch_size=1)(tasks), strict=True)
-        yield from map(list, zip(*results, strict=True))
-        start += len(batch)
+    with Parallel(n_jobs, prefer="threads", max_nbytes=None, batch_size=1) as parallel:
+        while start < len(alphas):
+            batch = alphas[start : last_needed(start)]
+            tasks = (delayed(_advance)(fold, batch) for fold in folds)
+            folds, results = zip(*parallel(tasks), strict=True)
+            yield from map(list, zip(*results, strict=True))
+            start += len(batch)
 
 
 def _advance(fold: Stepper, alphas: list[float]) -> tuple[Stepper, list[Any]]:
     """Return the results, and also the fold, because a backend may have advanced a copy."""
-    with one_blas_thread():
-        return fold, [fold.advance(alpha) for alpha in alphas]
+    return fold, fold.advance(alphas)
