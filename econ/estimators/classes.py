@@ -17,7 +17,7 @@ from econ.dictionaries.arrays import Array
 from econ.losses import Logistic, Loss, Multinomial
 from econ.losses.links import LOG
 from econ.losses.loss import as_loss, link_of
-from econ.model.predictions import class_codes, class_probabilities
+from econ.model.predictions import Predictor
 
 from .atomic import scratch_copy
 from .dask_input import by_partition
@@ -73,8 +73,8 @@ class ClassesMixin(ClassifierMixin):
         -------
         ndarray of shape (n_rows,)
         """
-        codes = class_codes(add_offset(self, self._output(X), offset))
-        return self.classes_[codes]
+        output = add_offset(self, self._output(X), offset)
+        return Predictor.of(self).predictions(output)
 
     @available_if(_has_probabilities)
     @by_partition
@@ -93,7 +93,7 @@ class ClassesMixin(ClassifierMixin):
             In the order of `classes_`.
         """
         output = add_offset(self, self._output(X), offset)
-        return class_probabilities(self.loss_, output)
+        return Predictor.of(self).probabilities(output)
 
     @available_if(_has_probabilities)
     @by_partition

@@ -25,6 +25,7 @@ from econ.estimators.splits import FOLDS
 from econ.estimators.targets import per_exposure, read_targets, require_y
 from econ.estimators.warn import warn_user
 from econ.losses import Loss, Squared
+from econ.model.predictions import Predictor
 
 from .arguments import check_column_order, refuse_dask
 from .base import BaseSparse
@@ -258,8 +259,7 @@ class SparseRegressor(RegressorScoreMixin, BaseSparse):
         ndarray of shape (n_rows,), or (n_rows, n_outputs) if `y` had two dimensions
         """
         output = add_offset(self, self._output(X), offset)
-        prediction = self.loss_.response(output)
-        return prediction[:, 0] if self.y_ndim_ == 1 else prediction
+        return Predictor.of(self).predictions(output)
 
     def _learn_targets(self, y: Any, sample_weight: Array) -> tuple[Array, Array, Loss]:
         targets, self.y_ndim_, loss = read_targets(y, self.loss)

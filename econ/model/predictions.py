@@ -97,11 +97,12 @@ class Predictor:
         """Return each row's class, or its target with as many dimensions as in training."""
         if self.classes_ is not None:
             return self.classes_[class_codes(output)]
-        return predicted_targets(self.loss_, output, self.y_ndim_)
+        prediction = self.loss_.response(output)
+        return prediction[:, 0] if self.y_ndim_ == 1 else prediction
 
     def probabilities(self, output: Array) -> Array:
-        """Return each class's probability."""
-        return class_probabilities(self.loss_, output)
+        """Return each class's probability. With two classes, the one output is the log-odds."""
+        return self.loss_.response(np.hstack([-output, output]) if output.shape[1] == 1 else output)
 
     def bounds(
         self, X: Array, output: Array, coverage: float, offset: Array | None = None
@@ -115,17 +116,6 @@ class Predictor:
         return interval_bounds(self.intervals_, quantiles, self.loss_, X, output, coverage, offset)
 
 
-def predicted_targets(loss: Loss, output: Array, y_ndim: int) -> Array:
-    """Return a regressor's predictions, with as many dimensions as its training target had."""
-    prediction = loss.response(output)
-    return prediction[:, 0] if y_ndim == 1 else prediction
-
-
 def class_codes(output: Array) -> Array:
     """Return the position of the class that each row of outputs, or of targets, stands for."""
     return (output[:, 0] > 0).astype(int) if output.shape[1] == 1 else output.argmax(axis=1)
-
-
-def class_probabilities(loss: Loss, output: Array) -> Array:
-    """Return each class's probability. With two classes, the one output is the log-odds."""
-    return loss.response(np.hstack([-output, output]) if output.shape[1] == 1 else output)

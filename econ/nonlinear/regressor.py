@@ -17,8 +17,7 @@ from econ.estimators.scores import RegressorScoreMixin
 from econ.estimators.targets import per_exposure, read_targets
 from econ.estimators.warn import warn_user
 from econ.losses.loss import Loss, as_loss
-from econ.model.intervals import Intervals, interval_bounds
-from econ.model.predictions import predicted_targets
+from econ.model.predictions import Predictor
 from econ.nonlinear.sparse.outputs import encoded_blocks
 from econ.nonlinear.streams.batches import learn_batch
 from econ.solvers.linalg.blas_threads import one_blas_thread
@@ -202,7 +201,7 @@ class ECONRegressor(DaskTransformMixin, ExplainMixin, RegressorScoreMixin, BaseE
         ndarray of shape (n_rows,), or (n_rows, n_outputs) if `y` had two dimensions
         """
         output = add_offset(self, self._output(X), offset)
-        return predicted_targets(self.loss_, output, self.y_ndim_)
+        return Predictor.of(self).predictions(output)
 
     def predict_interval(
         self, X: Any, coverage: float = 0.9, *, offset: Any = None
@@ -232,13 +231,10 @@ class ECONRegressor(DaskTransformMixin, ExplainMixin, RegressorScoreMixin, BaseE
                 "With a fixed alpha, pass cv too, such as cv=5, and fit again."
             )
         bounds = self._interval_bounds(X, coverage, offset=offset)
-        if message := self._intervals().coverage_warning(coverage):
+        if message := Predictor.of(self).intervals_.coverage_warning(coverage):
             warn_user(message)
         bounds = bounds[:, :, 0] if self.y_ndim_ == 1 else bounds
         return bounds[:, 0], bounds[:, 1]
-
-    def _intervals(self) -> Intervals:
-        return getattr(self, "intervals_", Intervals())  # pickles of the first release have none
 
     @by_partition
     def _interval_bounds(self, X: Any, coverage: float, *, offset: Any) -> Array:
@@ -251,11 +247,9 @@ class ECONRegressor(DaskTransformMixin, ExplainMixin, RegressorScoreMixin, BaseE
             X = read_inputs(self, X)
             output, blocks = self.model_(X), [(slice(None), X)]
         offset = add_offset(self, np.zeros_like(output), offset)  # checked, or 0 if there is none
-        fitted = self._intervals(), self.cv_residual_quantiles_, self.loss_
+        fitted = Predictor.of(self)
         bounds = [
-            np.stack(
-                interval_bounds(*fitted, encoded, output[rows], coverage, offset[rows]), axis=1
-            )
+            np.stack(fitted.bounds(encoded, output[rows], coverage, offset[rows]), axis=1)
             for rows, encoded in blocks
         ]
         return np.concatenate(bounds)
