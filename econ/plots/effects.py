@@ -9,7 +9,7 @@ import numpy as np
 from econ.dictionaries.arrays import Array
 from econ.estimators.inputs import read_inputs
 from econ.extras import require
-from econ.model.explain.tables import tables_of
+from econ.model.explain.tables import listings_of
 from econ.model.explain.view import View, view_of
 
 from .canvas import axes, choose_fonts, label_text
@@ -55,7 +55,8 @@ def plot_effect(model: Any, column: str | int, X: Any = None, *, ax: Any = None)
         grey = {"marker": "_", "linestyle": "none", "markersize": 14} if grid.labels else {}
         ax.plot(grid.positions, singles, color="0.82", linewidth=0.7, **grey)
     lines = ax.plot(grid.positions, curves.mean(axis=0), **style)
-    if any(set(table.features) & set(grid.features) for table in tables_of(view).values()):
+    tables = [each for each in listings_of(view).values() if each.kind == "table"]
+    if any(set(table.features) & set(grid.features) for table in tables):
         _bars(ax, grid, lines, lambda at: _responses(model, view, rows, grid.features, at))
     if not grid.labels and len(grid.features) > 1:  # the second is the flag of missing values
         gone = np.array([[view.column(grid.features[0]).fill, 1.0]])

@@ -10,7 +10,7 @@ from econ.data.encoding.calendar import DATE_PARTS
 from econ.data.encoding.encoder import Encoder
 from econ.dictionaries.arrays import Array
 from econ.extras import require
-from econ.model.explain.tables import key_label, tables_of
+from econ.model.explain.tables import key_label, listings_of
 from econ.model.explain.view import View, features_by_column
 
 from .canvas import label_text
@@ -94,7 +94,8 @@ def _continuous(
     low, high = view.profile.low[features[0]], view.profile.high[features[0]]
     room = 0.0 if low < high else 0.05 * (abs(low) or 1.0)
     positions = np.linspace(low - room, high + room, n_points)
-    tables = [table for table in tables_of(view).values() if features[0] in table.features]
+    listings = listings_of(view).values()
+    tables = [each for each in listings if each.kind == "table" and features[0] in each.features]
     found = [table.keys[:, table.features.index(features[0])] for table in tables]
     keys = np.unique(np.concatenate([np.zeros(0), *found]))
     positions = np.where(np.isin(positions, keys), np.nextafter(positions, np.inf), positions)

@@ -1,8 +1,8 @@
-"""The plot of a look-up table."""
+"""The plot of one of the curves or look-up tables that a formula names."""
 
 from typing import Any
 
-from econ.model.explain.tables import tables_of
+from econ.model.explain.tables import listings_of
 from econ.model.explain.view import view_of
 
 from .canvas import axes, choose_fonts, label_text
@@ -10,7 +10,7 @@ from .grids import MOST_CATEGORIES, mark_categories
 
 
 def plot_table(model: Any, number: int = 1, *, ax: Any = None) -> Any:
-    """Draw one of the model's look-up tables as bars.
+    """Draw one of the model's look-up tables as bars, or one of its curves as a line.
 
     Of a long table, the 32 values that are furthest from 0 are drawn.
 
@@ -18,7 +18,7 @@ def plot_table(model: Any, number: int = 1, *, ax: Any = None) -> Any:
     ----------
     model : ECONRegressor or ECONClassifier
     number : int
-        The table's number in the formula: 1 for ``table1``, which is the most important.
+        Its number in the formula: 1 for ``table1`` or ``curve1``, in the most important term.
     ax : matplotlib Axes, optional
 
     Returns
@@ -26,10 +26,17 @@ def plot_table(model: Any, number: int = 1, *, ax: Any = None) -> Any:
     matplotlib Axes
     """
     view = view_of(model)
-    tables = {table.number: table for table in tables_of(view).values()}
+    tables = listings_of(view)
     if number not in tables:
-        raise ValueError(f"The model has {len(tables)} look-up table(s), and no table {number!r}.")
+        raise ValueError(
+            f"The model has {len(tables)} look-up table(s) or curve(s), and no table {number!r}."
+        )
     table, ax = tables[number], axes(ax)
+    if table.kind != "table":
+        ax.plot(table.keys[:, 0], table.values)
+        ax.set(xlabel=label_text(view.name(table.features[0])), ylabel=f"curve{number}")
+        choose_fonts(ax)
+        return ax
     n_levels = len(table.values)
     shown = table.largest(n_levels if n_levels <= MOST_CATEGORIES else MOST_CATEGORIES // 2)
     ax.bar(range(len(shown)), table.values[shown])

@@ -4,6 +4,7 @@ import numpy as np
 
 from econ.dictionaries import Family
 from econ.dictionaries.arrays import Array
+from econ.dictionaries.curve_product import FittedProduct
 from econ.dictionaries.guards import values
 from econ.dictionaries.lookup import Lookup
 from econ.model.model import Model
@@ -41,7 +42,8 @@ def features_of(atoms: list[Expression]) -> list[int]:
 def atom_expressions(model: Model, strict: bool) -> list[Expression]:
     """Return the expression of each term's atom.
 
-    A look-up table is only the call ``table(inputs)``: `tables_of` has its keys and values.
+    A look-up table or a product of curves is only the call ``table(inputs)``: `listings_of` has
+    its keys and values.
 
     A user's family may have no formula, or a wrong one. That raises a ValueError if `strict`.
     Otherwise the atom becomes a call such as ``Cosine(u0, 12.5, 0.3)``: the family's name, with
@@ -56,7 +58,7 @@ def atom_expressions(model: Model, strict: bool) -> list[Expression]:
     atoms: list[Expression] = []
     for atom in model.atoms:
         (family, params), position = model.mix.unpack(atom), int(atom[0])
-        if isinstance(family, Lookup):
+        if isinstance(family, Lookup | FittedProduct):
             atoms.append(Call("table", tuple(map(Name, named[position]))))
             continue
         try:
@@ -90,4 +92,4 @@ def family_name(family: Family) -> str:
     """Return a family's class name. For a wrapper such as `OnGrid`, that of the wrapped family."""
     while isinstance(inner := getattr(family, "family", None), Family):
         family = inner
-    return type(family).__name__
+    return "CurveProduct" if isinstance(family, FittedProduct) else type(family).__name__

@@ -17,7 +17,7 @@ from .atoms import atom_expressions, features_of, scaled_name
 from .expressions import Call, Expression, Name, Number, add, multiply
 from .flags import Flags, negation, with_flags
 from .printer import Printer
-from .tables import TableTerm, tables_of
+from .tables import Listing, listings_of, main_knots
 from .units import Unit, Warp, straight_unit, without_constant
 from .view import View, features_by_column, unused_name
 
@@ -28,6 +28,8 @@ ALL_DIGITS = 17
 WITHIN_REACH = 100.0
 # A table with a value for each hour is printed whole. Of a longer one, only the largest values are.
 _LONGEST_WHOLE_TABLE, _ENTRIES_OF_A_LONG_TABLE = 24, 10
+# Of a curve with more knots, only those that matter most are printed.
+_KNOTS_OF_A_LONG_CURVE = 12
 _DATE_PART_NOTES = {
     "weekday": "0 for Monday, up to 6 for Sunday",
     "time of day": "hours since midnight",
@@ -81,36 +83,54 @@ class Equations:
     intercept : ndarray of shape (n_outputs,)
         It includes the constant parts of the linear terms.
     tables : dict
-        The look-up tables, by the position of their term.
+        The curves and look-up tables that the atoms name, by their numbers.
     features : list of int
         The encoded inputs that any term uses.
     scaled : list of int
-        The scaled inputs that any term but a table uses.
+        The scaled inputs that any term but a table or a product of curves uses.
     curves : dict
         For each of those whose scaling is written as a function, its name: g1, g2 and so on.
     """
 
     def __init__(self, view: View, notation: Notation) -> None:
-        self.view, self.notation, self.tables = view, notation, tables_of(view)
-        model = view.model
+        self.view, self.notation, model = view, notation, view.model
+        listings = listings_of(view).values()
+        self.tables = {each.number: each for each in listings if each.kind != "line"}
+        factors: dict[int, list[Expression]] = {}
+        for listing in listings:
+            factors.setdefault(listing.term, []).append(self._factor(listing))
+        self._on_curves = {each.features[0] for each in listings if each.kind != "table"}
         atoms = atom_expressions(model, strict=False)
         self.features = sorted(set(map(model.scaling.source, features_of(atoms))))
-        self.scaled = features_of([atom for j, atom in enumerate(atoms) if j not in self.tables])
+        self.scaled = features_of([atom for j, atom in enumerate(atoms) if j not in factors])
         self.curves: dict[int, str] = {}
         flags, units = _flags(view), self._units()
         self.atoms: list[Expression] = []
         self.coef, self.intercept = model.coef.copy(), model.intercept.copy()
         for j, atom in enumerate(atoms):
-            if j in self.tables:
-                self.atoms.append(Name(self.table_name(self.tables[j])))
-                if len(self.intercept) == 1:  # the table's values include the coefficient
+            if j not in factors:
+                atom, constant = without_constant(with_flags(atom, flags), units)
+            else:
+                if len(self.intercept) == 1:  # the first factor includes the coefficient
                     self.coef[j] = 1.0
-                continue
-            atom, constant = without_constant(with_flags(atom, flags), units)
+                atom, constant = multiply(*factors[j]), 0.0
+                match atom:
+                    case Call("+", (line, Number(constant))):
+                        atom = line
             atom, factor = _without_factor(atom)
             self.atoms.append(atom)
-            self.intercept += constant * model.coef[j]
+            self.intercept += constant * self.coef[j]
             self.coef[j] *= factor
+
+    def _factor(self, listing: Listing) -> Expression:
+        """Return the name of a curve or a table, or a straight line written out."""
+        if listing.kind != "line":
+            return Name(self.table_name(listing))
+        (left, right), (first, last) = listing.keys[:, 0].tolist(), listing.values.tolist()
+        unit = straight_unit("", np.array([left, right]), np.array([0.0, 1.0]))
+        origin, slope = unit.origin if unit else left, (last - first) / (right - left)
+        x = add(Name(self.name(listing.features[0])), Number(-origin, span=right - left))
+        return add(multiply(Number(slope), x), Number(first + slope * (origin - left)))
 
     def _units(self) -> dict[str, Unit]:
         """Return how each scaled input is written, and fill `curves`."""
@@ -190,20 +210,37 @@ class Equations:
         smallest = math.exp(scaling.knots[j][0])  # of x + c, which rounding c must not disturb
         return self.notation.write(Call("log", (add(Name(name), Number(shift, smallest)),)))
 
-    def table_name(self, table: TableTerm) -> str:
-        """Write a table with its inputs, as in ``table1[zone]``."""
+    def table_name(self, table: Listing) -> str:
+        """Write a table or a curve with its inputs, as in ``table1[zone]`` or ``curve2(age)``."""
         names = ", ".join(map(self.name, table.features))
+        if table.kind == "curve":
+            brackets = self.notation.brackets.format(names)
+            return self.notation.symbol("curve", table.number) + brackets
         return f"{self.notation.symbol('table', table.number)}[{names}]"
 
-    def entries(self, table: TableTerm) -> tuple[list[tuple[list[str | float], str]], str]:
+    def entries(self, table: Listing) -> tuple[list[tuple[list[str | float], str]], str]:
         """Return the keys and the rounded values to print, and a remark on all other keys."""
+        if table.kind == "curve":
+            return self._points(table)
         n_levels = len(table.values)
         is_whole = n_levels <= _LONGEST_WHOLE_TABLE or self.notation.digits >= ALL_DIGITS
         shown = table.largest(n_levels if is_whole else _ENTRIES_OF_A_LONG_TABLE)
         values = (self.notation.number(Number(value)) for value in table.values[shown].tolist())
         entries = [(table.labels(self.view, i), v) for i, v in zip(shown, values, strict=True)]
-        more = "" if is_whole else f"{n_levels - len(shown):,} more, nearer to 0; "
-        return entries, f"{more}0 for any other"
+        default = self.notation.rounded(Number(table.default + 0.0))
+        more = "" if is_whole else f"{n_levels - len(shown):,} more, nearer to {default}; "
+        return entries, f"{more}{default} for any other"
+
+    def _points(self, curve: Listing) -> tuple[list[tuple[list[str | float], str]], str]:
+        knots, notation = curve.keys[:, 0], self.notation
+        shown, remark = list(range(len(knots))), "straight between these, flat beyond"
+        if len(knots) > _KNOTS_OF_A_LONG_CURVE and notation.digits < ALL_DIGITS:
+            shown, error = main_knots(knots, curve.values, _KNOTS_OF_A_LONG_CURVE)
+            remark += f"; {len(knots) - len(shown)} more knots move it by at most {error:.2g}"
+        keys = [float(notation.rounded(knot)) for knot in _positions(knots[shown])]
+        values = [notation.number(Number(value)) for value in curve.values[shown].tolist()]
+        whole = [int(key) if key.is_integer() and abs(key) < 2**53 else key for key in keys]
+        return [([key], value) for key, value in zip(whole, values, strict=True)], remark
 
     def notes(self, feature: int) -> list[str]:
         """Return notes on how an input is computed from its column, if that is not obvious."""
@@ -215,7 +252,7 @@ class Equations:
         if view.is_binary(feature) and not view.is_flag(feature):
             notes.append("only for 0 or 1, as in training")
         # A table shows its keys in words, so it needs no note on how they become numbers.
-        is_number = feature in map(view.model.scaling.source, self.scaled)
+        is_number = feature in {*map(view.model.scaling.source, self.scaled), *self._on_curves}
         if entry.role == "value" and column.kind == "date" and is_number:
             notes.append(f"days since 1970-01-01{_example_date(column.fill)}")
         if entry.role in DATE_PARTS and is_number:

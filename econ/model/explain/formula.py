@@ -18,11 +18,15 @@ class Text(Notation):
         taken = (
             keyword.iskeyword(text)
             or text in FUNCTIONS
-            or re.fullmatch(r"(g|t|table)\d+|abs|pi", text)
+            or re.fullmatch(r"(g|t|table|curve)\d+|abs|pi", text)
         )
         if text.isidentifier() and not taken:
             return text
         return "`" + printable(text).replace("`", "``") + "`"
+
+    def product(self, factors: list[str]) -> str:
+        has_listing = any(re.match(r"(curve|table)\d+[(\[]", factor) for factor in factors)
+        return (" * " if has_listing else self.times).join(factors)
 
     def symbol(self, letter: str, index: int | str) -> str:
         return f"{letter}{index}" if isinstance(index, int) else f"{letter}[{index!r}]"
@@ -54,10 +58,10 @@ def one_line(expression: Expression, encoder: Encoder, notation: Notation) -> st
 
 
 def mappings(equations: Equations, n_terms: int | None = None) -> list[str]:
-    """Return the lines that give the tables of the first `n_terms`, and explain the inputs."""
+    """Return lines with the curves and tables of the first `n_terms`, and notes on the inputs."""
     lines = []
-    for term, table in equations.tables.items():
-        if n_terms is None or term < n_terms:
+    for table in equations.tables.values():
+        if n_terms is None or table.term < n_terms:
             entries, rest = equations.entries(table)
             pairs = (f"{tuple(k) if len(k) > 1 else k[0]!r}: {value}" for k, value in entries)
             lines.append(f"{equations.table_name(table)} = {{{', '.join(pairs)}}}; {rest}")

@@ -60,6 +60,10 @@ class Printer:
         """Write a constant."""
         return repr(float(number.value))
 
+    def product(self, factors: list[str]) -> str:
+        """Write a product whose factors are already text."""
+        return self.times.join(factors)
+
     def power(self, base: Expression, exponent: Expression) -> tuple[str, int]:
         """Return the text of a power, and its precedence."""
         raised = "2" if exponent == Number(2) else self.part(exponent, WHOLE)
@@ -90,7 +94,7 @@ class Printer:
                 negative, size = _unsigned(tree)
                 if negative:
                     return "-" + self.part(size, PRODUCT), SUM
-                return self.times.join(self.part(factor, PRODUCT) for factor in factors), PRODUCT
+                return self.product([self.part(factor, PRODUCT) for factor in factors]), PRODUCT
             case Call("**", (base, exponent)):
                 return self.power(base, exponent)
             case Call("/", (above, below)):

@@ -31,8 +31,10 @@ def describe(model: Any, *, digits: int = 4) -> dict[str, Any]:
     dict
         The output is ``intercept + sum(coef * atom)`` over the ``terms``, each of which also
         has ``family``, ``inputs`` and ``importance``. A look-up table also has ``table``, with
-        a row for each level: its key and then its value. The lines of ``where`` explain the
-        atoms' inputs. The other keys are ``estimator``, ``task``, ``targets``, ``classes``,
+        a row for each level: its key and then its value. A term that names curves or tables has
+        ``factors``, each with a ``name``, a ``kind``, such rows as ``values``, and for a table a
+        ``default``. The lines of ``where`` explain the atoms' inputs.
+        The other keys are ``estimator``, ``task``, ``targets``, ``classes``,
         ``loss``, ``quantile``, ``link``, ``alpha``, ``cv_error``, ``n_terms`` and
         ``importances``; one that does not apply is None.
     """
@@ -72,9 +74,18 @@ def _describe(equations: Equations) -> dict[str, Any]:
             view.model.terms(), equations.coef.tolist(), equations.atoms, strict=True
         )
     ]
-    for j, table in equations.tables.items():
-        values = enumerate(table.values.tolist())
-        terms[j]["table"] = [[*table.labels(view, i), value] for i, value in values]
+    for table in equations.tables.values():
+        keys = table.keys.tolist()
+        if table.kind == "table":
+            keys = [table.labels(view, i) for i in range(len(keys))]
+        rows = [[*key, value] for key, value in zip(keys, table.values.tolist(), strict=True)]
+        term, name = terms[table.term], equations.table_name(table)
+        factor: dict[str, Any] = {"name": name, "kind": table.kind, "values": rows}
+        if table.kind == "table":
+            factor["default"] = table.default
+            if term["atom"] == name:
+                term["table"] = rows
+        term.setdefault("factors", []).append(factor)
     return {
         "estimator": fitted.name,
         "task": "regression" if view.classes is None else "classification",

@@ -1,11 +1,13 @@
-"""The look-up tables among a model's terms, with their keys in the user's own words."""
+"""The curves and look-up tables among a model's terms, with their keys in the user's own words."""
 
 import datetime
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from econ.dictionaries.arrays import Array
+from econ.dictionaries.curve_product import CurveFactor, FittedProduct, TableFactor
 from econ.dictionaries.lookup import Lookup
 
 from .view import View
@@ -16,29 +18,39 @@ _DAY_ZERO_OF_A_LEAP_YEAR = datetime.date(1999, 12, 31)
 
 
 @dataclass(frozen=True)
-class TableTerm:
-    """A term that has one value for each level of an input, or of a pair of inputs.
+class Listing:
+    """A curve or a look-up table in one of the model's terms.
 
     Attributes
     ----------
     number : int
-        Its number among the model's tables, from 1. The formula calls it ``table1`` and so on.
+        Its number among all the model's curves and tables, from 1, as in ``curve1 * table2``.
+    term : int
+        The position of its term.
+    kind : {"table", "curve", "line"}
+        A curve is straight between its keys and flat beyond them. A line goes on.
     features : list of int
-        The encoded inputs that it looks up.
+        The encoded inputs that it reads. Only a table can have two.
     keys : ndarray of shape (n_levels, len(features))
-        Their values at each level, in rising order.
+        Their values at each level or knot, in rising order.
     values : ndarray of shape (n_levels,)
-        If the model has one output, they include the term's coefficient.
+        If the model has one output, those of a term's first factor include the coefficient.
+    default : float
+        A table's value for any other key.
     """
 
     number: int
+    term: int
+    kind: str
     features: list[int]
     keys: Array
     values: Array
+    default: float = 0.0
 
     def largest(self, most: int) -> list[int]:
-        """Return the positions of the `most` values that are furthest from 0, in rising order."""
-        return sorted(np.argsort(-np.abs(self.values), kind="stable")[:most].tolist())
+        """Return the positions of the `most` values that differ most from the default, in order."""
+        distances = np.abs(self.values - self.default)
+        return sorted(np.argsort(-distances, kind="stable")[:most].tolist())
 
     def labels(self, view: View, level: int) -> list[str | float]:
         """Return the key of one level as the user knows it, with one entry for each feature."""
@@ -46,17 +58,55 @@ class TableTerm:
         return [key_label(view, feature, key) for feature, key in pairs]
 
 
-def tables_of(view: View) -> dict[int, TableTerm]:
-    """Return the model's tables, by the position of their term."""
-    model, tables = view.model, dict[int, TableTerm]()
-    for j, atom in enumerate(model.atoms):
-        if isinstance(family := model.mix.unpack(atom)[0], Lookup):
-            features = list(map(model.scaling.source, model.mix.inputs_of(int(atom[0]))))
-            factor = model.coef[j, 0] if len(model.intercept) == 1 else 1.0
-            order = np.lexsort(family.keys.T[::-1])
-            values = factor * family.values[order]
-            tables[j] = TableTerm(len(tables) + 1, features, family.keys[order], values)
-    return tables
+def listings_of(view: View) -> dict[int, Listing]:
+    """Return the model's curves and tables, by their numbers."""
+    model, listings = view.model, dict[int, Listing]()
+    for term, atom in enumerate(model.atoms):
+        family = model.mix.unpack(atom)[0]
+        if not isinstance(family, Lookup | FittedProduct):
+            continue
+        features = list(map(model.scaling.source, model.mix.inputs_of(int(atom[0]))))
+        scale = model.coef[term, 0] if len(model.intercept) == 1 else 1.0
+        for kind, read, keys, values, default in _factors(family, features):
+            number = len(listings) + 1
+            listings[number] = Listing(
+                number, term, kind, read, keys, scale * values, float(scale * default)
+            )
+            scale = 1.0
+    return listings
+
+
+def _factors(
+    family: Lookup | FittedProduct, features: list[int]
+) -> Iterator[tuple[str, list[int], Array, Array, float]]:
+    """Yield the kind, features, keys, values and default of each of an atom's factors."""
+    if isinstance(family, Lookup):
+        order = np.lexsort(family.keys.T[::-1])
+        yield "table", features, family.keys[order], family.values[order], 0.0
+        return
+    for factor, feature in zip(family.factors, features, strict=True):
+        if isinstance(factor, CurveFactor):
+            kind = "line" if factor.straight else "curve"
+            yield kind, [feature], factor.knots[:, None], factor.values, 0.0
+        else:
+            yield "table", [feature], grid_points(factor)[:, None], factor.values, factor.default
+
+
+def grid_points(table: TableFactor) -> Array:
+    """Return the inputs that a table's keys stand for: 0.3, and not 0.30000000000000004."""
+    if table.step == 1:
+        return table.keys.astype(float)
+    return np.array([float(f"{x:.14g}") for x in (table.keys * table.step).tolist()])
+
+
+def main_knots(knots: Array, values: Array, most: int) -> tuple[list[int], float]:
+    """Choose at most `most` knots that follow a curve. Return them, and their largest error."""
+    kept = sorted({0, len(knots) - 1})
+    while True:
+        errors = np.abs(np.interp(knots, knots[kept], values[kept]) - values)
+        if len(kept) >= most or not errors.any():
+            return kept, float(errors.max())
+        kept = sorted([*kept, int(errors.argmax())])
 
 
 def key_label(view: View, feature: int, key: float) -> str | float:
@@ -64,9 +114,9 @@ def key_label(view: View, feature: int, key: float) -> str | float:
     role, column = view.encoder.inputs[feature].role, view.column(feature)
     if role in ("code", "order"):
         levels = column.codes if role == "code" else column.order
-        return levels[int(key)] if key >= 0 else "(rare, unseen or missing)"
+        return levels[round(key)] if key >= 0 else "(rare, unseen or missing)"
     if role == "weekday":
-        return _WEEKDAYS[int(key)]
+        return _WEEKDAYS[round(key)]
     if role == "time of day":
         minutes, seconds = divmod(round(3600 * key), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")
