@@ -25,12 +25,13 @@ _DAY = dt.timedelta(days=1)
 
 def kind_of(values: Any, name: str) -> str:
     """Return "number", "boolean", "date", "duration" or "category"."""
-    if values.dtype.name == "category":
+    dtype = values.dtype
+    if dtype.kind in _KIND_OF_DTYPE:
+        return _KIND_OF_DTYPE[dtype.kind]
+    if dtype.name.startswith(("category", "str", "large_string")):
         return "category"
-    if values.dtype.name.startswith("period"):
+    if dtype.name.startswith("period"):
         return "date"
-    if values.dtype.kind in _KIND_OF_DTYPE:
-        return _KIND_OF_DTYPE[values.dtype.kind]
     kinds = {_kind_of_type(type_) for type_ in set(map(type, values.dropna().tolist()))}
     if "nested" in kinds:
         raise ValueError(
@@ -46,7 +47,7 @@ def kind_of(values: Any, name: str) -> str:
 
 def as_numbers(values: Any, kind: str, name: str) -> Array:
     """Return the values as floats, with NaN for the missing ones. Times are in days."""
-    if values.dtype.name.startswith("period"):
+    if values.dtype.kind == "O" and values.dtype.name.startswith("period"):
         values = values.dt.to_timestamp()
     stored = _KIND_OF_DTYPE.get(values.dtype.kind)
     if {stored, kind} <= {"number", "boolean"}:
@@ -54,6 +55,8 @@ def as_numbers(values: Any, kind: str, name: str) -> Array:
         numbers = np.asarray(values if plain else values.to_numpy(float, na_value=np.nan), float)
     elif stored == kind and isinstance(values.dtype, np.dtype):
         numbers = _days(values.to_numpy())
+    elif stored == kind and getattr(values.dtype, "tz", None) is not None:
+        numbers = _days(values.dt.tz_convert(None).to_numpy())
     else:
         numbers = _convert_each(values, kind, name)
     if np.isinf(numbers).any():

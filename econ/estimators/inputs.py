@@ -148,7 +148,12 @@ def _frame_if_not_numbers(X: Any, keep_text: bool) -> Any:
 
 
 def _columns(X: Any) -> list[Any]:
-    return list(X.T) if isinstance(X, np.ndarray) else [values for _, values in X.items()]
+    if isinstance(X, np.ndarray):
+        return list(X.T)
+    # In a wide frame of numbers, making a series of each column would take most of the time.
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "fiu" for dtype in set(X.dtypes)):
+        return list(X.to_numpy(float).T)
+    return [values for _, values in X.items()]
 
 
 def _encoded(estimator: BaseEstimator, X: Any, warn: bool) -> Array:

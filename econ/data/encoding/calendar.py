@@ -10,7 +10,7 @@ from econ.dictionaries.arrays import Array
 
 def weekday(days: Array) -> Array:
     """Return 0 for Monday, up to 6 for Sunday."""
-    return (np.floor(days) + 3) % 7
+    return _remainder(np.floor(days) + 3, 7)
 
 
 def time_of_day(days: Array) -> Array:
@@ -23,9 +23,14 @@ def time_of_year(days: Array) -> Array:
 
     It takes every fourth year for a leap year, which is right from March 1900 to February 2100.
     """
-    in_cycle = (np.floor(days) - 790) % 1461  # day 790 is 1 March 1972
+    in_cycle = _remainder(np.floor(days) - 790, 1461)  # day 790 is 1 March 1972
     since_march = in_cycle - 365 * np.minimum(np.floor(in_cycle / 365), 3)
-    return (since_march + 60) % 366 + 1
+    return _remainder(since_march + 60, 366) + 1
+
+
+def _remainder(whole: Array, divisor: int) -> Array:
+    """Return ``whole % divisor``, which NumPy computes several times slower for floats."""
+    return whole - divisor * np.floor(whole / divisor)
 
 
 # Each part, with the length of its cycle in days.

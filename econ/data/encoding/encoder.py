@@ -146,7 +146,8 @@ class Encoder:
 
 def _known_spellings(column: Column, texts: list[str]) -> list[str]:
     """Read 1 and 0 as True and False if those are the column's categories, and the reverse."""
-    known = {*column.levels, *(column.others or ())} if len(column.levels) <= 2 else set()
+    few = max(len(column.levels), len(column.codes)) <= 2
+    known = {*column.levels, *column.codes, *(column.others or ())} if few else set()
     if known <= {"True", "False"} or known <= {"1", "0"}:
         return [_SAME_LEVEL[text] if _SAME_LEVEL.get(text) in known else text for text in texts]
     return texts

@@ -133,10 +133,10 @@ def _category(values: Any, name: str, counts: Array, rules: EncodingRules) -> Co
         {text for text in common[: rules.max_indicators] if seen[text] >= least}
         | {text for text in common[: 2 * rules.max_indicators] if seen[text] >= rules.enough_rows}
     )
-    coded = tuple(sorted(common)) if rules.tables and len(seen) > 2 else ()
+    coded = tuple(sorted(common)) if rules.tables and len(seen) > 1 else ()
     if not levels and not coded:
         return Column(name, "unused", note=f"none of its {len(seen):,} values is common")
-    if coded and not identifiers and getattr(values.dtype, "ordered", False):
+    if coded and len(seen) > 2 and not identifiers and getattr(values.dtype, "ordered", False):
         order = tuple(map(level_text, values.dtype.categories.tolist()))
         fill = _median(np.array([order.index(text) for text in seen]), np.array([*seen.values()]))
         return Column(name, "category", fill, missing > 0, codes=coded, order=order)
