@@ -28,4 +28,5 @@ def all_or_nothing(estimator: E, fitted: bool = False) -> Iterator[E]:
     """
     new = scratch_copy(estimator, fitted)
     yield new
+    new._finish_fit()
     estimator.__dict__ = new.__dict__

@@ -11,7 +11,7 @@ from econ.data.dask import is_dask
 from .atomic import scratch_copy
 
 # The keyword arguments that have one entry for each row, and so are partitioned like X.
-_BY_ROW = ("offset",)
+_BY_ROW = ("exposure", "offset")
 
 
 def by_partition(method: Callable[..., Any]) -> Callable[..., Any]:

@@ -63,6 +63,9 @@ class Estimator(BaseEstimator):
                 request.fit.add_request(param="groups", alias=alias)
         return request
 
+    def _finish_fit(self) -> None:
+        """Set what depends on the finished model. It is the last step of every fit."""
+
     @classmethod
     def _fitted_attributes(cls) -> set[str]:
         """Return the names that the library's own classes declare as fitted attributes."""

@@ -19,6 +19,8 @@ from econ.dictionaries.arrays import Array
 class TableInputsMixin:
     """The tags of an estimator that reads X through this module. List it before BaseEstimator."""
 
+    unknown: str = "average"  # older pickles lack this argument
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()  # type: ignore[misc]
         tags.input_tags.allow_nan = True

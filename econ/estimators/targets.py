@@ -54,10 +54,7 @@ def per_exposure(y: Any, sample_weight: Any, exposure: Any, loss: Any) -> tuple[
     """Return counts as rates, weighted by their exposure: the Poisson likelihood is the same."""
     if exposure is None or y is None:
         return y, sample_weight
-    if link_of(as_loss(loss)) is not LOG:
-        raise ValueError(
-            f"exposure needs loss='poisson' or another with a log link, but the loss is {loss!r}."
-        )
+    _require_log_link(loss)
     if is_dask(y) or is_dask(exposure):
         raise ValueError("With Dask input, fit y / exposure with sample_weight=exposure.")
     counts, ndim, _ = read_targets(y, loss)
@@ -67,7 +64,31 @@ def per_exposure(y: Any, sample_weight: Any, exposure: Any, loss: Any) -> tuple[
     if len(impossible := np.flatnonzero((exposure == 0) & counts.any(axis=1))):
         raise ValueError(f"Row {impossible[0]} has a count above zero, but an exposure of zero.")
     rates = counts / np.where(exposure > 0, exposure, 1.0)[:, None]
-    return rates[:, 0] if ndim == 1 else rates, check_weights(sample_weight, len(rates)) * exposure
+    weights = check_weights(sample_weight, len(rates)) * exposure
+    if (name := target_name(y)) is not None:
+        import pandas as pd
+
+        named = pd.DataFrame(rates, columns=[name])
+        return named[name] if ndim == 1 else named, weights
+    return rates[:, 0] if ndim == 1 else rates, weights
+
+
+def times_exposure(rates: Array, exposure: Any, loss: Any) -> Array:
+    """Return the counts that are expected at these `rates`, or the rates if `exposure` is None."""
+    if exposure is None:
+        return rates
+    _require_log_link(loss)
+    if is_dask(exposure):
+        raise ValueError("exposure is on Dask, but X is not. Pass exposure.compute().")
+    by_row = np.full(len(rates), exposure) if np.isscalar(exposure) else exposure
+    return (rates.T * check_exposure(by_row, len(rates))).T
+
+
+def _require_log_link(loss: Any) -> None:
+    if link_of(as_loss(loss)) is not LOG:
+        raise ValueError(
+            f"exposure needs loss='poisson' or another with a log link, but the loss is {loss!r}."
+        )
 
 
 def check_exposure(exposure: Any, n_rows: int) -> Array:

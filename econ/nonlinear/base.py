@@ -31,6 +31,7 @@ from econ.model.explain.profile import Profile, learn_profile
 from econ.model.explain.view import features_by_column
 from econ.model.intervals import Intervals
 from econ.model.model import Model, Term
+from econ.model.stand_ins import check_unknown
 from econ.nonlinear.fitting.table_path import make_path
 from econ.nonlinear.sparse.joining import join
 from econ.nonlinear.sparse.outputs import sparse_output
@@ -130,6 +131,7 @@ class BaseECON(TableInputsMixin, Estimator, ABC):
         half_life: float | None = None,
         monotonic_cst: Any = None,
         interaction_cst: Any = None,
+        unknown: str = "average",
     ) -> None:
         self.dictionary = dictionary
         self.maximizer = maximizer
@@ -151,6 +153,7 @@ class BaseECON(TableInputsMixin, Estimator, ABC):
         self.half_life = half_life
         self.monotonic_cst = monotonic_cst
         self.interaction_cst = interaction_cst
+        self.unknown = unknown
 
     @abstractmethod
     def _learn_targets(self, y: Any, sample_weight: Array) -> tuple[Array, Array, Loss]:
@@ -232,6 +235,7 @@ class BaseECON(TableInputsMixin, Estimator, ABC):
             with one_blas_thread():
                 result = make_result(new, settings, training.loss, path.advance(alpha), sample)
                 fitted._store(result, sample)
+                fitted._finish_fit()
             return Step(fitted.alpha_, fitted.n_terms_, fitted)
 
         return map(step, alphas.tolist())
@@ -278,6 +282,7 @@ class BaseECON(TableInputsMixin, Estimator, ABC):
         check_consistent_length(X, y)
         sample_weight = check_weights(sample_weight, len(X))
         targets, weights, loss = self._learn_targets(y, sample_weight)
+        check_unknown(self.unknown, targets.shape[1])
         kind = self._target_kind()
         data = kind.with_offset(Sample(X, targets, weights), offset)
         if check_folds:

@@ -32,6 +32,9 @@ class ECONClassifier(DaskTransformMixin, ExplainMixin, ClassesMixin, BaseECON):
         A factor on the weight of each class's rows. "balanced" gives all classes one total.
     monotonic_cst : dict or array-like of shape (n_features,), optional
         Only for two classes. It constrains the probability of ``classes_[1]``.
+    unknown : {"average", "error", "worst", "lowest"}
+        "worst" gives the highest probability of ``classes_[1]``, and "lowest" the lowest. They
+        need two classes. Classes are sorted, so with "bad" and "good" the cautious one is "lowest".
 
     Attributes
     ----------
@@ -71,6 +74,7 @@ class ECONClassifier(DaskTransformMixin, ExplainMixin, ClassesMixin, BaseECON):
         half_life: float | None = None,
         monotonic_cst: Any = None,
         interaction_cst: Any = None,
+        unknown: str = "average",
     ) -> None:
         super().__init__(
             dictionary,
@@ -93,6 +97,7 @@ class ECONClassifier(DaskTransformMixin, ExplainMixin, ClassesMixin, BaseECON):
             half_life=half_life,
             monotonic_cst=monotonic_cst,
             interaction_cst=interaction_cst,
+            unknown=unknown,
         )
         self.class_weight = class_weight
 

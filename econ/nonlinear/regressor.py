@@ -14,7 +14,7 @@ from econ.estimators.explain import ExplainMixin
 from econ.estimators.inputs import checked_sparse, read_inputs
 from econ.estimators.offsets import add_offset
 from econ.estimators.scores import RegressorScoreMixin
-from econ.estimators.targets import per_exposure, read_targets
+from econ.estimators.targets import per_exposure, read_targets, times_exposure
 from econ.estimators.warn import warn_user
 from econ.losses.loss import Loss, as_loss
 from econ.model.predictions import Predictor
@@ -85,6 +85,11 @@ class ECONRegressor(DaskTransformMixin, ExplainMixin, RegressorScoreMixin, BaseE
     interaction_cst : {"no_interactions", "pairwise"} or list of sets of columns, optional
         Each term uses one column, at most two, or only columns of one set. The columns that are
         in no set form one more set. A column is given by its name or its position.
+    unknown : {"average", "error", "worst", "lowest"}
+        What becomes of an unseen category, and of a missing value in a column that had none.
+        "average" gives it the column's average effect over the training rows, and "error"
+        refuses it. "worst" reads it as the training value that gives the highest prediction on
+        average, and "lowest" as the one that gives the lowest. These two need a single output.
 
     Attributes
     ----------
@@ -145,7 +150,7 @@ class ECONRegressor(DaskTransformMixin, ExplainMixin, RegressorScoreMixin, BaseE
             Passed to the splitter. By default a group's rows stay in one fold.
         exposure : array-like of shape (n_rows,), optional
             For a loss with a log link: the time or population over which each target arose.
-            `predict` then returns the rate for one unit of exposure.
+            `predict` then returns the rate for one unit of exposure, unless it is given one.
         offset : array-like of shape (n_rows,) or (n_rows, n_outputs), optional
             A known part of each row's output, on the scale of the link. Pass the new rows' offsets
             when predicting and scoring.
@@ -187,12 +192,14 @@ class ECONRegressor(DaskTransformMixin, ExplainMixin, RegressorScoreMixin, BaseE
         return self
 
     @by_partition
-    def predict(self, X: Any, *, offset: Any = None) -> Array:
+    def predict(self, X: Any, *, exposure: Any = None, offset: Any = None) -> Array:
         """Predict the target.
 
         Parameters
         ----------
         X : array-like of shape (n_rows, n_features)
+        exposure : float or array-like of shape (n_rows,), optional
+            For a loss with a log link. The predicted rates are multiplied by it.
         offset : float or array-like of shape (n_rows,) or (n_rows, n_outputs), optional
             Added to the model's output, on the scale of the link.
 
@@ -201,7 +208,7 @@ class ECONRegressor(DaskTransformMixin, ExplainMixin, RegressorScoreMixin, BaseE
         ndarray of shape (n_rows,), or (n_rows, n_outputs) if `y` had two dimensions
         """
         output = add_offset(self, self._output(X), offset)
-        return Predictor.of(self).predictions(output)
+        return times_exposure(Predictor.of(self).predictions(output), exposure, self.loss_)
 
     def predict_interval(
         self, X: Any, coverage: float = 0.9, *, offset: Any = None

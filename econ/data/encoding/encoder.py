@@ -50,6 +50,20 @@ class Column:
         position of the row's category here, or `fill`.
     parts : tuple of str
         The parts of a date that are inputs too: "weekday", "time of day" or "time of year".
+    unknown : {"average", "error", "worst", "lowest", "commonest"}
+        The rule for *unknown* values: unseen categories, and missing values that have no flag.
+        Models from before format 3 have "commonest", which means `fallback` or `fill`.
+    stand_in : tuple of float
+        Under the other rules, what the column's inputs are for an unknown value.
+    shares : tuple of float
+        The share of the training rows that each of `listed` has, and last that of the others.
+    sample : tuple of float
+        A few values that stand for equal shares of the training rows, unless it is a category.
+    limits : tuple of float
+        Four rising numbers, if they are known. The training values lie between the middle two,
+        and a value beyond the outer two gets a warning.
+    zone : str or None
+        For dates, the time zone that they had in training: "" for none, and None if not known.
     """
 
     name: str
@@ -63,6 +77,12 @@ class Column:
     codes: tuple[str, ...] = ()
     order: tuple[str, ...] = ()
     parts: tuple[str, ...] = ()
+    unknown: str = "commonest"
+    stand_in: tuple[float, ...] = ()
+    shares: tuple[float, ...] = ()
+    sample: tuple[float, ...] = ()
+    limits: tuple[float, ...] = ()
+    zone: str | None = None
 
 
 class Input(NamedTuple):
@@ -88,9 +108,18 @@ class Input(NamedTuple):
 
 @dataclass(frozen=True)
 class Encoder:
-    """A `Column` for each column of the training table, in its order."""
+    """The map from a table to a matrix of finite numbers.
+
+    Attributes
+    ----------
+    columns : tuple of Column
+        One for each column of the training table, in its order.
+    used : tuple of int, or None
+        The positions of the columns that the model depends on, if that is known.
+    """
 
     columns: tuple[Column, ...]
+    used: tuple[int, ...] | None = None
 
     @functools.cached_property
     def inputs(self) -> tuple[Input, ...]:
