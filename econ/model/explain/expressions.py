@@ -15,7 +15,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
         for group in (
             ("exp", "expm1", "log", "log1p", "log2", "log10", "sqrt", "fabs", "floor", "ceil"),
             ("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "hypot"),
-            ("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+            ("sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "sign"),
         )
         for name in group
     },

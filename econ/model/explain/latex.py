@@ -48,6 +48,8 @@ class Latex(Notation):
     brackets = r"\left({}\right)"
     templates: ClassVar[dict[str, str]] = {
         "fabs": r"\left|{}\right|",
+        "sign": r"\operatorname{{sgn}}\left({}\right)",
+        **{f"a{name}": rf"\arc{name}\left({{}}\right)" for name in ("sin", "cos", "tan")},
         "sqrt": r"\sqrt{{{}}}",
         "floor": r"\left\lfloor {}\right\rfloor ",
         "ceil": r"\left\lceil {}\right\rceil ",
