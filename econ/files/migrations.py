@@ -35,11 +35,20 @@ def _to_format_2(node: dict[str, Any]) -> None:
         node["saved"].update(_ADDED_IN_FORMAT_2.get(node["extends"], {}))
 
 
-_ADDED_IN_FORMAT_3: dict[str, dict[str, Any]] = {}
+# A stored model's own rule for unknown inputs is in its columns. The argument acts on new fits.
+_ADDED_IN_FORMAT_3: dict[str, dict[str, Any]] = {
+    "ECONRegressor": {"unknown": "average"},
+    "ECONClassifier": {"unknown": "average"},
+    "table.Encoder": {"used": None},
+    "table.Column": {"unknown": "commonest", "zone": None}
+    | dict.fromkeys(("stand_in", "shares", "sample", "limits"), _NO_ITEMS),
+}
 
 
 def _to_format_3(node: dict[str, Any]) -> None:
     node.get("arguments", node).update(_ADDED_IN_FORMAT_3.get(node["@type"], {}))
+    if "extends" in node:
+        node["saved"].update(_ADDED_IN_FORMAT_3.get(node["extends"], {}))
 
 
 # MIGRATIONS[i] takes format i + 1 to format i + 2. It is called on each JSON object that has a
