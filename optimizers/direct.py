@@ -81,7 +81,8 @@ def _divide_with_scipy(grid: "_Grid", n_params: int, budget: int) -> None:
     """Run SciPy's DIRECT-L. By itself it would finish its round of divisions, past the budget."""
     from scipy.optimize import direct
 
-    calls, failures = itertools.count(), []
+    calls = itertools.count()
+    failures: list[BaseException] = []
 
     def objective(position: Array) -> float:
         if failures or next(calls) >= budget:

@@ -14,7 +14,7 @@ from econ.model.explain.expressions import (
 )
 from econ.model.explain.printer import WHOLE
 
-from .categories import NO_LEVEL
+from .categories import EXACT_DIGITS, NO_LEVEL
 from .code import C, CPrinter
 from .inputs import column_name
 from .program import ExportProgram
@@ -25,14 +25,18 @@ _TABLE_FUNCTIONS = {
     "interp": """\
 static double {name}_interp(double x, int n, const double *knots, const double *levels)
 {{
-    int i = 0;
+    int i = 0, high = n - 1;
     if (x <= knots[0]) return levels[0];
     if (x >= knots[n - 1]) return levels[n - 1];
-    while (x >= knots[i + 1]) i++;
+    while (high - i > 1) {{
+        const int middle = (i + high) / 2;
+        if (x < knots[middle]) high = middle; else i = middle;
+    }}
     return (levels[i + 1] - levels[i]) / (knots[i + 1] - knots[i]) * (x - knots[i]) + levels[i];
 }}""",
     "lookup": """\
-static double {name}_lookup(double x, int n, const double *keys, const double *values)
+static double {name}_lookup(double x, int n, const double *keys, const double *values,
+    double otherwise)
 {{
     int low = 0, high = n;
     while (low < high) {{
@@ -40,9 +44,41 @@ static double {name}_lookup(double x, int n, const double *keys, const double *v
         if (x == keys[middle]) return values[middle];
         if (x < keys[middle]) high = middle; else low = middle + 1;
     }}
-    return 0.0;
+    return otherwise;
 }}""",
 }
+# It finds a category that is a number, as `Categories.by_text_and_number` describes.
+_NUMERIC_LEVEL = """\
+struct {name}_number {{ double value, slack, code; }};
+
+static double {name}_by_number(const char *text, int n, const struct {name}_number *levels,
+    double unseen)
+{{
+    const size_t length = strlen(text), sign = text[0] == '-';
+    const char *point = localeconv()->decimal_point, *at = strchr(text, '.');
+    char local[64] = "", *end;
+    int low = 0, high = n;
+    double x;
+    if (!length || length + strlen(point) >= sizeof local) return unseen;
+    if (strspn(text, "0123456789+-.eE") < length) return unseen;
+    if (!strpbrk(text, ".eE") && (length > {digits} || (text[sign] == '0' && text[sign + 1])))
+        return unseen;
+    /* strtod expects the decimal mark of the program's locale. */
+    memcpy(local, text, at ? (size_t)(at - text) : length);
+    if (at) {{
+        memcpy(local + (at - text), point, strlen(point));
+        memcpy(local + (at - text) + strlen(point), at + 1, strlen(at + 1));
+    }}
+    x = strtod(local, &end);
+    while (!*end && low < high) {{
+        const int middle = (low + high) / 2;
+        if (fabs(x - levels[middle].value) <= levels[middle].slack) return levels[middle].code;
+        if (x < levels[middle].value) high = middle; else low = middle + 1;
+    }}
+    return unseen;
+}}"""
+# The code of a text that stands for a missing value. MSVC takes no NAN in a static array.
+_MISSING = -3
 _MEANINGS = {
     "number": "",
     "boolean": ": 0 or 1",
@@ -61,8 +97,9 @@ class _ModelPrinter(CPrinter):
 
     def bare(self, tree: Expression) -> tuple[str, int]:
         match tree:
-            case Call(function, (x, Numbers(keys), Numbers(values))):
+            case Call(function, (x, Numbers(keys), Numbers(values), *others)):
                 arguments = [self.write(x), str(len(keys)), self._array(keys), self._array(values)]
+                arguments += map(self.write, others)
                 return self.call(f"{self.name}_{function}", arguments), WHOLE
         return super().bare(tree)
 
@@ -80,14 +117,23 @@ class _ModelPrinter(CPrinter):
 def to_c(program: ExportProgram, name: str) -> str:
     """Return the source, whose public names all start with `name`."""
     printer, classes = _ModelPrinter(C.identifier(name)), program.view.classes
-    has_categories = any(column.kind == "category" for column in program.view.encoder.columns)
+    kinds = [column.kind for column in program.view.encoder.columns]
+    has_categories = "category" in kinds
     blocks = [
         "\n".join(map(C.comment, _manual(program, name))),
         "#include <math.h>" + ("\n#include <string.h>" if has_categories else ""),
     ]
+    levels = {
+        j: program.categories(j).by_text_and_number()
+        for j in program.columns
+        if kinds[j] == "category"
+    }
+    if any(numbers for _, numbers in levels.values()):
+        blocks[-1] += "\n#include <locale.h>\n#include <stdlib.h>"
+        blocks.append(_NUMERIC_LEVEL.format(name=name, digits=EXACT_DIGITS))
     if has_categories:
         signature = f"double {name}_category(int column, const char *text)"
-        blocks.append(_function(signature, _category(program)))
+        blocks.append(_function(signature, _category(program, name, levels)))
     head = f"void {name}_scores" if classes else f"static void {name}_output"
     output = _function(f"{head}(const double *x, double *f)", _output(program, printer))
     trees = [*program.atoms, *(step.expression for step in program.steps)]
@@ -104,7 +150,8 @@ def _manual(program: ExportProgram, name: str) -> Iterator[str]:
     n_offsets = program.n_outputs if program.offset else 0
     yield program.title
     yield "Link with -lm. Do not use -ffast-math, which hides NAN."
-    yield f"A row x has {len(columns) + n_offsets} entries, with NAN for a missing one:"
+    gaps = "with NAN for a missing one" if program.takes_gaps(0) else "and none may be missing"
+    yield f"A row x has {len(columns) + n_offsets} entries, {gaps}:"
     for j, column in enumerate(columns):
         meaning = _MEANINGS[column.kind] if j in needed else ": not read"
         yield f"  x[{j}]  {column.name}{meaning.format(name=name, j=j)}"
@@ -123,7 +170,7 @@ def _function(signature: str, body: Iterable[str]) -> str:
     return "\n    ".join([signature + "\n{", *body]) + "\n}"
 
 
-def _category(program: ExportProgram) -> Iterator[str]:
+def _category(program: ExportProgram, name: str, levels: dict[int, Any]) -> Iterator[str]:
     """Yield the body of the function that finds a category's code, by a binary search."""
     yield "struct level { const char *text; double code; };"
     yield "const struct level *levels = NULL;"
@@ -131,24 +178,27 @@ def _category(program: ExportProgram) -> Iterator[str]:
     yield f"double unseen = {NO_LEVEL};"
     yield "(void)column;"  # the model may use no category, and a compiler would warn of that
     yield "if (text == NULL) return NAN;"
-    for j in program.columns:
-        if program.view.encoder.columns[j].kind != "category":
-            continue
-        categories = program.categories(j)
+    for j, (texts, numbers) in levels.items():
         yield f"if (column == {j}) {{"
         yield "    static const struct level known[] = {"
         # The order of code points is also the order of UTF-8 bytes, which strcmp compares.
-        for text, code in sorted(codes := categories.distinct().items()):
+        for text, code in sorted(texts.items()):
             if "\0" in text:
                 raise ValueError(f"A C string cannot hold the category {text!r}.")
-            yield f"        {{{C.string(text)}, {'NAN' if code is None else code}}},"
+            yield f"        {{{C.string(text)}, {_MISSING if code is None else code}}},"
         yield "        {NULL, 0}"  # an array may not be empty
         yield "    };"
-        yield f"    levels = known; high = {len(codes)}; unseen = {categories.unseen};"
+        yield f"    levels = known; high = {len(texts)}; unseen = {program.categories(j).unseen};"
+        if numbers:
+            yield f"    static const struct {name}_number numbers[] = {{"
+            yield from ("        {{{!r}, {!r}, {}}},".format(*level) for level in numbers)
+            yield "    };"
+            yield f"    unseen = {name}_by_number(text, {len(numbers)}, numbers, unseen);"
         yield "}"
     yield "while (low < high) {"
     yield "    const int middle = (low + high) / 2, order = strcmp(text, levels[middle].text);"
-    yield "    if (order == 0) return levels[middle].code;"
+    yield "    const double code = levels[middle].code;"
+    yield f"    if (order == 0) return code == {_MISSING} ? NAN : code;"
     yield "    if (order < 0) high = middle; else low = middle + 1;"
     yield "}"
     yield "return unseen;"

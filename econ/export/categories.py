@@ -1,13 +1,17 @@
 """How exported code turns the text of a category into a numeric code."""
 
 import functools
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from econ.data.encoding.encoder import Column
+from econ.data.values import level_text
 from econ.readers.words import MISSING, MISSING_AS_WRITTEN, MISSING_QUANTITY
 
 from .runtime import _loose_key
@@ -17,6 +21,19 @@ NO_LEVEL = -1
 # The code of an unknown category, in a column that reads those as its commonest category.
 UNSEEN = -2
 _BOOLEANS = (("False", "True"), ("0", "1"))
+# A float holds every whole number of up to this many digits.
+EXACT_DIGITS = 15
+# How far a written number may be from its level, relative to it. A level that fits in float32 is
+# often written with just enough digits for that, and SQLite writes 15 digits of a float64.
+_SINGLE, _DOUBLE = 2.0**-24, 1e-14
+
+
+class NumericLevel(NamedTuple):
+    """A category that is a number. Any number within `slack` of `value` has its `code`."""
+
+    value: float
+    slack: float
+    code: int
 
 
 @dataclass(frozen=True)
@@ -44,16 +61,56 @@ class Categories:
         counts = Counter(key for key, _ in pairs)
         return {key: code for key, code in pairs if counts[key] == 1 and code != self.unseen}
 
-    def with_converted_values(self, missing: tuple[str, ...] = ()) -> "Categories":
-        """Add the texts that a database or ONNX Runtime makes of numbers, booleans and gaps."""
+    def with_spellings(self, missing: tuple[str, ...] = ()) -> "Categories":
+        """Add other programs' texts for booleans and dates, and the texts that are `missing`."""
         added: dict[str, int | None] = dict.fromkeys(missing)
-        for text, code in self.codes.items():
+        levels = [text for text, code in self.codes.items() if code is not None]
+        if all(_as_number(text) is not None for text in levels):
+            added |= dict.fromkeys(("nan", "NaN", "-nan"))
+        for text in levels:
             if text in ("True", "False"):
-                added |= dict.fromkeys((text.lower(), str(int(text == "True"))), code)
-            elif (number := _as_number(text)) is not None and number.is_integer():
-                added |= {f"{text}.0": code} if text == str(int(number)) else {}
-            elif number is not None and text == repr(number):
-                added[f"{number:.15g}"] = code  # SQLite writes 15 digits
+                spellings = (text.lower(), text.upper(), str(int(text == "True")))
+                added |= dict.fromkeys(spellings, self.codes[text])
+            elif re.fullmatch(r"\d{4}-\d\d-\d\d( 00:00:00)?", text):
+                added |= dict.fromkeys((text[:10], f"{text[:10]} 00:00:00"), self.codes[text])
+        return Categories(added | self.codes, self.unseen)
+
+    def by_text_and_number(self) -> tuple[dict[str, int | None], list[NumericLevel]]:
+        """Return the codes that are found by their text, and the rising levels that are numbers.
+
+        Programs write one number in many ways: 2, 2.0 and 2.00, or 1e-05 and 1.0e-05. So a text
+        that is not known is compared as a number. A run of digits with a leading zero, or with
+        more than `EXACT_DIGITS`, is not: it is an identifier.
+        """
+        texts: dict[str, int | None] = {}
+        numbers: dict[Any, Any] = {}
+        for text, code in self.with_spellings().codes.items():
+            number = _as_number(text)
+            is_numeric = code is not None and number is not None and level_text(number) == text
+            if is_numeric:
+                numbers[number] = code
+            is_long = text.lstrip("-").isdigit() and len(text) > EXACT_DIGITS
+            if (is_long or not is_numeric) and (code != self.unseen or number is not None):
+                texts[text] = code
+        values = np.sort(np.array(list(numbers), float))
+        with np.errstate(over="ignore"):
+            is_single = values.astype(np.float32) == values
+        slack = np.abs(values) * np.where(is_single, _SINGLE, _DOUBLE)
+        slack[(values == np.floor(values)) & (np.abs(values) < 10.0**EXACT_DIGITS)] = 0.0
+        # Neighbours must not overlap.
+        gaps = np.diff(values, prepend=-np.inf, append=np.inf) / 3
+        slack = np.minimum(slack, np.minimum(gaps[:-1], gaps[1:]))
+        rows = zip(values.tolist(), slack.tolist(), strict=True)
+        levels = [NumericLevel(value, room, numbers[value]) for value, room in rows]
+        return texts, [level for level in levels if level.code != self.unseen]
+
+    def with_written_numbers(self) -> "Categories":
+        """Add the usual texts of the levels that are numbers, for code that only compares text."""
+        added: dict[str, int | None] = {}
+        for value, slack, code in self.by_text_and_number()[1]:
+            with np.errstate(over="ignore"):
+                texts = (repr(value), f"{value:.15g}", str(np.float32(value)))
+            added |= {text: code for text in texts if abs(float(text) - value) <= slack}
         return Categories(added | self.codes, self.unseen)
 
 

@@ -71,7 +71,7 @@ class NumPyPrinter(CodePrinter):
             for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")
         },
         "atan2": "np.arctan2({}, {})",
-        "lookup": "_lookup({}, {}, {})",
+        "lookup": "_lookup({}, {}, {}, {})",
         "erf": 'np.vectorize(__import__("math").erf, otypes=[float])({})',
         "min": "np.minimum({}, {})",
         "max": "np.maximum({}, {})",

@@ -4,6 +4,8 @@ The variable ``x3`` is column 3 as a number: NaN if it is missing, days for a da
 and a code for a category. Each language reads these in its own way.
 """
 
+from typing import Any
+
 import numpy as np
 
 from econ.data.encoding.encoder import Column
@@ -12,8 +14,8 @@ from econ.model.explain.expressions import (
     Expression,
     Name,
     Number,
+    Numbers,
     add,
-    lookup,
     parse,
     substitute,
 )
@@ -57,9 +59,16 @@ def encoded(view: View, feature: int) -> Expression:
         return Call("if", (is_listed, Call("max", (x, other)), other))
     if entry.role == "order":
         codes = coded_levels(column)
-        shifts = np.arange(len(column.order)) - column.fill
-        return add(lookup(x, [codes[level] for level in column.order], shifts), Number(column.fill))
-    return Call("if", (missing, Number(column.fill), x))
+        keys = [codes[level] for level in column.order]
+        return lookup(x, keys, np.arange(len(keys)), column.fill)
+    return x if np.isnan(column.fill) else Call("if", (missing, Number(column.fill), x))
+
+
+def lookup(key: Expression, keys: Any, values: Any, default: float = 0.0) -> Call:
+    """Return the call ``lookup(key, keys, values, default)``, with the `keys` in rising order."""
+    order = np.argsort(keys)
+    lists = (Numbers(tuple(np.asarray(each, float)[order].tolist())) for each in (keys, values))
+    return Call("lookup", (key, *lists, Number(float(default))))
 
 
 def is_whole(view: View, feature: int) -> bool:

@@ -36,8 +36,8 @@ def export(
         Any of ECON's, the linear ones included.
     language : {"python", "c", "sql", "sympy", "latex"}
         The result is a Python module that imports only NumPy; a file of C99; one SELECT for
-        DuckDB or SQLite; a script that builds what `to_sympy` returns; or an ``align*``
-        environment.
+        DuckDB, SQLite or PostgreSQL; a script that builds what `to_sympy` returns; or an
+        ``align*`` environment.
     name : str
         The name of the function in Python and C.
     digits : int

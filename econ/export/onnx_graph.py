@@ -114,9 +114,9 @@ class Graph:
                 return self._long_sum(terms)
             case Call("interp", (x, Numbers(knots), Numbers(levels))):
                 return self._interpolate(self.compute(x), np.array(knots), np.array(levels))
-            case Call("lookup", (x, Numbers(keys), Numbers(values))):
-                table = dict(zip(keys, values, strict=True)) or {0.0: 0.0}
-                return self.lookup(self.compute(x), table, 0.0, np.float64)
+            case Call("lookup", (x, Numbers(keys), Numbers(values), Number(default))):
+                table = dict(zip(keys, values, strict=True)) or {0.0: default}
+                return self.lookup(self.compute(x), table, default, np.float64)
             case Call(function) if function in _TESTS:
                 return self.cast(self._test(trees), "DOUBLE")
             case Call(function) if function in _DEFINITIONS:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from econ.estimators.warn import warn_user
 from econ.model.explain.expressions import Name, variables
 from econ.model.explain.view import unused_name
 from econ.version import __version__
@@ -81,11 +82,24 @@ def _read_inputs(graph: Graph, program: ExportProgram) -> list[Any]:
         if j not in needed:
             continue
         if column.kind == "category":
-            categories = program.categories(j).with_converted_values(_MISSING_TEXTS)
+            categories = program.categories(j).with_spellings(_MISSING_TEXTS)
+            taken = [text for text in _MISSING_TEXTS if categories.codes[text] is not None]
+            if taken and column.flags_missing:
+                _warn_of_missing_text(column.name, taken)
+            categories = categories.with_written_numbers()
             codes = {text: math.nan if c is None else c for text, c in categories.codes.items()}
             name = graph.lookup(name, codes, categories.unseen, object)
         graph.variables[column_name(j)] = graph.node("Unsqueeze", name, graph.integers(0))
     return inputs
+
+
+def _warn_of_missing_text(column: str, taken: list[str]) -> None:
+    free = [text for text in _MISSING_TEXTS if text not in taken]
+    warn_user(
+        f"Column {column!r} has missing values and also the category {taken[0]!r}, which is how "
+        "ONNX Runtime may write a missing value. The graph reads that text as the category. "
+        + (f"Pass {free[0]!r} for a missing value." if free else "Rename that category.")
+    )
 
 
 def _outputs(graph: Graph, program: ExportProgram, any_input: str) -> str:

@@ -19,7 +19,6 @@ from econ.model.explain.expressions import (
     Number,
     Numbers,
     add,
-    lookup,
     multiply,
 )
 from econ.model.explain.view import View
@@ -27,6 +26,7 @@ from econ.version import __version__
 
 from . import inputs
 from .categories import Categories, categories_of
+from .inputs import lookup
 
 # exp() overflows a little above this. A probability is 0 or 1 long before.
 _LARGEST_LOG_ODDS = 700.0
@@ -53,8 +53,8 @@ class ExportProgram:
         Whether the caller also passes an offset, which is added to the outputs.
     from_features : bool
         Whether to write it for algebra. The steps then start from the features ``e0, e1, ...``,
-        a table of pairs stays one ``lookup(x, z, keys of x, keys of z, values)``, and the link is
-        not guarded against overflow.
+        a table of pairs stays one ``lookup(x, z, keys of x, keys of z, values, 0)``, and the link
+        is not guarded against overflow.
 
     Attributes
     ----------
@@ -96,6 +96,10 @@ class ExportProgram:
         """Whether it is a regressor whose prediction is the softmax of its outputs."""
         return self.view.classes is None and self.view.link is SOFTMAX
 
+    def takes_gaps(self, column: int) -> bool:
+        """Whether a column may have missing values. In a linear model of a matrix, none may."""
+        return not np.isnan(self.view.encoder.columns[column].fill)
+
     def categories(self, column: int) -> Categories:
         """Return the codes of a column of categories."""
         return categories_of(self.view.encoder.columns[column], self.view.source)
@@ -103,14 +107,15 @@ class ExportProgram:
     def response(self, output: Expression) -> Expression:
         """Return a regressor's prediction for one `output`, unless it `predicts_shares`."""
 
-        def limited(function: str, value: Expression, limit: float) -> Expression:
-            return value if self._from_features else Call(function, (value, Number(limit)))
+        def beyond(side: int, limit: float, value: Expression) -> Expression:
+            """Return `limit` where `value` is past it. Unlike min and max, this keeps a NaN."""
+            test = Call("<", (Number(limit), value)[::side])
+            return value if self._from_features else Call("if", (test, Number(limit), value))
 
         if self.view.link is LOG:
-            low = limited("max", output, -LOG_RATE_LIMIT)
-            return Call("exp", (limited("min", low, LOG_RATE_LIMIT),))
+            return Call("exp", (beyond(1, LOG_RATE_LIMIT, beyond(-1, -LOG_RATE_LIMIT, output)),))
         if self.view.link is LOGIT:
-            exponent = limited("min", multiply(Number(-1.0), output), _LARGEST_LOG_ODDS)
+            exponent = beyond(1, _LARGEST_LOG_ODDS, multiply(Number(-1.0), output))
             return Call("/", (Number(1.0), add(Call("exp", (exponent,)), Number(1.0))))
         return output
 
@@ -179,9 +184,7 @@ class ExportProgram:
             if factor.step != 1 or not inputs.is_whole(self.view, feature):
                 on_grid = x if factor.step == 1 else Call("/", (x, Number(factor.step)))
                 x = self._named(Call("floor", (add(on_grid, Number(0.5)),)))
-            # A look-up gives 0 for any other key, so it holds the differences from the default.
-            default = float(factor.default)
-            value = add(lookup(x, factor.keys, factor.values - default), Number(default))
+            value = lookup(x, factor.keys, factor.values, factor.default)
         elif factor.straight:
             (left, right), (first, last) = factor.knots.tolist(), factor.values.tolist()
             slope = Number((last - first) / (right - left))
@@ -202,7 +205,7 @@ class ExportProgram:
         if len(keys) == 1:
             return lookup(keys[0], family.keys[:, 0], family.values)
         if self._from_features:
-            return Call("lookup", (*keys, *_lists(*family.keys.T, family.values)))
+            return Call("lookup", (*keys, *_lists(*family.keys.T, family.values), Number(0.0)))
         digits, numbers, base = [], np.zeros(len(family.keys)), 1
         for name, column in zip(keys, family.keys.T, strict=True):
             levels, positions = np.unique(column, return_inverse=True)

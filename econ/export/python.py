@@ -83,7 +83,8 @@ def _read_column(program: ExportProgram, j: int) -> str:
     kind, from_file = program.view.encoder.columns[j].kind, program.view.source is not None
     if kind != "category":
         values = f"_without_words(column({j}), MISSING)" if from_file else f"column({j})"
-        return f"{_READERS[kind]}({values})"
+        numbers = f"{_READERS[kind]}({values})"
+        return numbers if program.takes_gaps(j) else f"_complete({numbers})"
     categories = program.categories(j)
     if not from_file:
         return f"_codes(column({j}), {categories.distinct()!a}, {categories.unseen})"

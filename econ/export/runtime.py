@@ -46,6 +46,12 @@ def _numbers(values: Any) -> Any:
     return values.astype(float)
 
 
+def _complete(values: Any) -> Any:
+    if np.isnan(values).any():
+        raise ValueError("X holds a missing value, which this model does not take.")
+    return values
+
+
 def _dates(values: Any) -> Any:
     """Return days since 1970-01-01 UTC."""
 
@@ -87,6 +93,8 @@ def _durations(values: Any) -> Any:
 
 def _codes(values: Any, codes: Any, unseen: Any) -> Any:
     """Return each category's code, or NaN if it is missing."""
+    if isinstance(values, np.ndarray) and values.dtype.kind == "f":
+        values = values.tolist()  # a float32 is known by the digits that it has as a float64
     found = [None if _is_missing(value) else codes.get(_text(value), unseen) for value in values]
     return np.array(found, dtype=float)
 
@@ -134,8 +142,8 @@ def _softmax(scores: Any) -> Any:
     return odds / odds.sum(axis=1, keepdims=True)
 
 
-def _lookup(x: Any, keys: Any, values: Any) -> Any:
-    """Return the value of each `x` that is among the rising `keys`, and 0 for any other."""
+def _lookup(x: Any, keys: Any, values: Any, default: Any) -> Any:
+    """Return the value of each `x` that is among the rising `keys`, or else the `default`."""
     keys, values = np.append(keys, np.inf), np.append(values, 0.0)
     at = np.minimum(np.searchsorted(keys, x), len(keys) - 1)
-    return np.where(keys[at] == x, values[at], 0.0)
+    return np.where(keys[at] == x, values[at], default)

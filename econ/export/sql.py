@@ -1,4 +1,4 @@
-"""Export a model as one SQL query, which DuckDB and SQLite can both run."""
+"""Export a model as one SQL query, which DuckDB, SQLite and PostgreSQL can all run."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -9,12 +9,15 @@ from .categories import missing_words
 from .inputs import column_name
 from .program import Assignment, ExportProgram
 from .sql_columns import ColumnReader
-from .sql_syntax import SQL, Query, case, identifier, string
+from .sql_syntax import SQL, Query, case, double, identifier, string
 
-# SQLite allows 2,000 columns in a SELECT. So the atoms that several outputs share are computed in
-# batches, and a model with many inputs computes its flags where they are used.
+# PostgreSQL allows 1,664 columns in a SELECT. So the atoms are computed in batches, and a model
+# with many inputs computes its flags where they are used.
 _ATOMS_IN_A_BATCH = 400
 _MOST_STEPS = 1000
+# PostgreSQL raises an error if a result is too small for a float64. So exp() is taken as 0 below
+# this exponent. It is 1e-150 there, so that the product of two such values is still a float64.
+_LOWEST_EXPONENT = -345.0
 
 
 def to_sql(program: ExportProgram, table: str, keep: Sequence[str], offset: str) -> str:
@@ -24,16 +27,19 @@ def to_sql(program: ExportProgram, table: str, keep: Sequence[str], offset: str)
     _check_distinct([*(columns[j].name for j in program.columns), *offsets])
     query = Query(".".join(map(identifier, table.split("."))) + " AS data")
     words = missing_words(program.view.source, "number")
-    reader = ColumnReader(query, [word.lower() for word in words])
+    reader = ColumnReader(query, [word.lower() for word in words], len(program.columns))
     kept = {name: query.add(f"kept{i}", _column(name)) for i, name in enumerate(keep)}
     for j in program.columns:
         name, sql, kind = column_name(j), _column(columns[j].name), columns[j].kind
         if kind == "category":
             reader.category(name, sql, program.categories(j))
         else:
-            {"date": reader.date, "duration": reader.duration}.get(kind, reader.number)(name, sql)
+            getattr(reader, kind)(name, sql)
+        if not program.takes_gaps(j):
+            reader.require(name)
     for k, name in enumerate(offsets):
         reader.number(f"offset{k}", _column(name))
+        reader.require(f"offset{k}")
     outputs = _outputs(query, program)
     if program.view.classes is None:
         results = _regression(query, program, outputs)
@@ -41,10 +47,6 @@ def to_sql(program: ExportProgram, table: str, keep: Sequence[str], offset: str)
         results = _classification(query, program, outputs, program.view.classes)
     _check_distinct([*keep, *results])
     results = reader.guard(results)
-    if offsets:  # comparisons would turn a missing offset into a class, or into a clipped value
-        results = {
-            n: f"CASE WHEN {outputs[0]} IS NOT NULL THEN {s} END" for n, s in results.items()
-        }
     return query.select(kept | results, program.title)
 
 
@@ -77,24 +79,39 @@ def _outputs(query: Query, program: ExportProgram) -> list[str]:
         steps = [step for step in steps if step.name not in flags]
         atoms = [substitute(atom, flags) for atom in atoms]
     for step in steps:
-        query.add(step.name, SQL.write(step.expression))
+        sql = SQL.write(step.expression)
+        query.add(step.name, double(sql) if _is_flag(step) else sql)
     sums: list[Expression] = [Number(value) for value in model.intercept.tolist()]
     if program.offset:
         sums = [add(Name(f"offset{k}"), total) for k, total in enumerate(sums)]
     names: list[str] = []
     for start in range(0, max(len(atoms), 1), _ATOMS_IN_A_BATCH):
         batch = atoms[start : start + _ATOMS_IN_A_BATCH]
+        after = names[0] if names else None
+        batch = [_without_underflow(query, atom, after) for atom in batch]
         if len(sums) > 1:
-            after = names[0] if names else None
             numbered = enumerate(batch, start + 1)
             batch = [Name(query.add(f"t{i}", SQL.write(atom), after)) for i, atom in numbered]
         names = []
         for k, coef in enumerate(model.coef[start : start + len(batch)].T.tolist()):
             terms = [multiply(Number(c), atom) for c, atom in zip(coef, batch, strict=True) if c]
             name = f"f{k}_{start + len(batch)}"
-            names.append(query.add(name, SQL.write(Call("+", (sums[k], *terms)))))
+            total = SQL.write(Call("+", (sums[k], *terms)))
+            names.append(query.add(name, total if terms else double(total)))
         sums = list(map(Name, names))
     return names
+
+
+def _without_underflow(query: Query, tree: Expression, after: str | None = None) -> Expression:
+    """Return `tree` with each exponent as a value of the query, which is tested before its use."""
+    if not isinstance(tree, Call):
+        return tree
+    arguments = tuple(_without_underflow(query, part, after) for part in tree.arguments)
+    if tree.function not in ("exp", "expm1"):
+        return Call(tree.function, arguments)
+    x = Name(query.add(f"exponent{len(query)}", SQL.write(arguments[0]), after))
+    is_tiny, limit = Call("<", (x, Number(_LOWEST_EXPONENT))), float(tree.function == "exp") - 1
+    return Call("if", (is_tiny, Number(limit), Call(tree.function, (x,))))
 
 
 def _is_flag(step: Assignment) -> bool:
@@ -108,7 +125,8 @@ def _regression(query: Query, program: ExportProgram, outputs: list[str]) -> dic
     if program.predicts_shares:
         predictions = _softmax(query, outputs, _largest(query, outputs))
     else:
-        predictions = [SQL.write(program.response(Name(output))) for output in outputs]
+        responses = [program.response(Name(output)) for output in outputs]
+        predictions = [SQL.write(_without_underflow(query, tree)) for tree in responses]
     return dict(zip(_numbered("prediction", len(outputs)), predictions, strict=True))
 
 
@@ -138,7 +156,8 @@ def _largest(query: Query, values: list[str]) -> str:
 
 
 def _softmax(query: Query, scores: list[str], largest: str) -> list[str]:
-    odds = [query.add(f"odds{k}", f"exp({score} - {largest})") for k, score in enumerate(scores)]
+    trees = [_without_underflow(query, Call("exp", (Name(f"{s} - {largest}"),))) for s in scores]
+    odds = [query.add(f"odds{k}", SQL.write(tree)) for k, tree in enumerate(trees)]
     query.add("total_odds", SQL.write(add(*map(Name, odds))))
     return [f"{name}/total_odds" for name in odds]
 
@@ -146,4 +165,4 @@ def _softmax(query: Query, scores: list[str], largest: str) -> list[str]:
 def _literal(label: Any) -> str:
     if isinstance(label, bool | int):
         return str(label).upper()
-    return SQL.constant(label) if isinstance(label, float) else string(label)
+    return double(SQL.constant(label)) if isinstance(label, float) else string(label)

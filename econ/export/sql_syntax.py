@@ -1,8 +1,8 @@
-"""SQL text that DuckDB and SQLite both accept: names, strings, expressions and staged queries."""
+"""SQL that DuckDB, SQLite and PostgreSQL all accept: names, strings, expressions and queries."""
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from itertools import pairwise
 from typing import ClassVar
@@ -31,6 +31,7 @@ class SQLPrinter(CodePrinter):
         "fabs": "abs({})",
         "sign": "(1e0*sign({}))",  # DuckDB's is a small integer, which could overflow
         "log": "ln({})",
+        "log2": "(ln({})/ln(2e0))",
         "log1p": "ln(1 + {})",
         "expm1": "(exp({}) - 1)",
         "hypot": "sqrt(power({}, 2) + power({}, 2))",
@@ -60,35 +61,21 @@ class SQLPrinter(CodePrinter):
                 return "\n      + ".join(f"({self.write(group)})" for group in groups), SUM
             case Call("interp", (x, Numbers(knots), Numbers(levels))):
                 return self._interpolation(self.part(x, WHOLE), knots, levels), WHOLE
-            case Call("lookup", (x, Numbers(keys), Numbers(values))):
-                return self._lookup(self.part(x, WHOLE), keys, values), WHOLE
+            case Call("lookup", (x, Numbers(keys), Numbers(values), Number(default))):
+                found = dict(zip(keys, map(self.constant, values), strict=True))
+                return double(table(self.part(x, WHOLE), found, self.constant(default))), WHOLE
         return super().bare(tree)
 
     def constant(self, value: float) -> str:
         """Write a number so that it can stand anywhere in an expression."""
         return self.part(Number(value), WHOLE)
 
-    def _lookup(self, x: str, keys: Sequence[float], values: Sequence[float]) -> str:
-        """Write a table as a CASE. A long one first picks a range of keys, to be quicker."""
-        cases = [
-            f"WHEN {_exact(key)} THEN {self.constant(value)}"
-            for key, value in zip(keys, values, strict=True)
-        ]
-        size = max(_GROUP, math.isqrt(len(cases)))
-        parts = [case(cases[i : i + size], "0e0", x) for i in range(0, len(cases), size)]
-        if len(parts) < 2:
-            return parts[0] if parts else "0e0"
-        pairs = zip(keys[size::size], parts[:-1], strict=True)
-        return case([f"WHEN {x} < {_exact(end)} THEN {part}" for end, part in pairs], parts[-1])
-
     def _interpolation(self, x: str, knots: Sequence[float], levels: Sequence[float]) -> str:
-        number = self.constant
-        cases = [f"WHEN {x} <= {number(knots[0])} THEN {number(levels[0])}"]
+        number, lines = self.constant, []
         for (left, low), (right, high) in pairwise(zip(knots, levels, strict=True)):
             slope = number((high - low) / (right - left))
-            line = f"{slope}*({x} - {number(left)}) + {number(low)}"
-            cases.append(f"WHEN {x} < {number(right)} THEN {line}")
-        return case(cases, number(levels[-1]))
+            lines.append(f"{slope}*({x} - {number(left)}) + {number(low)}")
+        return search(x, list(map(number, knots)), [number(levels[0]), *lines, number(levels[-1])])
 
 
 SQL = SQLPrinter()
@@ -106,6 +93,9 @@ class Query:
         self._stages: list[dict[str, str]] = []
         self._stage_of: dict[str, int] = {}
         self._last_use: dict[str, int] = {}
+
+    def __len__(self) -> int:
+        return len(self._stage_of)
 
     def add(self, name: str, sql: str, after: str | None = None) -> str:
         """Define the value `name`, and return that name.
@@ -151,6 +141,35 @@ def case(cases: Sequence[str], otherwise: str, operand: str = "") -> str:
     return separator.join([f"CASE {operand}".rstrip(), *cases, f"ELSE {otherwise} END"])
 
 
+def search(x: str, ends: Sequence[str], results: Sequence[str]) -> str:
+    """Return the first of `results` whose end is above `x`, or else the last, which has no end.
+
+    A database tries the cases in turn, so a long list first picks one of its parts.
+    """
+    if len(results) > 2 * _GROUP:
+        size = math.isqrt(len(results) - 1) + 1
+        results = [
+            search(x, ends[i : i + size][: len(results[i : i + size]) - 1], results[i : i + size])
+            for i in range(0, len(results), size)
+        ]
+        results, ends = [part.replace("\n", "\n  ") for part in results], ends[size - 1 :: size]
+    cases = [f"WHEN {x} < {end} THEN {r}" for end, r in zip(ends, results[:-1], strict=True)]
+    return case(cases, results[-1]) if cases else results[0]
+
+
+def table(x: str, values: Mapping[float, str], default: str) -> str:
+    """Return the value whose key is `x`. The keys must rise."""
+    keys, size = list(map(_exact, values)), max(2 * _GROUP, round(len(values) ** (1 / 3)))
+    cases = [f"WHEN {key} THEN {value}" for key, value in zip(keys, values.values(), strict=True)]
+    parts = [case(cases[i : i + size], default, x) for i in range(0, len(cases), size)]
+    return search(x, keys[size::size], parts or [default])
+
+
+def double(sql: str) -> str:
+    """Convert a value to a float64. PostgreSQL would compute with constants as decimals."""
+    return f"CAST({sql} AS DOUBLE PRECISION)"
+
+
 def identifier(name: str) -> str:
     """Return a quoted name of a table or a column."""
     return '"' + _without_nul(name).replace('"', '""') + '"'
@@ -169,9 +188,9 @@ def _exact(value: float) -> str:
     """
     above, below = Decimal(repr(value)).as_integer_ratio()
     if max(abs(above), below) < 2**53:
-        return f"{above}e0" if below == 1 else f"{above}e0/{below}"
+        return str(above) if below == 1 else f"{double(str(above))}/{below}"
     fraction, exponent = math.frexp(value)
-    return f"{int(fraction * 2**53)}e0*power(2e0, {exponent - 53})"
+    return f"{int(fraction * 2**53)}*power({double('2')}, {exponent - 53})"
 
 
 def _without_nul(text: str) -> str:

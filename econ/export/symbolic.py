@@ -131,8 +131,8 @@ def _feature(view: View, feature: int, symbols: _Symbols) -> Any:
     return _Position(flags, other)
 
 
-def _lookup(inputs: list[Any], keys: Array, values: Array) -> Any:
-    """Return a table whose `keys` have a column for each of the `inputs`. Other keys give 0."""
+def _lookup(inputs: list[Any], keys: Array, values: Array, default: float = 0.0) -> Any:
+    """Return a table whose `keys` have a column for each of the `inputs`."""
     sympy = require("sympy", "sympy")
     if not inputs:
         return _number(float(values[0]))
@@ -143,9 +143,12 @@ def _lookup(inputs: list[Any], keys: Array, values: Array) -> Any:
         rows = keys[:, first] == key
         cases[key] = _lookup(others, np.delete(keys[rows], first, axis=1), values[rows])
     if isinstance(x, _Position):
-        return x.map(lambda key: cases.get(key, sympy.S.Zero))
+        return x.map(lambda key: cases.get(key, _number(default)))
     pieces = [(value, sympy.Eq(x, _number(key), evaluate=False)) for key, value in cases.items()]
-    return sympy.Add(*(_piecewise(part, 0) for part in _in_parts(pieces)))
+    if len(pieces) <= _MOST_PIECES:
+        return _piecewise(pieces, _number(default))
+    parts = _in_parts([(value - _number(default), test) for value, test in pieces])
+    return sympy.Add(_number(default), *(_piecewise(part, 0) for part in parts))
 
 
 def _interpolation(x: Any, knots: Sequence[float], levels: Sequence[float]) -> Any:
@@ -218,10 +221,10 @@ def _convert(tree: Expression, scaled: dict[str, Any], as_written: bool = False)
     match tree:
         case Call("interp", (Name(x), Numbers(knots), Numbers(levels))):
             return _interpolation(scaled[x], knots, levels)
-        case Call("lookup", parts):
+        case Call("lookup", (*parts, Number(default))):
             *keys, values = (part.values for part in parts if isinstance(part, Numbers))
             inputs = [scaled[part.text] for part in parts if isinstance(part, Name)]
-            return _lookup(inputs, np.transpose(keys), np.array(values))
+            return _lookup(inputs, np.transpose(keys), np.array(values), default)
     if as_written and tree.function in ("*", "/"):
         return sympy.Mul(*_factors(tree, scaled))
     arguments = [_convert(argument, scaled, as_written) for argument in tree.arguments]

@@ -3,14 +3,17 @@
 import ctypes
 import sqlite3
 from contextlib import closing
+from itertools import starmap
 
 import duckdb
 import numpy as np
 import onnx
 import onnxruntime
 import pandas as pd
+import psycopg
 
 from econ.export import export
+from tests.export import postgres
 
 CLOSE = {"rtol": 1e-8, "atol": 1e-8}
 
@@ -32,11 +35,42 @@ def in_sqlite(sql, frame):
         return pd.read_sql(sql, database)
 
 
-ENGINES = (in_duckdb, in_sqlite)
+_POSTGRES_TYPES = {
+    "boolean": "boolean",
+    "integer": "bigint",
+    "floating": "float8",
+    "decimal": "numeric",
+    "date": "date",
+    "datetime64": "timestamp",
+    "timedelta64": "interval",
+}
+
+
+def in_postgres(sql, frame):
+    def declare(name, values):
+        kind = _POSTGRES_TYPES.get(pd.api.types.infer_dtype(values), "text")
+        kind = "real" if values.dtype == "float32" else kind
+        zone = "tz" * isinstance(values.dtype, pd.DatetimeTZDtype)
+        return f"{psycopg.sql.Identifier(name).as_string()} {kind}{zone}"
+
+    host = str(postgres.socket_folder())
+    with psycopg.connect(host=host, port=5432, user="econ", dbname="postgres") as database:
+        cursor = database.cursor()
+        cursor.execute("SET TIME ZONE 'America/St_Johns'")  # its old offsets have seconds
+        cursor.execute(f"CREATE TEMP TABLE data ({', '.join(starmap(declare, frame.items()))})")
+        with cursor.copy("COPY data FROM STDIN") as copy:
+            for row in frame.astype(object).itertuples(index=False):
+                copy.write_row([None if pd.isna(value) else value for value in row])
+        cursor.execute(sql)
+        return pd.DataFrame(cursor.fetchall(), columns=[c.name for c in cursor.description])
+
+
+# Without PostgreSQL, `test_postgresql_is_among_the_engines` is skipped, and says so.
+ENGINES = (in_duckdb, in_sqlite, *[in_postgres] * bool(postgres.programs()))
 
 
 def check_sql(model, frame, expected, **options):
-    """Assert that both databases give the `expected` numbers."""
+    """Assert that every database gives the `expected` numbers."""
     sql = export(model, "sql", **options)
     for engine in ENGINES:
         found = engine(sql, frame).to_numpy(float)
