@@ -4,14 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, aligned
 from .family import Family, differences
 from .guards import box, inputs, kinks, normalized, require, values, weights
+from .loops import CompiledLoops, loops_of
+from .weighting import flat_weight, sharpness_weight
 
 # Central differences are good to about 1e-6 on sharp atoms; a wrong formula is far outside this.
 _GRADIENT_TOLERANCE = 1e-3
 # The same atom and row must give the same value in any batch, up to the order of sums.
 _BATCH_TOLERANCE = 1e-8
+# Compiled loops round their inputs to float32, and a sharp atom magnifies that.
+_SINGLE_TOLERANCE = 1e-3
 
 
 def check_family(
@@ -21,6 +25,7 @@ def check_family(
 
     It checks shapes, finiteness (on the bounds too), positive weights, independence
     from the batch, untouched arguments, `inputs`, and gradients against finite differences.
+    It compares any compiled loops, and the weights of the compiled search, with the NumPy methods.
     `formula` is checked whenever a model is read or exported.
 
     Parameters
@@ -66,6 +71,9 @@ def check_family(
     normalized(family)
     if finite is None:
         _check_gradients(family, inner, X, rng)
+    if isinstance(loops := loops_of(family, n_features), CompiledLoops):
+        rows = rng.uniform(ends[0], ends[1], (64, n_features))  # whole vectors, as in a fit
+        _check_compiled(loops, params, rows, rng)
 
 
 def _check_values(family: Family, params: Array, X: Array) -> None:
@@ -108,3 +116,33 @@ def _check_gradients(family: Family, params: Array, X: Array, rng: np.random.Gen
     pulled = family.pullback(params, X, factors)
     compare("pullback", pulled, lambda p: (values(family, p, X) * factors).sum(axis=0))
     compare("weight_gradient", family.weight_gradient(params, d), family.weight)
+
+
+def _check_compiled(
+    loops: CompiledLoops, params: Array, X: Array, rng: np.random.Generator
+) -> None:
+    family, tile, params = loops.family, loops.prepare(X), np.ascontiguousarray(params)
+
+    def compare(what: str, result: Array, method: str, expected: Array) -> None:
+        error = np.abs(result - expected).max()
+        if not error <= _SINGLE_TOLERANCE * np.abs(expected).max():
+            raise ValueError(
+                f"{family!r}: its compiled {what} disagrees with {method}, by {error:.3g}."
+            )
+
+    block = aligned((len(params), len(X)))
+    for n_rows_of_factors in (len(params), 1):
+        block.fill(np.nan)
+        loops.evaluate(tile, params, block)
+        compare("evaluate", block.T, "evaluate", values(family, params, X))
+        factors = rng.standard_normal((n_rows_of_factors, len(X)), np.float32)
+        expected = family.pullback(params, X, np.broadcast_to(factors, block.shape).T.astype(float))
+        gradient = expected.copy()  # the loop must add to what is there
+        loops.pullback(tile, params, block, factors, False, gradient)
+        # At a kink, a family with limits on its inputs may leave the derivative out.
+        free = (params != 0) | (kinks(family, X.shape[1]) == 0)
+        compare("pullback", (gradient - expected) * free, "pullback", expected * free)
+    if (flat := flat_weight(family)) is not None:
+        at, slopes = kinks(family, X.shape[1]), np.empty(params.shape[1])
+        found = [sharpness_weight(params, j, flat, at, slopes) for j in range(len(params))]
+        compare("weight", np.array(found) / weights(family, params), "weight", np.ones(len(params)))

@@ -34,15 +34,14 @@ class CompiledAtoms(NamedTuple):
         may leave out the inputs that an atom does not use.
     constant : float or ndarray
         A setting of the family that both functions need.
-    flat_weight : float
-        The penalty weight of an atom that uses no input. Each parameter with a kink adds to it,
-        as in the "sharpness" weighting of `WeightedFamily`.
+    flat_weight : float, optional
+        Ignored. The family's `weight` always gives the penalty weight.
     """
 
     evaluate: Callable[..., None]
     pullback: Callable[..., None]
     constant: float | Array
-    flat_weight: float
+    flat_weight: float | None = None
 
 
 @inlined

@@ -189,10 +189,10 @@ class ConstrainedGaussian(Constrained, WeightedFamily):
         return np.concatenate([slopes * sharpness, -slopes * offsets], axis=2)
 
     def compiled(self, n_features: int) -> CompiledAtoms | None:
-        if self.normalized:  # the compiled search has no weight that depends on the rows
+        if self.normalized:  # the compiled loops give no norms
             return None
         directions = np.array(self.directions, np.float32)
-        return CompiledAtoms(_evaluate, _pullback, directions, float(self.factor))
+        return CompiledAtoms(_evaluate, _pullback, directions)
 
     def starts(
         self, X: Array, residual: Array, active: Array, n: int, rng: np.random.Generator

@@ -100,8 +100,11 @@ class Family(ABC):
         ndarray of shape (n_atoms, n_params)
         """
         gradient = np.asarray(self.gradient(params, X))
-        require(self, "gradient", gradient, (len(X), *params.shape))
-        return np.einsum("ij,ijp->jp", factors, gradient)
+        shape = (len(X), *params.shape)
+        if gradient.shape != shape or gradient.dtype.kind != "f":
+            gradient = require(self, "gradient", gradient, shape)
+        # Any NaN reaches the sum, which is much quicker to check.
+        return require(self, "gradient", np.einsum("ij,ijp->jp", factors, gradient), params.shape)
 
     def weight(self, params: Array) -> Array:
         """Return each atom's positive penalty weight, of shape (n_atoms,); by default 1."""
@@ -202,9 +205,9 @@ class Family(ABC):
         return f"{type(self).__name__}({', '.join([*names, *(repr(float(p)) for p in params)])})"
 
     def compiled(self, n_features: int) -> CompiledAtoms | None:
-        """Return compiled loops for a faster search, or None if there are none.
+        """Return compiled loops that are faster than `evaluate` and `pullback`, or None.
 
-        A subclass does not inherit them, because it may have changed the atoms or their weights.
+        A subclass does not inherit them, because it may have changed the atoms.
         """
         return None
 

@@ -110,12 +110,17 @@ class CompiledSums(Sums):
         return np.ascontiguousarray(self.family.lift(self.X).T)
 
     def columns(self, params: Array) -> Array:
-        if not isinstance(self.family, LiftedFamily):
+        if not (isinstance(self.family, LiftedFamily) and self.family.is_lifted()):
             return super().columns(params)
         return self.family.activate(self.family.coefficients(params) @ self._lifted)
 
     def weights(self, params: Array, sample_weight: Array) -> Array:
-        return self.family.weight(params)
+        if self.flat_weight is None:
+            return super().weights(params, sample_weight)
+        return self.family.weight(params)  # it needs no check
+
+    def tiles_with(self, table: Array) -> list[tuple[Array, Array]]:
+        return list(zip(self.inputs, self.tiled(table), strict=True))
 
     def tiled(self, table: Array) -> Array:
         """Return a table as float32 tiles, (n_tiles, n_columns, n_rows), padded with zeros."""

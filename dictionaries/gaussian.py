@@ -67,10 +67,10 @@ class AxisGaussian(Gaussian):
         return np.concatenate([sharpness * sharpness * moment, self.tie(in_sharpness)], axis=-1)
 
     def _compiled(self, n_features: int) -> CompiledAtoms | None:
-        if self.normalized:  # the compiled search has no weight that depends on the rows
+        if self.normalized:  # the compiled loops give no norms
             return None
         fixed = self.split(self.bounds(n_features)[0][None])[1][0, 0]
-        return CompiledAtoms(_evaluate, _pullback, float(fixed), float(self.factor))
+        return CompiledAtoms(_evaluate, _pullback, float(fixed))
 
     def width(self, params: Array) -> Array:
         sharpness = np.maximum(self.split(params)[1], 1 / THESIS_WIDTH)

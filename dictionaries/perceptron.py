@@ -74,9 +74,9 @@ class Perceptron(WeightedFamily, LiftedFamily):
         return block
 
     def compiled(self, n_features: int) -> CompiledAtoms | None:
-        if self.normalized:  # the compiled search has no weight that depends on the rows
+        if self.normalized:  # the compiled loops give no norms
             return None
-        return CompiledAtoms(_evaluate, _pullback, 1.0 if self.thesis else 0.5, float(self.factor))
+        return CompiledAtoms(_evaluate, _pullback, 1.0 if self.thesis else 0.5)
 
     def starts(
         self, X: Array, residual: Array, active: Array, n: int, rng: np.random.Generator

@@ -8,6 +8,8 @@ import numpy as np
 from .arrays import Array, tiles
 from .family import Family
 from .guards import box, kinks, normalized, require, values, weights
+from .loops import Loops, loops_of
+from .weighting import flat_weight
 
 # A float32 tile of this size stays in a core's second-level cache.
 TILE_ROWS = 1024
@@ -40,6 +42,23 @@ class Sums:
     def kinks(self) -> Array:
         """The family's checked kinks."""
         return kinks(self.family, self.X.shape[1]).copy()
+
+    @functools.cached_property
+    def loops(self) -> Loops:
+        """The family's fastest loops over one tile."""
+        return loops_of(self.family, self.X.shape[1])
+
+    @functools.cached_property
+    def flat_weight(self) -> float | None:
+        """If compiled code can compute the weights, that of an atom which uses no input."""
+        return flat_weight(self.family)
+
+    def tiles_with(self, table: Array) -> list[tuple[Array, Array]]:
+        """Return each tile of rows for `loops`, with its part of ``table.T`` in float32."""
+        return [
+            (self.loops.prepare(self.X[rows]), np.ascontiguousarray(table[rows].T, np.float32))
+            for rows in tiles(len(self.X), TILE_ROWS)
+        ]
 
     def compact(self, params: Array) -> Array:
         """Return a contiguous copy of `params`. Check its shape, since compiled loops do not."""

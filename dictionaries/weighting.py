@@ -93,6 +93,18 @@ class WeightedFamily(Family):
         return kinks
 
 
+def flat_weight(family: Family) -> float | None:
+    """Return the argument `flat` with which `sharpness_weight` equals the family's own weight.
+
+    Return None if there is none, because the family has a weight of another form.
+    """
+    if not isinstance(family, WeightedFamily) or family.normalized:
+        return None
+    methods = "weight", "weight_gradient", "kinks"
+    inherited = all(getattr(type(family), m) is getattr(WeightedFamily, m) for m in methods)
+    return float(family.factor) if inherited else None
+
+
 @compiled
 def sharpness_weight(params: Array, j: int, flat: float, kinks: Array, slopes: Array) -> float:
     """Return the "sharpness" weight of atom `j`, and fill `slopes` with its gradient."""

@@ -1,4 +1,6 @@
-"""The score of a family that has compiled loops."""
+"""The score of a family that has compiled loops, and a weight that compiled code can compute."""
+
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from .score import Score
 
 def score_of(sums: Sums, residual: Array, sample_weight: Array, sign: int = 0) -> Score:
     """Return the fastest `Score` of these arguments."""
-    if isinstance(sums, CompiledSums):
+    if isinstance(sums, CompiledSums) and sums.flat_weight is not None:
         return CompiledScore(sums, residual, sample_weight, sign)
     return Score(sums, residual, sample_weight, sign)
 
@@ -67,9 +69,15 @@ class _Batch:
     def __init__(self, score: CompiledScore, params: Array, best: Array) -> None:
         self.tiles = tiles = TileSums(score.sums, params, score.tiled)
         self.highest, self.prices = np.full(len(params), -np.inf), np.empty(len(params))
-        weighting = score.sums.atoms.flat_weight, score.sums.kinks, np.empty(params.shape[1])
+        weighting = score.sums.flat_weight, score.sums.kinks, np.empty(params.shape[1])
         results = tiles.gradient, self.prices, self.highest, best
-        self._arguments = tiles.products, float(score.sign), params, *weighting, *results
+        self._arguments: tuple[Any, ...] = (
+            tiles.products,
+            float(score.sign),
+            params,
+            *weighting,
+            *results,
+        )
 
     def score(self, with_gradient: bool) -> None:
         """Score the atoms, and if asked leave the scores' gradient in ``tiles.gradient``."""

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from econ.dictionaries import GaussianCST, GaussianDIAG, GaussianISO, Perceptron
+from econ.dictionaries import GaussianCST, GaussianDIAG, GaussianISO, Perceptron, check_family
 from econ.dictionaries.fast_sums import sums_of
 from econ.dictionaries.sums import Sums
 from econ.dictionaries.threads import in_parts, using_threads
@@ -70,3 +70,35 @@ def test_parts_cover_the_items_once_whatever_the_threads(length, width):
     with using_threads(3):
         assert in_parts(lambda part: part, length, width) == alone
     assert [i for part in alone for i in range(length)[part]] == list(range(length))
+
+
+class OwnWeight(GaussianDIAG):
+    """Compiled loops, and a weight that makes atoms dear on the right of the first input."""
+
+    def compiled(self, n_features):
+        return GaussianDIAG.compiled(self, n_features)._replace(flat_weight=1.0)
+
+    def weight(self, params):
+        return super().weight(params) * np.exp(4 * params[:, 0])
+
+
+def test_the_compiled_search_takes_a_weight_of_your_own():
+    check_family(OwnWeight())
+    fast, exact, starts = posed(GaussianDIAG(), 300, 2, 1)
+    own = score_of(sums_of(OwnWeight(), fast.X), fast.residual * fast.unit, fast.sample_weight)
+    np.testing.assert_allclose(own(starts), exact(starts) / np.exp(4 * starts[:, 0]), atol=1e-3)
+
+
+@pytest.mark.parametrize("loop", ["evaluate", "pullback"])
+def test_check_family_finds_compiled_loops_that_disagree(loop):
+    class Wrong(GaussianDIAG):
+        def compiled(self, n_features):
+            loops = GaussianDIAG.compiled(self, n_features)
+
+            def shifted(X, params, *others):
+                getattr(loops, loop)(X, params + 0.01, *others)
+
+            return loops._replace(**{loop: shifted})
+
+    with pytest.raises(ValueError, match=f"its compiled {loop} disagrees"):
+        check_family(Wrong())

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from econ.dictionaries.arrays import Array
+from econ.dictionaries.guards import require
 from econ.dictionaries.jit import compiled
+from econ.dictionaries.sums import Sums
 from econ.dictionaries.weighting import sharpness_weight
 from econ.solvers.problems.families import FamilyDictionary
 from econ.solvers.problems.problem import Problem
@@ -87,7 +89,6 @@ def slide_on_batches(
     jitter : callable or None
         From the numbers of some rows to their inputs with new noise, (n_features, n_rows).
     """
-    batches = batches.copy() if jitter else batches
     dictionary, loss = problem.dictionary_as(FamilyDictionary), problem.loss
     coef, groups = terms.coef, batches.groups(terms.atoms)
     values = next(batches.values(terms.atoms))
@@ -112,9 +113,12 @@ def slide_on_batches(
             for state in states:
                 state.refresh()
         rate = min((step + 1) / _WARM_UP, 1.0) * (1 - step / n_steps)
-        if jitter:
-            batches.set_inputs(batch, jitter(batches.rows[batch]))
-        batches.evaluate(groups, batch, values)
+        if step % _WEIGHT_REFRESH == 0:
+            for state in states:
+                state.update_weights(batch)
+        tiles = batches.evaluate(
+            groups, batch, values, jitter(batches.rows[batch]) if jitter else None
+        )
         single = coef.astype(np.float32)
         level = intercept if offset is None else intercept + offset[batch]
         output = values.T @ single + level.astype(kind)
@@ -133,8 +137,8 @@ def slide_on_batches(
             intercept += means @ coef
         factors = residual.T if coef.shape[1] == 1 else single @ residual.T
         settings = rate * rates.params, rate * rates.coef, caution, drop_below
-        for state in states:
-            state.step(batch, values, factors, correlations, *strengths, step + 1, *settings)
+        for state, tile in zip(states, tiles, strict=True):
+            state.step(tile, values, factors, correlations, *strengths, step + 1, *settings)
         if not loss.quadratic:
             intercept -= means @ coef
     terms.intercept = intercept
@@ -154,24 +158,45 @@ class _State:
         units: Array,
     ) -> None:
         position, self.at, self.params = group
-        self.sums, self.loops = dictionary.sums[position], batches.compiled[position]
-        self.inputs, self.sign = batches.inputs[position], float(dictionary.family_signs[position])
+        self.sums, self.batches = dictionary.sums[position], batches
+        self.slides, self.sign = (
+            position not in dictionary.scans,
+            float(dictionary.family_signs[position]),
+        )
         self.coef, self.units = coef[self.at], units[self.at].astype(float)
         self.weights = np.array(self.sums.weights(self.params, dictionary.sample_weight), float)
         self.gradient, self.lengths = np.zeros(self.params.shape), np.zeros(self.params.shape)
-        self.slopes = np.zeros(self.params.shape)  # of the weights
+        # The weights' derivatives: in the size of a parameter with a kink, and else in its value.
+        self.slopes = np.zeros(self.params.shape)
         self.param_averages = np.zeros((2, *self.params.shape))
         self.coef_averages = np.zeros((len(self.coef), coef.shape[1] + 1))
 
     def refresh(self) -> None:
-        if self.loops is not None:
-            lengths = self.sums.family.first_steps(self.params, self.inputs.shape[1])
+        if self.slides:
+            lengths = self.sums.family.first_steps(self.params, self.sums.X.shape[1])
+            lengths = require(self.sums.family, "first_steps", lengths, self.params.shape)
             # Slopes and inverse widths must be able to grow from nearly zero.
             self.lengths[:] = np.where(self.sums.kinks > 0, lengths / 4 + 0.5, lengths)
 
+    def update_weights(self, batch: int) -> None:
+        if not self.slides:
+            return
+        sums, batches = self.sums, self.batches
+        if sums.flat_weight is not None:
+            _sharpness_weights(self.params, sums.flat_weight, sums.kinks, self.weights, self.slopes)
+        else:
+            # A weight may take the atom's norm on the rows. A few batches estimate that.
+            some = np.arange(batch, batch + min(_WEIGHT_REFRESH, len(batches))) % len(batches)
+            rows, shares = batches.rows[some].ravel(), batches.weight[some].ravel()
+            on_some = Sums(sums.family, sums.X[rows])
+            self.weights[:], self.slopes[:] = on_some.weight_slopes(
+                self.params, shares / shares.sum()
+            )
+        self.slopes *= np.where(sums.kinks > 0, np.sign(self.params), 1.0)
+
     def step(
         self,
-        batch: int,
+        tile: Array,
         values: Array,
         factors: Array,
         correlations: Array,
@@ -183,15 +208,23 @@ class _State:
         caution: float,
         drop_below: float,
     ) -> None:
-        if (loops := self.loops) is not None:
+        if self.slides:
             factors = factors[self.at] if self.coef.shape[1] > 1 else factors
-            X, params, gradient = self.inputs[batch], self.params, self.gradient
-            loops.pullback(X, params, loops.constant, values[self.at], factors, True, gradient)
-            state = params, gradient, self.param_averages, self.lengths, self.coef, self.weights
-            family = self.slopes, loops.flat_weight, self.sums.kinks, *self.sums.box
+            params, gradient = self.params, self.gradient
+            self.sums.loops.pullback(tile, params, values[self.at], factors, True, gradient)
+            state = params, gradient, self.param_averages, self.lengths, self.coef
+            family = self.slopes, self.sums.kinks, *self.sums.box
             _move_params(*state, *family, l1, l2, count, param_rate, caution, drop_below)
         terms = self.coef, correlations[self.at], self.coef_averages, self.units, self.weights
         _move_coef(*terms, self.sign, l1, l2, count, coef_rate)
+
+
+@compiled
+def _sharpness_weights(
+    params: Array, flat: float, kinks: Array, weights: Array, slopes: Array
+) -> None:
+    for j in range(len(params)):
+        weights[j] = sharpness_weight(params, j, flat, kinks, slopes[j])
 
 
 @compiled
@@ -201,9 +234,7 @@ def _move_params(
     averages: Array,
     lengths: Array,
     coef: Array,
-    weights: Array,
     slopes: Array,
-    flat_weight: float,
     kinks: Array,
     low: Array,
     high: Array,
@@ -214,15 +245,13 @@ def _move_params(
     caution: float,
     drop_below: float,
 ) -> None:
-    """Take one step in the parameters, update `weights`, and set `gradient` back to zero."""
+    """Take one step in the parameters, and set `gradient` back to zero."""
     first, second = 1 / (1 - _GRADIENT_MEMORY**count), 1 / (1 - _SQUARE_MEMORY**count)
     for j in range(len(params)):
         size = 0.0
         for k in range(coef.shape[1]):
             size += coef[j, k] * coef[j, k]
         size = np.sqrt(size)
-        if count % _WEIGHT_REFRESH == 1:
-            weights[j] = sharpness_weight(params, j, flat_weight, kinks, slopes[j])
         # Gradients are divided by the coefficient's size, which would otherwise distort the
         # averages as it grows. With one output, `gradient` does not include the coefficient.
         scale = (coef[j, 0] if coef.shape[1] == 1 else 1.0) / (size + _TINY)
@@ -231,7 +260,8 @@ def _move_params(
             gradient[j, p] = 0.0
             if size == 0.0 or slope == 0.0:
                 continue
-            penalty = (l1 + l2 * size / 2) * np.copysign(slopes[j, p], here)
+            turned = kinks[p] > 0.0 and here < 0.0
+            penalty = (l1 + l2 * size / 2) * (-slopes[j, p] if turned else slopes[j, p])
             slope = slope * scale - penalty
             averages[0, j, p] += (1 - _GRADIENT_MEMORY) * (slope - averages[0, j, p])
             averages[1, j, p] += (1 - _SQUARE_MEMORY) * (slope * slope - averages[1, j, p])

@@ -1,11 +1,11 @@
 """A problem's rows, shuffled into small batches on which atoms are evaluated in float32."""
 
-import copy
 from collections.abc import Iterator
 
 import numpy as np
 
 from econ.dictionaries.arrays import Array, aligned, tiles
+from econ.dictionaries.loops import CompiledLoops
 from econ.solvers.problems.families import FamilyDictionary
 
 # The values of a few hundred atoms on a batch of this size stay in the second-level cache.
@@ -26,17 +26,12 @@ class Batches:
     Parameters
     ----------
     dictionary : FamilyDictionary
-        Each of its families is finite or has compiled loops.
 
     Attributes
     ----------
     rows : ndarray of shape (n_batches, batch_size)
         The number of each row in the dictionary.
     weight : ndarray of shape (n_batches, batch_size)
-    compiled : list of CompiledAtoms or None
-        For each family; None if it is finite.
-    inputs : list of ndarray of shape (n_batches, n_family_inputs, batch_size)
-        For each family, its inputs minus 1/2.
     """
 
     def __init__(self, dictionary: FamilyDictionary) -> None:
@@ -48,30 +43,22 @@ class Batches:
         # Dealing the rows out in turn spreads the repeated ones over all batches.
         self.rows = np.ascontiguousarray(order.reshape(size, n_batches).T)
         self.weight = np.ascontiguousarray(weight.reshape(size, n_batches).T)
-        self._n_rows = n_rows
-        self.compiled, self.inputs = [], []
-        self._shared: dict[tuple[int, ...], Array] = {}
-        for position, sums in enumerate(dictionary.sums):
-            self.compiled.append(sums.family.compiled(sums.X.shape[1]))
-            if (key := tuple(self.mix.inputs_of(position))) not in self._shared:
-                centered = np.subtract(sums.X, 0.5, out=np.empty(sums.X.shape, np.float32))
-                self._shared[key] = _aligned_copy(centered[self.rows].swapaxes(1, 2))
-            self.inputs.append(self._shared[key])
+        self._n_rows, self._sums, self._finite = n_rows, dictionary.sums, set(dictionary.scans)
+        # Compiled loops read the inputs minus 1/2 in float32, and families share these copies. A
+        # finite family beside them reads one too, which is faster than to gather its rows.
+        fast = {i for i, sums in enumerate(self._sums) if isinstance(sums.loops, CompiledLoops)}
+        copied = sorted(fast and fast | self._finite)
+        self._keys = {position: tuple(self.mix.inputs_of(position)) for position in copied}
+        self._copies: dict[tuple[int, ...], Array] = {}
+        for position, key in self._keys.items():
+            if key not in self._copies:
+                X = self._sums[position].X
+                centered = np.subtract(X, 0.5, out=np.empty(X.shape, np.float32))
+                self._copies[key] = aligned((n_batches, len(key), size))
+                self._copies[key][:] = centered[self.rows].swapaxes(1, 2)
 
     def __len__(self) -> int:
         return len(self.rows)
-
-    def copy(self) -> "Batches":
-        """Return the same batches, with inputs of their own that `set_inputs` may change."""
-        twin = copy.copy(self)
-        twin._shared = {key: _aligned_copy(X) for key, X in self._shared.items()}
-        twin.inputs = [twin._shared[tuple(self.mix.inputs_of(i))] for i in range(len(self.inputs))]
-        return twin
-
-    def set_inputs(self, batch: int, X: Array) -> None:
-        """Replace the inputs of one batch by `X`, of shape (n_features, batch_size)."""
-        for key, inputs in self._shared.items():
-            np.subtract(X[list(key)], 0.5, out=inputs[batch])
 
     def groups(self, atoms: Array) -> list[Group]:
         """Split atoms, which must be sorted by family, into the groups that `evaluate` takes."""
@@ -80,14 +67,36 @@ class Batches:
             for position, where, params in self.mix.groups(atoms)
         ]
 
-    def evaluate(self, groups: list[Group], batch: int, values: Array) -> None:
-        """Fill `values`, of shape (n_atoms, batch_size), with the atoms' values on one batch."""
+    def evaluate(
+        self, groups: list[Group], batch: int, values: Array, X: Array | None = None
+    ) -> list[Array]:
+        """Fill `values`, of shape (n_atoms, batch_size), with the atoms' values on one batch.
+
+        `X`, of shape (n_features, batch_size), replaces the batch's inputs. Return the tile that
+        each group's loops have read.
+        """
+        read = []
         for position, at, params in groups:
-            X, loops = self.inputs[position][batch], self.compiled[position]
-            if loops is None:
-                values[at] = self.mix.families[position].evaluate(params, X.T + 0.5).T
+            sums, key = self._sums[position], self._keys.get(position)
+            if X is not None:
+                rows = X[list(self.mix.inputs_of(position))]
+                tile = (
+                    np.subtract(rows, 0.5, out=aligned(rows.shape))
+                    if key
+                    else sums.loops.prepare(rows.T)
+                )
             else:
-                loops.evaluate(X, params, loops.constant, values[at])
+                tile = (
+                    self._copies[key][batch]
+                    if key
+                    else sums.loops.prepare(sums.X[self.rows[batch]])
+                )
+            if key and position in self._finite:
+                values[at] = sums.family.evaluate(params, tile.T + 0.5).T
+            else:
+                sums.loops.evaluate(tile, params, values[at])
+            read.append(tile)
+        return read
 
     def values(self, atoms: Array) -> Iterator[Array]:
         """Yield the atoms' values on each batch. The same array is used again for the next."""
@@ -112,9 +121,3 @@ class Batches:
         for rows, values in zip(self.rows, self.values(atoms), strict=True):
             outputs[rows] = values.T @ coef
         return outputs
-
-
-def _aligned_copy(values: Array) -> Array:
-    result = aligned(values.shape)
-    result[:] = values
-    return result

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from econ.dictionaries.arrays import Array
+from econ.dictionaries.guards import require
 from econ.dictionaries.mix import Mix
 from econ.optimizers import MultiStart
 from econ.optimizers.gain import GainAscent
@@ -114,8 +115,6 @@ class StochasticDescent(Solver):
             return "rows in blocks"
         if not isinstance(problem.penalty, L1):
             return f"the penalty {problem.penalty}"
-        if not is_fast_on(problem.dictionary.mix, problem.penalty):
-            return "families without compiled loops"
         return None
 
     def largest_alpha(self) -> float:
@@ -337,5 +336,8 @@ class StochasticDescent(Solver):
         for position, where, params in mix.groups(atoms):
             X = self.dictionary.sums[position].X
             share = self.schedule.reopened_inputs / X.shape[1]
-            params = mix.families[position].with_more_inputs(params, X, share, self.dictionary.rng)
-            atoms[where] = mix.pack(position, params)
+            family = mix.families[position]
+            wider = family.with_more_inputs(params, X, share, self.dictionary.rng)
+            atoms[where] = mix.pack(
+                position, require(family, "with_more_inputs", wider, params.shape)
+            )
