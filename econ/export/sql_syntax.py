@@ -18,6 +18,8 @@ _GROUP = 12
 # SQLite would otherwise paste each stage's expressions into the next, and compute an input again
 # for every term. It never does that to a subquery with an OFFSET.
 _KEEP_SEPARATE = "LIMIT 1000000000000000000 OFFSET 0"
+# From about this many characters on, PostgreSQL's just-in-time compiler costs more than it saves.
+_LONG_QUERY = 200_000
 _QUOTED = re.compile(r"""'[^']*'|"[^"]*\"""")
 
 
@@ -125,6 +127,10 @@ class Query:
             blocks.append(f"{source} AS (\n  {select} {_KEEP_SEPARATE}\n)")
         columns = [f"{sql} AS {identifier(name)}" for name, sql in results.items()]
         stages = ",\n".join(blocks)
+        if len(stages) > _LONG_QUERY:
+            comment += (
+                "\n-- On PostgreSQL, first run SET jit = off: compiling this can take minutes."
+            )
         return (
             f"SELECT * FROM (\n-- {comment}\nWITH {stages}\n  {_select(columns, source)}\n"
             ") AS econ_model\n"
