@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from econ.estimators.inputs import read_inputs
-from econ.model.explain.tables import main_knots
+from econ.model.effects.variables import main_knots
 from econ.reading import describe
 from tests.lookup_model import frames
 from tests.product_model import product_model

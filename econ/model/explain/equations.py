@@ -12,12 +12,13 @@ from econ.data.encoding.calendar import DATE_PARTS
 from econ.dictionaries.arguments import check_count
 from econ.dictionaries.arrays import Array
 from econ.losses.links import IDENTITY, LOG, LOGIT
+from econ.model.effects.variables import main_knots
 
 from .atoms import atom_expressions, features_of, scaled_name
 from .expressions import Call, Expression, Name, Number, add, multiply
 from .flags import Flags, negation, with_flags
 from .printer import Printer
-from .tables import Listing, listings_of, main_knots
+from .tables import Listing, listings_of
 from .units import Unit, Warp, straight_unit, without_constant
 from .view import View, features_by_column, unused_name
 

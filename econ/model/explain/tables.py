@@ -1,20 +1,18 @@
 """The curves and look-up tables among a model's terms, with their keys in the user's own words."""
 
-import datetime
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from econ.data.encoding.calendar import DATE_PARTS
 from econ.dictionaries.arrays import Array
-from econ.dictionaries.curve_product import CurveFactor, FittedProduct, TableFactor
+from econ.dictionaries.curve_product import CurveFactor, FittedProduct
 from econ.dictionaries.lookup import Lookup
+from econ.model.effects.axes import grid_points
+from econ.model.effects.variables import time_text
 
 from .view import View
-
-_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
-_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
-_DAY_ZERO_OF_A_LEAP_YEAR = datetime.date(1999, 12, 31)
 
 
 @dataclass(frozen=True)
@@ -92,37 +90,12 @@ def _factors(
             yield "table", [feature], grid_points(factor)[:, None], factor.values, factor.default
 
 
-def grid_points(table: TableFactor) -> Array:
-    """Return the inputs that a table's keys stand for: 0.3, and not 0.30000000000000004."""
-    if table.step == 1:
-        return table.keys.astype(float)
-    return np.array([float(f"{x:.14g}") for x in (table.keys * table.step).tolist()])
-
-
-def main_knots(knots: Array, values: Array, most: int) -> tuple[list[int], float]:
-    """Choose at most `most` knots that follow a curve. Return them, and their largest error."""
-    kept = sorted({0, len(knots) - 1})
-    while True:
-        errors = np.abs(np.interp(knots, knots[kept], values[kept]) - values)
-        if len(kept) >= most or not errors.any():
-            return kept, float(errors.max())
-        kept = sorted([*kept, int(errors.argmax())])
-
-
 def key_label(view: View, feature: int, key: float) -> str | float:
     """Return a value of an encoded input as a category, a date, a part of a date, or a number."""
     role, column = view.encoder.inputs[feature].role, view.column(feature)
     if role in ("code", "order"):
         levels = column.codes if role == "code" else column.order
         return levels[round(key)] if key >= 0 else "(rare, unseen or missing)"
-    if role == "weekday":
-        return _WEEKDAYS[round(key)]
-    if role == "time of day":
-        minutes, seconds = divmod(round(3600 * key), 60)
-        return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")
-    if role == "time of year":
-        day = _DAY_ZERO_OF_A_LEAP_YEAR + datetime.timedelta(key)
-        return f"{_MONTHS[day.month - 1]} {day.day}"
-    if role == "value" and column.kind == "date":
-        return str(np.datetime_as_string(np.datetime64(round(key * 86400e6), "us"), unit="auto"))
+    if role in DATE_PARTS or (role == "value" and column.kind == "date"):
+        return time_text(role if role in DATE_PARTS else "date", key)
     return int(key) if key.is_integer() and abs(key) < 2**53 else key
