@@ -60,7 +60,7 @@ class Predictor:
         # The `ClosedFormula` that a FormulaRegressor predicts with, or None.
         self.formula: Any = None
         for candidate in self.candidates_:
-            if candidate.size == self.size_:
+            if candidate.formula == self.model_.mix.families[0]:
                 self.formula, self.intervals_ = candidate.formula, candidate.intervals
                 self.cv_residual_quantiles_ = candidate.intervals.quantiles
 
