@@ -1,8 +1,10 @@
 """The methods that explain a fitted estimator. The work is done in `econ.model.explain`."""
 
-from typing import Any
+import functools
+from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
@@ -10,6 +12,8 @@ from econ.data.encoding.encoder import Encoder
 from econ.dictionaries.arguments import check_choice
 from econ.dictionaries.arrays import Array, tiles
 from econ.dictionaries.sums import TILE_ROWS
+from econ.model.effects.effect import Effect, baseline_of
+from econ.model.effects.reasons import explained_outputs, reasons_frame
 from econ.model.explain.contributions import column_contributions
 from econ.model.explain.formula import formula
 from econ.model.explain.profile import Profile
@@ -17,17 +21,101 @@ from econ.model.explain.summary import importances, summary
 from econ.model.explain.view import view_of
 from econ.model.model import Model
 
+from .atomic import scratch_copy
 from .dask_input import by_partition
-from .inputs import read_inputs
+from .editing import edited_copy
+from .inputs import as_table, read_inputs
 
 
 class ExplainMixin(TransformerMixin):
-    """The formula, summary, importances and contributions of a fitted model."""
+    """The effects, formula, summary, importances and contributions of a fitted model."""
 
     model_: Model
     encoder_: Encoder
     profile_: Profile
     n_features_in_: int
+
+    def effects(self) -> dict[tuple[str, ...], Effect]:
+        """Return the model regrouped by column and by set of columns, most important first.
+
+        `baseline_` and the effects add up to the output: the prediction before any link or offset,
+        or a classifier's decision function. Each effect is centred on the training rows, and what
+        an interaction holds of one column alone is part of that column's effect. What is left of
+        smooth atoms in more than two columns is one effect, which comes last.
+
+        Returns
+        -------
+        dict
+            An `Effect` for each key, such as ``("age",)``, ``("age", "job")`` or
+            ``("weekday(day)",)``. Its ``table`` lists it, and calling it on rows gives its values.
+        """
+        effects, frozen = view_of(self).effects, scratch_copy(self, fitted=True)
+        encode = functools.partial(read_inputs, frozen)
+        return {key: Effect(effect, encode) for key, effect in effects.items()}
+
+    def with_effect(
+        self,
+        key: str | tuple[str, ...],
+        change: Any,
+        X: Any = None,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        exposure: Any = None,
+        offset: Any = None,
+    ) -> Self:
+        """Return a copy of the model in which one effect is changed.
+
+        `baseline_` and all other effects stay as they are, so a column still acts through its
+        interactions. The edit is saved with the model, and listed in its summary.
+
+        Without rows, the copy has no ``cv_error_``, and warns that its intervals are out of date.
+
+        Parameters
+        ----------
+        key : tuple of str, or str
+            A key of `effects`.
+        change : None, "increasing", "decreasing" or data frame
+            None drops the effect. A direction gives the nearest monotone curve, for one number or
+            ordered category. A data frame is a changed copy of the effect's ``table``, and becomes
+            the effect as it stands: straight between its numbers, and flat beyond them. It needs
+            the key's columns and ``effect`` (or ``factor`` or ``odds``), and every level.
+        X, y : array-like, optional
+            Rows that the fit has not seen. ``cv_error_`` and the intervals are measured on them.
+        sample_weight, exposure, offset : array-like of shape (n_rows,), optional
+            For those rows, as in `fit`.
+
+        Returns
+        -------
+        estimator
+        """
+        return edited_copy(self, key, change, X, y, sample_weight, exposure, offset)
+
+    def reasons(self, X: Any, top: int = 3, *, sign: int = 0, output: Any = None) -> Any:
+        """Return the effects that move each row's output furthest from `baseline_`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+        top : int
+            How many to give for each row.
+        sign : {0, 1, -1}
+            With 1, only those that raise the output; with -1, only those that lower it.
+        output : optional
+            The class, or the name of the target, to explain. The default is the second of two
+            classes, each row's predicted class among more, or the first target.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each of `X`. ``reason_1`` names the largest effect, ``value_1`` is the
+            row's value of its columns as text, and ``effect_1`` is what it adds to the output.
+            Then come ``reason_2`` and so on. Where there are no more, they are missing.
+        """
+        view, table = view_of(self), as_table(self, X) if not sparse.issparse(X) else X
+        rows = read_inputs(self, X)
+        outputs = explained_outputs(view.context, rows, output, view.classes is not None)
+        return reasons_frame(view.context, view.effects, rows, table, top, sign, outputs)
 
     def formula(self, *, digits: int = 4) -> str:
         """Return the model as text in the columns' own units, most important term first.
@@ -49,12 +137,12 @@ class ExplainMixin(TransformerMixin):
         return formula(view_of(self), digits)
 
     def summary(self, *, max_terms: int | None = 20, digits: int = 4) -> str:
-        """Return a report: the error, the inputs and terms by importance, and any mappings.
+        """Return a report: the error, edits, and the effects, inputs and terms by importance.
 
         Parameters
         ----------
         max_terms : int or None
-            How many terms to list; None lists all.
+            How many effects and terms to list; None lists all.
         digits : int
             Significant digits.
 
@@ -88,9 +176,9 @@ class ExplainMixin(TransformerMixin):
 
     @property
     def baseline_(self) -> float | Array:
-        """The mean output over the training rows, from which `contributions` start."""
+        """The mean output over the training rows, from which `effects` and `contributions` start."""
         check_is_fitted(self)
-        baseline = self.model_.intercept + self.model_.means @ self.model_.coef
+        baseline = baseline_of(self.model_)
         return float(baseline[0]) if len(baseline) == 1 else baseline
 
     @by_partition

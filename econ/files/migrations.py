@@ -40,6 +40,7 @@ _ADDED_IN_FORMAT_3: dict[str, dict[str, Any]] = {
     "ECONRegressor": {"unknown": "average"},
     "ECONClassifier": {"unknown": "average"},
     "table.Encoder": {"used": None},
+    "Profile": {"record": None},
     "table.Column": {"unknown": "commonest", "zone": None}
     | dict.fromkeys(("stand_in", "shares", "sample", "limits"), _NO_ITEMS),
 }

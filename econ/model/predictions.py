@@ -7,6 +7,7 @@ An *output* is the sum of the model's terms, of shape (n_rows, n_outputs).
 """
 
 import functools
+import warnings
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -113,6 +114,13 @@ class Predictor:
         """
         if (quantiles := self.cv_residual_quantiles_) is None:
             raise ValueError("Intervals need a model that was fitted with cross-validation.")
+        if self.profile_ and self.profile_.edits and self.profile_.record.value.has_stale_errors:
+            warnings.warn(
+                "These intervals were measured before the model was edited. To measure them "
+                "again, pass held-out rows X and y to with_effect.",
+                UserWarning,
+                stacklevel=2,
+            )
         return interval_bounds(self.intervals_, quantiles, self.loss_, X, output, coverage, offset)
 
 

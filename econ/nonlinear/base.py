@@ -27,6 +27,7 @@ from econ.estimators.inputs import (
 )
 from econ.estimators.targets import require_y, target_name
 from econ.losses import Loss
+from econ.model.effects.record import record_later
 from econ.model.explain.profile import Profile, learn_profile
 from econ.model.explain.view import features_by_column
 from econ.model.intervals import Intervals
@@ -196,7 +197,7 @@ class BaseECON(TableInputsMixin, Estimator, ABC):
             splits = choose_splits(self, training, X, y, groups, seed)
             result = train(self, training, new._target_kind(), splits, seed, progress)
             if plan is None:
-                new._store(result, training.rows.sample())
+                new._store(result, training.rows.sample(), training.rows.counts)
             else:
                 result, new.encoder_, profile = join(plan, result, new.encoder_)
                 new._store(result, profile)
@@ -234,7 +235,7 @@ class BaseECON(TableInputsMixin, Estimator, ABC):
             fitted = scratch_copy(new, fitted=True)
             with one_blas_thread():
                 result = make_result(new, settings, training.loss, path.advance(alpha), sample)
-                fitted._store(result, sample)
+                fitted._store(result, sample, training.rows.counts)
                 fitted._finish_fit()
             return Step(fitted.alpha_, fitted.n_terms_, fitted)
 
@@ -292,11 +293,17 @@ class BaseECON(TableInputsMixin, Estimator, ABC):
             keep_rows(self, X, stored, sample_weight)
         return local_training(self, data, loss)
 
-    def _store(self, result: FitResult, rows: Sample | Blocks | Profile) -> None:
-        """Set the fitted attributes from a result, and its training rows or their profile."""
+    def _store(
+        self, result: FitResult, rows: Sample | Blocks | Profile, counts: Array | int = 0
+    ) -> None:
+        """Set the fitted attributes from a result, and its training rows or their profile.
+
+        `counts` is the number of the user's rows that each of `rows` stands for, or their total.
+        """
         self.model_ = model = result.model
         if not isinstance(rows, Profile):
-            rows = learn_profile(model, features_by_column(self.encoder_), rows)
+            record = record_later(model, self.encoder_, result.loss, rows, counts)
+            rows = learn_profile(model, features_by_column(self.encoder_), rows, record)
         self.profile_ = rows
         self.loss_ = result.loss
         self.alpha_ = result.alpha

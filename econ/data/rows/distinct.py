@@ -55,6 +55,11 @@ class DistinctRows(ArrayRows):
         offset = None if self._offset is None else self._offset[kept]
         return Sample(self._X[kept], self._y[kept], weight / weight.sum(), offset)
 
+    @property
+    def counts(self) -> Array:
+        counts = np.bincount(self._inverse[self.weight > 0])
+        return counts[counts > 0]
+
     def splits(self, y: Any, plan: FoldPlan, seed: int) -> list[tuple[Array, Array]]:
         """Keep the copies of a row in one fold, so that no fold is scored on its own rows."""
         rows = np.flatnonzero(self.weight)

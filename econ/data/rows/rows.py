@@ -29,6 +29,11 @@ class Rows(ABC):
         """One observation's share of the total weight."""
         return 1 / self.count
 
+    @property
+    def counts(self) -> Array | int:
+        """How many of the user's rows each row of ``sample()`` stands for, or their total."""
+        return self.count
+
     @abstractmethod
     def sample(self, selection: Any = slice(None)) -> Sample | Blocks:
         """Return the selected rows, which must have some weight; by default, all."""

@@ -8,6 +8,8 @@ import numpy as np
 
 from econ.data.rows.sample import Blocks, Sample
 from econ.dictionaries.arrays import Array
+from econ.model.effects.record import Deferred
+from econ.model.effects.regroup import Key
 from econ.model.model import Model
 
 # Importances are measured on _MOST_ROWS pairs of rows, which leaves a few percent of noise.
@@ -38,6 +40,9 @@ class Profile:
     quantiles : ndarray of shape (n_quantiles, len(interacting)), or None
         Evenly spaced quantiles of each such column. Each column's are in a random order of their
         own, so no row here is a training row. Models from the first release have None.
+    record : Deferred or None
+        It holds the `Record` of the model's effects. Models from before format 3 have None, and
+        so have formulas and fits to wide sparse matrices.
     """
 
     importances: Array
@@ -47,6 +52,13 @@ class Profile:
     binary: Array
     interacting: Array | None = None
     quantiles: Array | None = None
+    record: Deferred | None = None
+
+    @property
+    def edits(self) -> tuple[tuple[Key, str], ...]:
+        """The key of each effect that was changed after the fit, and how."""
+        record = self.record and self.record.if_ready  # an edit needs the record
+        return record.edits if record else ()
 
     def background(self) -> Array:
         """Return encoded rows whose interacting columns are distributed as in training."""
@@ -57,7 +69,12 @@ class Profile:
         return rows
 
 
-def learn_profile(model: Model, groups: Sequence[list[int]], sample: Sample | Blocks) -> Profile:
+def learn_profile(
+    model: Model,
+    groups: Sequence[list[int]],
+    sample: Sample | Blocks,
+    record: Deferred | None = None,
+) -> Profile:
     """Compute the profile of `model` on its training rows.
 
     Each of `groups` lists the inputs that are made from one of the user's columns.
@@ -85,7 +102,7 @@ def learn_profile(model: Model, groups: Sequence[list[int]], sample: Sample | Bl
     binary = (low == 0) & (high == 1) & _is_bit(X).all(axis=0)
     if binary.any():  # check all rows, since a rare third value may not have been drawn
         binary &= sample.total(_count_non_bits)[0] == 0
-    return Profile(importances, low, typical, high, binary, *_quantiles(X, groups, uses))
+    return Profile(importances, low, typical, high, binary, *_quantiles(X, groups, uses), record)
 
 
 def scaled_groups(model: Model, groups: Sequence[list[int]]) -> list[list[int]]:

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from econ.dictionaries.arguments import check_count
+from econ.model.effects.effect import RATIO_NAMES, EncodedEffect, baseline_of, ratios
 
 from .atoms import family_name
 from .equations import Equations
 from .expressions import Number
 from .formula import Text, decision, mappings, printable
+from .statements import edit_notes, error_note, output_name
 from .view import View, view_of
 
 # The length of the longest bar in the table of importances, in characters.
@@ -33,10 +35,11 @@ def describe(model: Any, *, digits: int = 4) -> dict[str, Any]:
         has ``family``, ``inputs`` and ``importance``. A look-up table also has ``table``, with
         a row for each level: its key and then its value. A term that names curves or tables has
         ``factors``, each with a ``name``, a ``kind``, such rows as ``values``, and for a table a
-        ``default``. The lines of ``where`` explain the atoms' inputs.
-        The other keys are ``estimator``, ``task``, ``targets``, ``classes``,
-        ``loss``, ``quantile``, ``link``, ``alpha``, ``cv_error``, ``n_terms`` and
-        ``importances``; one that does not apply is None.
+        ``default``. The lines of ``where`` explain the atoms' inputs. The output is also
+        ``baseline`` plus the ``effects``, each with ``columns``, ``importance`` and ``share``.
+        The other keys are ``estimator``, ``task``, ``targets``, ``classes``, ``loss``,
+        ``quantile``, ``link``, ``alpha``, ``cv_error``, ``n_terms``, ``importances`` and
+        ``edits``; one that does not apply is None.
     """
     return _describe(Equations(view_of(model), Text(digits)))
 
@@ -48,12 +51,15 @@ def importances(view: View) -> dict[str, float]:
 
 
 def summary(estimator: Any, max_terms: int | None, digits: int) -> str:
-    """Return the summary text: the fit's error, tables of inputs and terms, and notes on inputs."""
+    """Return the summary text: the error, edits, effects, inputs, terms, and notes on inputs."""
     if max_terms is not None:
         check_count("max_terms", max_terms, 0)
     equations = Equations(view_of(estimator), Text(digits))
     facts = _describe(equations)
-    blocks = [_heading(facts), _inputs(facts), _terms(facts, equations, max_terms)]
+    view = equations.view
+    edits = [f"    {printable(note)}" for note in facts["edits"]]
+    blocks = [_heading(facts, view), edits and ["edited after the fit", *edits]]
+    blocks += [_effects(view, max_terms), _inputs(facts), _terms(facts, equations, max_terms)]
     return "\n\n".join(
         "\n".join(block) for block in [*blocks, mappings(equations, max_terms)] if block
     )
@@ -61,7 +67,7 @@ def summary(estimator: Any, max_terms: int | None, digits: int) -> str:
 
 def _describe(equations: Equations) -> dict[str, Any]:
     view, fitted = equations.view, equations.view.fitted
-    single = len(equations.intercept) == 1
+    single, baseline = len(equations.intercept) == 1, baseline_of(view.model)
     terms = [
         {
             "family": family_name(term.family),
@@ -100,11 +106,17 @@ def _describe(equations: Equations) -> dict[str, Any]:
         "importances": importances(view),
         "intercept": float(equations.intercept[0]) if single else equations.intercept.tolist(),
         "terms": terms,
+        "baseline": float(baseline[0]) if single else baseline.tolist(),
+        "effects": [
+            {"columns": list(key), "importance": effect.record.spread, "share": effect.share}
+            for key, effect in view.effects.items()
+        ],
+        "edits": edit_notes(view),
         "where": [line.strip() for line in mappings(equations)[1:]],
     }
 
 
-def _heading(facts: dict[str, Any]) -> list[str]:
+def _heading(facts: dict[str, Any], view: View) -> list[str]:
     used = {name for term in facts["terms"] for name in term["inputs"]}
     level = f" at {facts['quantile']:g}" if facts["loss"] == "quantile" else ""
     lines = [
@@ -115,10 +127,46 @@ def _heading(facts: dict[str, Any]) -> list[str]:
     ]
     if facts["alpha"] is not None:
         lines[1] += f", alpha = {_rounded(facts['alpha'], 3)}"
-    if (error := facts["cv_error"]) is not None:
-        shown = f"error rate = {error:.1%}" if facts["classes"] else f"RMSE = {_rounded(error, 4)}"
-        lines[1] += f", cross-validated {shown}"
+    if note := error_note(view):
+        lines[1] += f", {note}"
     return lines
+
+
+def _effects(view: View, most: int | None) -> list[str]:
+    """Return the table of the largest effects, and of the wide atoms' effect."""
+    effects = list(view.effects.values())
+    shown = effects[:most] + [effect for effect in effects[len(effects[:most]) :] if effect.is_wide]
+    if not shown:
+        return []
+    baseline, ratio = baseline_of(view.model), RATIO_NAMES.get(view.link)
+    start = _rounded(float(baseline[0]), 4) if len(baseline) == 1 else "its baseline"
+    header = ["effect", "importance", "share", f"lowest {ratio or ''}", f"highest {ratio or ''}"]
+    rows = [
+        [printable(e.name), _rounded(e.record.spread, 3), f"{e.share:.1%}", *_ends(e, bool(ratio))]
+        for e in shown
+    ]
+    if len(baseline) > 1:
+        header[3:] = ["", ""]
+    lines = [f"{printable(output_name(view))} = {start} + the sum of the effects"]
+    lines += _table(header, rows, "<>><<")
+    if hidden := len(effects) - len(shown):
+        share = 1 - sum(effect.share for effect in shown)
+        lines.append(f"... and {hidden} more effect{'s' * (hidden > 1)}, with {abs(share):.1%}")
+    return lines
+
+
+def _ends(effect: EncodedEffect, as_ratios: bool) -> list[str]:
+    """Say where an effect is lowest and highest, among the cells that have training rows."""
+    if effect.is_wide or len(effect.record.center) > 1 or not effect.record.axes:
+        return ["", ""]
+    values, rows = effect.values[:, 0], effect.record.rows
+    cells = np.arange(len(values)) if rows is None or not rows.any() else np.flatnonzero(rows)
+    texts = []
+    for cell in cells[[values[cells].argmin(), values[cells].argmax()]].tolist():
+        value = float(ratios(values[cell]) if as_ratios else values[cell])
+        sign = "+" * (value > 0 and not as_ratios)
+        texts.append(f"{sign}{_rounded(value, 3)} at {printable(effect.text(cell))}")
+    return texts
 
 
 def _inputs(facts: dict[str, Any]) -> list[str]:

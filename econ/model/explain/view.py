@@ -4,15 +4,20 @@ The command line shows a saved model without scikit-learn or SciPy, which are sl
 So this package must not import them at module level.
 """
 
+import functools
 from typing import Any
 
 import numpy as np
 
 from econ.data.encoding.encoder import Column, Encoder
 from econ.losses.loss import verified_link
+from econ.model.effects.effect import Context, EncodedEffect, effects_of
+from econ.model.effects.record import Record
+from econ.model.effects.regroup import Key
 from econ.model.predictions import Predictor
 
 from .expressions import Expression
+from .imitation import imitated_record
 from .profile import Profile
 
 
@@ -64,6 +69,26 @@ class View:
     def has_probabilities(self) -> bool:
         """Whether it is a classifier whose scores are log-odds."""
         return self.classes is not None and self.link.gives_probabilities
+
+    @functools.cached_property
+    def record(self) -> Record:
+        """What is known of the effects. Without a stored record, it is estimated."""
+        if self.profile.record is None:
+            return imitated_record(self.model, self.encoder, self.profile)
+        return self.profile.record.value
+
+    @functools.cached_property
+    def context(self) -> Context:
+        """What the effects need to know of the model."""
+        outputs = (
+            self.targets if self.classes is None else self.classes[-len(self.model.intercept) :]
+        )
+        return Context(self.model, self.encoder, self.link, outputs)
+
+    @functools.cached_property
+    def effects(self) -> dict[Key, EncodedEffect]:
+        """The effects, most important first."""
+        return effects_of(self.context, self.record)
 
     def name(self, feature: int) -> str:
         """Return a feature's name, such as ``age`` or ``colour=red``."""

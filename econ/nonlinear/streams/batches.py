@@ -32,6 +32,11 @@ def keep_rows(estimator: Any, X: Array, y: Array, weights: Array) -> None:
 def learn_batch(estimator: Any, X: Any, y: Any, sample_weight: Any, offset: Any = None) -> None:
     """Do the work of `partial_fit`. Call it on the copy that `all_or_nothing` yields."""
     check_arguments(estimator)
+    if hasattr(estimator, "profile_") and estimator.profile_.edits:
+        raise ValueError(
+            "This model was edited with with_effect, and more learning would undo the edits. "
+            "Call partial_fit on the original model, and edit the result."
+        )
     learner = StreamLearner(estimator, estimator._target_kind(), _stored_result(estimator))
     X = _read_batch_inputs(estimator, X, y, sample_weight)
     y = y if hasattr(y, "__len__") else np.asarray(y)
@@ -44,7 +49,7 @@ def learn_batch(estimator: Any, X: Any, y: Any, sample_weight: Any, offset: Any 
         estimator._stream_ = learner.open_stream(kept or Memory.empty(X.shape[1], y.shape[1]))
     estimator._stream_, result, sample = learner.learn(estimator._stream_, X, y, weights)
     estimator.n_samples_seen_ = estimator._stream_.memory.n_seen
-    estimator._store(result, sample)
+    estimator._store(result, sample, len(sample.X))
 
 
 def _read_batch_inputs(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Array:

@@ -1,0 +1,45 @@
+"""Sentences about a model that its summary, its report and its exports all use."""
+
+from econ.losses.links import IDENTITY, LOG, LOGIT
+
+from .expressions import Number
+from .formula import Text
+from .view import View
+
+
+def output_name(view: View) -> str:
+    """Say what the baseline and the effects add up to."""
+    if view.classes is not None:
+        if len(view.model.intercept) > 1:
+            return "each class's score"
+        return f"{'log-odds' if view.has_probabilities else 'score'} of {view.classes[1]!r}"
+    target = view.targets[0] if len(view.targets) == 1 else "each target"
+    if view.link is IDENTITY:
+        return target
+    return f"{view.link.name if view.link in (LOG, LOGIT) else 'link'}({target})"
+
+
+def edit_notes(view: View) -> list[str]:
+    """List the edits, oldest first, and say where an edited column still acts."""
+    notes = []
+    for key, change in view.profile.edits if view.profile else ():
+        note = f"{' x '.join(key)}: {change}"
+        if count := sum(set(key) < set(other) for other in view.record.effects):
+            note += f" (it also acts in {count} interaction{'s' * (count > 1)})"
+        notes.append(note)
+    return notes
+
+
+def error_note(view: View) -> str | None:
+    """State the model's error on rows that it was not fitted to, if anything is known of it."""
+    error, is_edited = view.fitted.cv_error_, bool(view.profile.edits)
+    if error is None:
+        return "error not measured since the last edit" if is_edited else None
+    shown = f"error rate = {error:.1%}" if view.classes else f"RMSE = {_rounded(error)}"
+    if is_edited:
+        return f"{shown} on {view.record.n_rechecked:,} given rows, after the last edit"
+    return f"cross-validated {shown}"
+
+
+def _rounded(value: float) -> str:
+    return Text(4).rounded(Number(value))
