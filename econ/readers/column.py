@@ -209,6 +209,10 @@ class TextColumn:
         """Return where a cell matches a regular expression in RE2's syntax."""
         return matches(self.written, pattern)
 
+    def has_zone(self) -> Array:
+        """Return where a cell ends in a time with a zone, such as ``09:00Z`` or ``09:00-07:00``."""
+        return self.matches(r"(?i)(:|\dt)\d\d[\d:.,]* ?([ap]m)? ?(z|utc|gmt|[+-][\d:]+)$")
+
     def starts_with_zero(self) -> Array:
         """Return where a cell is a zero followed by two or more digits, as in a postal code."""
         found = np.array(pc.starts_with(self.written, "0"))

@@ -211,6 +211,11 @@ class FileTable:
             # The marker -999 also covers -999.000 and -9.99e+02.
             codes = [float(m) for m in self._options.missing if re.fullmatch(r"-?[0-9]+", m)]
             values = np.where(np.isin(values, codes), np.nan, values) if codes else values
+        if kind == "date" and (zoned := column.has_zone()).any():
+            if (plain := column.filled & ~zoned).any():
+                cells = f"{column.quote(zoned)}, with a time zone, and {column.quote(plain)}"
+                self._note(j, f"has {cells}, without one. Times without a zone are read as UTC.")
+            return pd.Series(values).dt.tz_localize("UTC")
         return pd.Series(values, dtype="boolean" if kind == "boolean" else None)
 
     def _typed(self, j: int, kind: str, levels: Collection[str] | None) -> pd.Series:

@@ -92,7 +92,7 @@ def test_a_table_is_the_same_however_it_is_saved(read, name):
         ("TRUE", True),
         ("5 Mar 2024", dt.datetime(2024, 3, 5)),
         ("March 5th, 2024 12:30 AM", dt.datetime(2024, 3, 5, 0, 30)),
-        ("2024-03-05T01:00:00+02:00", dt.datetime(2024, 3, 4, 23)),
+        ("2024-03-05T01:00:00+02:00", dt.datetime(2024, 3, 4, 23, tzinfo=dt.UTC)),
         ("Mar 2024", dt.datetime(2024, 3, 1)),
         ("03/2024", dt.datetime(2024, 3, 1)),
         ("13/01/99", dt.datetime(1999, 1, 13)),
@@ -325,3 +325,15 @@ def test_no_pattern_repeats_a_group_possessively():
     possessive = re.compile(r"(?<!\\)\)([*+?]|\{[\d,%d]+\})\+")
     assert possessive.search("(?:ab)*+") and not possessive.search("(?>(?:ab*+)*)")
     assert [file.name for file in files if possessive.search(file.read_text("utf-8"))] == []
+
+
+def test_times_keep_whether_they_had_a_zone(read):
+    noon = dt.datetime(2024, 1, 2, 12)
+    zoned = ["2024-01-02T05:00-07:00", "2024-01-02 12:00:00Z", "2 Jan 2024 12:00 pm UTC"]
+    assert read(column(*zoned))["price"] == [noon.replace(tzinfo=dt.UTC)] * 3
+    assert not read.notes
+    assert read(column("2024-01-02 12:00", "2024-01-02"))["price"] == [noon, noon.replace(hour=0)]
+    assert read(column(zoned[0], "2024-01-02 12:00"))["price"] == [noon.replace(tzinfo=dt.UTC)] * 2
+    assert "without a zone are read as UTC" in read.notes[0]
+    parquet = pd.DataFrame({"price": pd.to_datetime(zoned[:1])}).to_parquet()
+    assert read(parquet)["price"] == [noon.replace(tzinfo=dt.UTC)]
