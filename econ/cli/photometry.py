@@ -152,7 +152,7 @@ def show(path: Path, lamp_set: int) -> None:
     from econ.photometry import Solid
 
     source = _open(path, lamp_set, 0.0)
-    for field in ("name", "manufacturer", "catalogue"):
+    for field in ("name", "manufacturer", "catalogue", "test"):
         if text := getattr(source.luminaire, field):
             click.echo(harmless(f"{field}: {text}"))
     if isinstance(source, Solid):
@@ -201,6 +201,9 @@ def _one_line_summary(solid: Solid) -> str:
         f"{format_lobe_count(report.n_terms)}, error {report.error:.2%}, {report.flux:.6g} lm, "
         f"{report.n_numbers} numbers for {report.table_numbers}."
     )
+    if report.glare:
+        gamma, ours, theirs = max(report.glare, key=lambda found: abs(found[1] - found[2]))
+        facts += f" At gamma {gamma:g}, {ours:.1f} cd for {theirs:.1f}."
     return " ".join([facts, *report.notes])
 
 

@@ -37,6 +37,8 @@ def _to_format_2(node: dict[str, Any]) -> None:
 
 # A stored model's own rule for unknown inputs is in its columns. The argument acts on new fits.
 _ADDED_IN_FORMAT_3: dict[str, dict[str, Any]] = {
+    "photometry.Luminaire": {"lamps": 1, "lumens": 0.0, "keywords": _NO_ITEMS},
+    "photometry.Report": {"glare": _NO_ITEMS},
     "ECONRegressor": {"unknown": "average"},
     "ECONClassifier": {"unknown": "average"},
     "table.Encoder": {"used": None},

@@ -46,8 +46,9 @@ def assert_same(table, wanted, names=True):
     c = np.arange(0, 360, 15)[:, None]
     np.testing.assert_allclose(table.intensity(c, made.GAMMA), wanted.intensity(c, made.GAMMA))
     first = 0 if names else 6
-    found = dataclasses.astuple(table.luminaire)[first:]
-    assert found == pytest.approx(dataclasses.astuple(wanted.luminaire)[first:])
+    found = dataclasses.astuple(table.luminaire)[first:-1]
+    assert found == pytest.approx(dataclasses.astuple(wanted.luminaire)[first:-1])
+    assert table.luminaire.keywords == wanted.luminaire.keywords
 
 
 EDITS = {
@@ -153,7 +154,6 @@ def test_what_is_ambiguous_is_refused(load, lines, message):
         ("100 60 0", "100 60 0".translate(FULL_WIDTH)),
         ("40.5", "40,5"),
         ("1500", "1,500"),
-        ("1500", "\u22121"),
         ("40.5 0\n", "40.5 0\n[END] made with 3 lamps"),
         ("TILT=NONE\n", "TILT NONE "),
         ("ü", "u\u0308"),
@@ -161,6 +161,11 @@ def test_what_is_ambiguous_is_refused(load, lines, message):
 )
 def test_an_edited_ies_file_reads_as_the_original(load, old, new):
     assert_same(load(made.IES.replace(old, new)), load(made.IES))
+
+
+def test_absolute_photometry_may_be_marked_with_a_typographic_minus(load):
+    table = load(made.IES.replace("1500", "\u22121"))
+    assert (table.luminaire.lumens, table.flux) == (0, load(made.IES).flux)
 
 
 @pytest.mark.parametrize(
@@ -242,7 +247,7 @@ def test_a_damaged_file_gives_a_table_or_our_own_error(load, seed, edits, name):
     except ValueError as error:
         assert re.search(rf"{name}(, line \d+:|: this is neither)", str(error))
     else:
-        assert np.isfinite([table.flux, *dataclasses.astuple(table.luminaire)[6:]]).all()
+        assert np.isfinite([table.flux, *dataclasses.astuple(table.luminaire)[6:-1]]).all()
     finally:
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()

@@ -210,3 +210,68 @@ def test_the_curves_show_a_skewed_lobe():
     for axes in figure.axes:
         table, model = (line.get_ydata() for line in axes.lines)
         assert np.abs(model - table).max() < 0.02 * table.max()
+
+
+LABORATORY_FILE = """IESNA:LM-63-2002
+[TEST] 4711
+[TESTLAB] Bright Lab
+[MANUFAC] Maker
+[LAMPCAT] F32T8
+[LAMP] Two tubes
+[_A_LONG_KEYWORD_OF_OURS] A text that is too long for one line of an old reader, so
+[MORE] that it goes on.
+[OTHER] first
+[OTHER] second
+TILT=NONE
+2 2850 1.5 7 1 1 2 0.2 1.2 0
+1 1 64
+0 15 30 45 60 75 90
+0
+1000 960 850 650 300 40 0
+"""
+
+
+def test_a_conversion_keeps_the_keywords_and_the_rated_lumens(tmp_path):
+    (tmp_path / "lab.ies").write_text(LABORATORY_FILE)
+    table = read(tmp_path / "lab.ies")
+    assert [key for key, _ in table.luminaire.keywords][::2] == [
+        "LAMPCAT", "_A_LONG_KEYWORD_OF_OURS", "OTHER"
+    ]  # fmt: skip
+    write(table, ies := tmp_path / "copy.ies")
+    assert read(ies).luminaire == table.luminaire
+    lines = ies.read_text().splitlines()
+    assert "[LAMPCAT] F32T8" in lines and max(map(len, lines)) <= 78
+    assert lines[lines.index("TILT=NONE") + 1].startswith("2 2850 1 ")
+    write(table, ldt := tmp_path / "copy.ldt")
+    lines = ldt.read_text().splitlines()
+    assert lines[26:29] == ["2", "Two tubes, F32T8", "5700.0000"]
+    assert float(lines[22]) == pytest.approx(100 * table.flux / 5700)  # the light output ratio
+    for path in (ies, ldt):
+        assert read(path).intensity(0, 15) == pytest.approx(1.5 * 960)
+        assert (read(path).luminaire.lamps, read(path).luminaire.lumens) == (2, 5700)
+
+
+def test_real_files_keep_their_headers(shared_data, tmp_path):
+    files = sorted((shared_data / "photometry").glob("*.[il][ed][st]"))
+    assert files
+    for file in files:
+        about = read(file).luminaire
+        write(read(file), copy := tmp_path / file.name)
+        back = read(copy).luminaire
+        assert (back.lamps, back.lumens) == (about.lamps, pytest.approx(about.lumens))
+        assert [key for key, _ in back.keywords] == [key for key, _ in about.keywords]
+
+
+def test_a_fitted_file_says_so_and_gives_its_error_in_the_glare_angles(tmp_path):
+    (tmp_path / "lab.ies").write_text(LABORATORY_FILE)
+    solid = fit_solid(read(tmp_path / "lab.ies"), random_state=0)
+    measured = 1.5 * np.interp([65, 75, 85], [60, 75, 90], [300, 40, 0])
+    wanted = np.c_[[65, 75, 85], solid.intensity(0, [65, 75, 85]), measured]
+    np.testing.assert_allclose(solid.report.glare, wanted)
+    assert f"{wanted[2, 1]:.1f}      20.0" in str(solid.report)
+    for source, name in [(solid, "a.ies"), (solid, "a.ldt"), (solid.to_table(step=5), "b.ies")]:
+        write(source, tmp_path / name)
+        assert read(tmp_path / name).luminaire.test == "FITTED, not measured; source: 4711"
+    about = read(tmp_path / "a.ies").luminaire
+    assert about.laboratory == "FITTED, not measured; source: Bright Lab"
+    assert f"85, at worst {wanted[2, 1]:.1f} cd for 20.0" in dict(about.keywords)["_FITTED"]

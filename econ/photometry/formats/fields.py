@@ -13,6 +13,8 @@ from .text import split_values, to_number
 
 # A full circle in steps of 0.01 degrees. No goniophotometer or simulation writes more.
 MAX_ANGLES = 36_001
+# A count of lamps above this, or below 1, is read as 1. It never scales the table.
+MAX_LAMPS = 100_000
 # A meter's offset gives values just below zero. Below this fraction of the peak it is an error.
 _NEGATIVE_NOISE = 0.01
 # Far above any light source (the sun has 3e27 cd), and low enough that squares cannot overflow.

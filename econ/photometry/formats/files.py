@@ -109,11 +109,12 @@ def write(source: Table | Solid, path: str | os.PathLike[str]) -> None:
 
     Notes
     -----
-    IES is LM-63-2002 in absolute photometry, with ASCII names. EULUMDAT has one lamp set with the
-    luminaire's flux, no direct ratios, and Windows-1252 names cut at 78 characters. Accents are
-    dropped for ASCII, and a letter that the format lacks becomes "?". Of the header, only what
-    `Luminaire` holds is kept. Sampling aims at 0.3% of added error, and warns above 1%. For a
-    grid of your own, write ``solid.to_table(step=2.5)``.
+    IES is LM-63-2002, with ASCII text and all that `Luminaire` holds. EULUMDAT has one lamp set,
+    no direct ratios, and Windows-1252 names cut at 78 characters. It has no place for the
+    laboratory, nor for keywords that do not describe the lamps. Accents are dropped for ASCII, and
+    a letter that the format lacks becomes "?". A solid's file says that its values are fitted.
+    Sampling aims at 0.3% of added error, and warns above 1%. For a grid of your own, write
+    ``solid.to_table(step=2.5)``.
     """
     if not isinstance(source, Table | Solid):
         raise TypeError(f"write(source, path) takes a Table or a Solid, got {source!r}.")

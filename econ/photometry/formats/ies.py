@@ -1,6 +1,7 @@
 """The reader of IES LM-63 files, in the versions from 1986 to 2019."""
 
 import re
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from econ.dictionaries.arrays import Array
 from econ.photometry.geometry.sphere import find_angle_error, find_order_error
 from econ.photometry.geometry.table import Luminaire, Table
 
-from .fields import MAX_ANGLES, Fields, FormatError
+from .fields import MAX_ANGLES, MAX_LAMPS, Fields, FormatError
 from .text import decimal_marks, plain_characters
 
 # The line that ends the header. The groups are its value and the rest of the line.
@@ -61,7 +62,8 @@ def _parse(fields: Fields, header: list[str], has_tilt_data: bool) -> Table:
         # These factors apply to a tilted lamp. The table is that of the lamp without tilt.
         fields.number("the lamp's geometry")
         fields.numbers(2 * fields.integer("the count of tilts", 0, MAX_ANGLES), "the tilt data")
-    fields.numbers(2, "the lamps and their lumens")
+    count, each = fields.numbers(2, "the lamps and their lumens").tolist()
+    lamps = round(count) if 1 <= count <= MAX_LAMPS else 1
     scale = fields.factor("the multiplier")
     n_angles = fields.integer("the count of vertical angles", 2, MAX_ANGLES)
     counts_line = fields.lines[fields.position - 1]
@@ -83,7 +85,9 @@ def _parse(fields: Fields, header: list[str], has_tilt_data: bool) -> Table:
     vertical = fields.angles(n_angles, "vertical", kind)
     horizontal, order = _planes(fields, n_planes, kind)
     candela = fields.intensities(n_planes, n_angles, scale)[order]
-    luminaire = Luminaire(**_names(header), watts=watts, length=length, width=width, height=height)
+    size = {"length": length, "width": width, "height": height}
+    lumens = lamps * each if 0 < lamps * each < np.inf else 0.0  # -1 marks absolute photometry
+    luminaire = Luminaire(**_texts(header) | size, watts=watts, lamps=lamps, lumens=lumens)
     return Table(horizontal, vertical, candela, kind=kind, luminaire=luminaire)
 
 
@@ -136,13 +140,22 @@ def _has_version(version: re.Pattern[str], header: list[str]) -> bool:
     return any(version.match(plain_characters(line)) for line in header)
 
 
-def _names(header: list[str]) -> dict[str, str]:
-    """Return the text fields of a `Luminaire`. [MORE] continues the keyword before it."""
-    parts: dict[str, list[str]] = {}
-    keyword = ""
+def _texts(header: list[str]) -> dict[str, Any]:
+    """Return the names and the keywords of a `Luminaire`. [MORE] continues the line before it."""
+    entries: list[tuple[str, str]] = []
     for match in filter(None, map(_KEYWORD.match, header)):
-        if (found := match[1].strip().upper()) != "MORE":
-            keyword = found
-        parts.setdefault(keyword, []).extend(filter(None, [match[2].strip()]))
-    parts.setdefault("ISSUEDATE", parts.get("DATE", []))
-    return {name: " ".join(parts.get(keyword, [])) for name, keyword in KEYWORDS.items()}
+        keyword, text = match[1].strip().upper(), match[2].strip()
+        if keyword == "MORE":
+            keyword, start = entries.pop() if entries else ("OTHER", "")
+            text = f"{start} {text}".strip()
+        entries.append((keyword, text))
+    if not entries:  # before 1991, the header is free text
+        entries = [("OTHER", line.strip()) for line in header if not re.match(_IES, line.strip())]
+    if "ISSUEDATE" not in dict(entries):
+        entries = [("ISSUEDATE" if key == "DATE" else key, text) for key, text in entries]
+    entries = [(keyword, text) for keyword, text in entries if text]
+    names = {
+        name: " ".join(text for keyword, text in entries if keyword == wanted)
+        for name, wanted in KEYWORDS.items()
+    }
+    return names | {"keywords": tuple(e for e in entries if e[0] not in KEYWORDS.values())}

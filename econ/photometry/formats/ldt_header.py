@@ -4,14 +4,17 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from econ.photometry.geometry.table import Luminaire
 
-from .fields import MAX_ANGLES, Fields, Line, quoted
+from .fields import MAX_ANGLES, MAX_LAMPS, Fields, Line, quoted
 from .text import AMBIGUOUS_NUMBER, plain_characters, split_values, to_number
 
 # The symmetries that have the codes Isym = 0 to 4.
 SYMMETRIES = ("none", "rotational", "c0-c180", "c90-c270", "quadrant")
+# The keywords of IES that hold a lamp set's type, colour temperature and colour rendering.
+LAMP_KEYWORDS = ("LAMP", "_CCT", "_CRI")
 _MAX_SETS = 1000
 _N_DIRECT_RATIOS = 10
 # A number as people type it: "1200", "1 200 lm", "2 x 18W" or "600 mm ; length".
@@ -99,7 +102,7 @@ class HeaderFields(Fields):
 
 def parse_header(fields: HeaderFields, lamp_set: int) -> Header:
     """Read the header, and leave `fields` at the first C angle."""
-    names = {"manufacturer": fields.text("the company")}
+    names: dict[str, Any] = {"manufacturer": fields.text("the company")}
     fields.unused_number("the type indicator Ityp")
     symmetry = SYMMETRIES[fields.integer("the symmetry Isym", 0, 4)]
     n_planes = fields.integer("the count of C planes", int(symmetry != "rotational"), MAX_ANGLES)
@@ -118,9 +121,9 @@ def parse_header(fields: HeaderFields, lamp_set: int) -> Header:
     output_ratio = fields.quantity("the light output ratio", {"": 0.01, "%": 0.01})
     conversion = _conversion_factor(fields)
     fields.text("the tilt")
-    lumens, watts = _lamps(fields, lamp_set)
+    lumens, lamps = _lamps(fields, lamp_set)
     _skip_direct_ratios(fields)
-    luminaire = Luminaire(**names, watts=watts, length=length, width=width, height=height)
+    luminaire = Luminaire(**lamps | names, length=length, width=width, height=height)
     scale = conversion * lumens / 1000
     return Header(symmetry, n_planes, n_angles, scale, output_ratio * lumens, luminaire)
 
@@ -141,19 +144,25 @@ def _conversion_factor(fields: HeaderFields) -> float:
     return factor
 
 
-def _lamps(fields: HeaderFields, chosen: int) -> tuple[float, float]:
-    """Read all lamp sets, and return the lumens and the watts of the chosen one."""
+def _lamps(fields: HeaderFields, chosen: int) -> tuple[float, dict[str, Any]]:
+    """Read all lamp sets. Return the chosen one's lumens, and its fields of a `Luminaire`."""
     n_sets = fields.integer("the count of lamp sets", 1, _MAX_SETS)
     if chosen > n_sets:
         fields.fail(f"lamp set {chosen} was asked for, but the file has {n_sets}")
     _skip(fields, 6 * (chosen - 1), f"lamp set {chosen}")
     fields.unused_number("the count of lamps")
-    flux_position = fields.position + 1
-    _skip(fields, 4, "the lamps' type, flux and colour")
+    count, flux_position = fields.parse(fields.texts[fields.position - 1]), fields.position + 1
+    kind, _, *colour = _skip(fields, 4, "the lamps' type, flux and colour")
     watts = fields.quantity("the watts", _WATTS)
     lumens = _lumens(fields, flux_position, watts)
     _skip(fields, 6 * (n_sets - chosen), "the end of the lamp sets")
-    return lumens, watts
+    pairs = zip(LAMP_KEYWORDS, (kind, *map(plain_characters, colour)), strict=True)
+    return lumens, {
+        "watts": watts,
+        "lamps": round(abs(count)) if 1 <= abs(count) <= MAX_LAMPS else 1,
+        "lumens": 0.0 if count < 0 else lumens,  # a negative count marks absolute photometry
+        "keywords": tuple((keyword, text) for keyword, text in pairs if text),
+    }
 
 
 def _lumens(fields: HeaderFields, position: int, watts: float) -> float:

@@ -1,9 +1,11 @@
 """Format a table as the bytes of an IES or a EULUMDAT file."""
 
 import math
+import re
 import textwrap
 import unicodedata
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from econ.dictionaries.arrays import Array
 from econ.photometry.geometry.table import Luminaire, Table, all_planes
 
 from .ies import KEYWORDS, KINDS
-from .ldt_header import SYMMETRIES
+from .ldt_header import LAMP_KEYWORDS, SYMMETRIES
 from .text import one_line
 
 # The longest line that old readers of either format accept.
@@ -23,7 +25,7 @@ _IN_ASCII = str.maketrans(
 
 
 def format_ies(table: Table) -> bytes:
-    """Format a table as LM-63-2002, in absolute photometry."""
+    """Format a table as LM-63-2002. The values are candela, whatever the lamps' rated lumens."""
     luminaire, horizontal, candela = table.luminaire, table.horizontal, table.candela
     if table.symmetry == "c90-c270":  # LM-63-2002 does not allow planes from 90 to 270
         horizontal = all_planes(table)
@@ -31,15 +33,17 @@ def format_ies(table: Table) -> bytes:
         horizontal = np.concatenate([[0.0], horizontal, [360.0]])
         candela = table.intensity(horizontal[:, None], table.vertical)
     lines = ["IESNA:LM-63-2002"]
-    for name, keyword in KEYWORDS.items():
-        first, *rest = textwrap.wrap(
-            _ascii(getattr(luminaire, name)), _WIDTH - 12, break_on_hyphens=False
-        ) or [""]
+    names = [(keyword, getattr(luminaire, name)) for name, keyword in KEYWORDS.items()]
+    for keyword, text in [*names, *luminaire.keywords]:
+        keyword = re.sub(r"[^\w -]|^[ -]", "_", _ascii(keyword).upper())[: _WIDTH // 2] or "OTHER"
+        width = _WIDTH - max(12, len(keyword) + 3)
+        first, *rest = textwrap.wrap(_ascii(text), width, break_on_hyphens=False) or [""]
         lines += [f"[{keyword}] {first}".strip(), *(f"[MORE] {more}" for more in rest)]
     lines.append("TILT=NONE")
     grid = len(table.vertical), len(horizontal), KINDS.index(table.kind) + 1
     size = luminaire.width, luminaire.length, luminaire.height
-    head: list[Iterable[float]] = [(1, -1, 1, *grid, 2, *size), (1, 1, luminaire.watts)]
+    lamps = luminaire.lamps, luminaire.lumens / luminaire.lamps or -1
+    head: list[Iterable[float]] = [(*lamps, 1, *grid, 2, *size), (1, 1, luminaire.watts)]
     for numbers in (*head, table.vertical, horizontal, *candela):
         lines += textwrap.wrap(
             " ".join(map(format_number, numbers)), _WIDTH, break_on_hyphens=False
@@ -48,7 +52,7 @@ def format_ies(table: Table) -> bytes:
 
 
 def format_ldt(table: Table) -> bytes:
-    """Format a type C table as EULUMDAT, with one lamp set that has the table's whole flux."""
+    """Format a type C table as EULUMDAT. Lamps without rated lumens get the table's flux."""
     luminaire, symmetry, vertical, flux = (
         table.luminaire,
         table.symmetry,
@@ -63,18 +67,22 @@ def format_ldt(table: Table) -> bytes:
     elif symmetry == "c90-c270":
         planes = np.union1d(planes, [0, 180])
         stored = planes[(planes >= 90) & (planes <= 270)][::-1]
-    lumens = flux or 1000.0
+    lumens, texts = luminaire.lumens or flux or 1000.0, dict(luminaire.keywords)
+    kind, *colour = (texts.get(keyword, "") for keyword in LAMP_KEYWORDS)
+    kind = ", ".join(filter(None, [kind, texts.get("LAMPCAT")]))
+    count = luminaire.lamps if luminaire.lumens else -luminaire.lamps  # marks absolute photometry
+    written_lumens = f"{lumens:.{max(4, 6 - int(math.log10(lumens)))}f}"
     values = table.intensity(stored[:, None], vertical) * 1000 / lumens
     size = _millimetres(luminaire)
     isym = SYMMETRIES.index(symmetry)
-    fields = [
+    fields: list[Any] = [
         *(luminaire.manufacturer, 1 if isym == 1 else 3, isym),
         *(len(planes), _step(np.append(planes, 360)) if len(planes) > 1 else 0),
         *(len(vertical), _step(vertical)),
         *(luminaire.test, luminaire.name, luminaire.catalogue, "", luminaire.date),
         *(*size, *size, size[2], size[2], size[2]),
         *(100 * _downward_flux(table) / lumens, 100 * flux / lumens, 1, 0),
-        *(1, 1, "", f"{lumens:.{max(4, 6 - int(math.log10(lumens)))}f}", "", "", luminaire.watts),
+        *(1, count, kind, written_lumens, *colour, luminaire.watts),
         *np.zeros(10),
         *(*planes, *vertical, *values.ravel()),
     ]

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from econ.dictionaries.arguments import check_choice, check_number
+from econ.dictionaries.arguments import check_choice, check_count, check_number
 from econ.dictionaries.arrays import Array
 
 from .quadrature import Quadrature, gauss_rule
@@ -27,7 +27,7 @@ _DECIMALS = 6
 
 @dataclass(frozen=True, kw_only=True)
 class Luminaire:
-    """The description of a luminaire in a photometric file: names, power and size.
+    """The description of a luminaire in a photometric file: names, lamps, power and size.
 
     Parameters
     ----------
@@ -38,6 +38,13 @@ class Luminaire:
     length, width, height : float
         The luminous opening, in metres. As in LM-63-2002, negative sizes mean round
         shapes: a disc has minus its diameter as both `length` and `width`.
+    lamps : int
+        The number of lamps.
+    lumens : float
+        The rated flux of all lamps together; 0 for absolute photometry. It never scales a table.
+    keywords : tuple of (str, str)
+        The other keywords of an IES file, in their order, such as ``("LAMPCAT", "F32T8")``.
+        EULUMDAT's lamp type, colour and colour rendering are ``LAMP``, ``_CCT`` and ``_CRI``.
     """
 
     name: str = ""
@@ -50,6 +57,13 @@ class Luminaire:
     length: float = 0.0
     width: float = 0.0
     height: float = 0.0
+    lamps: int = 1
+    lumens: float = 0.0
+    keywords: tuple[tuple[str, str], ...] = ()
+
+    def __post_init__(self) -> None:
+        check_count("lamps", self.lamps)
+        check_number("lumens", self.lumens)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

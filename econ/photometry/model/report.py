@@ -20,6 +20,8 @@ _ROTATIONAL_RULE = (8, 0.11)
 _MAX_RISE_PER_STEP = 3.0
 # The resolution of beam angles, in degrees.
 _BEAM_STEP = 0.05
+# The angles from straight down at which glare is compared, and the step between C planes there.
+_GLARE_ANGLES, _GLARE_STEP = (65.0, 75.0, 85.0), 0.5
 # The allowed relative error of the peak is this, or 5/3 of `tol` if that is more.
 _PEAK_TOLERANCE = 0.05
 
@@ -58,6 +60,11 @@ class Report:
         The number of lobes.
     n_numbers, table_numbers : int
         How many numbers the lobes store, and how many intensities the table has.
+    glare : tuple of (float, float, float)
+        For each of the glare angles, gamma 65, 75 and 85 degrees: that angle, and then the
+        model's and the table's candela in the C plane where they differ most. These directions
+        are dim, so they can be far off even if `error` is small. Solids that were saved before
+        this was measured have none.
     """
 
     tol: float
@@ -72,6 +79,7 @@ class Report:
     n_terms: int
     n_numbers: int
     table_numbers: int
+    glare: tuple[tuple[float, float, float], ...] = ()
 
     @property
     def reached(self) -> bool:
@@ -107,6 +115,10 @@ class Report:
                     ("C0-C180", "C90-C270"), self.beam_angles, self.table_beam_angles, strict=True
                 )
             ),
+            *(
+                (f"worst at gamma {gamma:g} (cd)", f"{ours:.1f}", f"{theirs:.1f}")
+                for gamma, ours, theirs in self.glare
+            ),
             ("numbers stored", str(self.n_numbers), str(self.table_numbers)),
         ]
         head = (
@@ -139,7 +151,16 @@ def make_report(lobes: BaseLobeSum, table: Table, tol: float, dense: bool = Fals
         n_terms=len(lobes),
         n_numbers=lobes.n_numbers,
         table_numbers=_n_intensities(table),
+        glare=tuple(_worst_at(gamma, lobes, table) for gamma in _GLARE_ANGLES),
     )
+
+
+def _worst_at(gamma: float, lobes: BaseLobeSum, table: Table) -> tuple[float, float, float]:
+    """Return `gamma`, and the candela of the lobes and of the table where they differ most."""
+    directions = to_directions(np.arange(0, 360, _GLARE_STEP), gamma)
+    ours, theirs = lobes(directions), table.toward(directions)
+    worst = np.abs(ours - theirs).argmax()
+    return gamma, float(ours[worst]), float(theirs[worst])
 
 
 def _steepest_edge(lobes: BaseLobeSum) -> float:

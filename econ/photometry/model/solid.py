@@ -1,6 +1,6 @@
 """The fitted model of a luminaire."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from numpy.typing import ArrayLike
 
@@ -12,6 +12,8 @@ from econ.photometry.geometry.tabulate import tabulate
 from .lobe_sum import BaseLobeSum
 from .report import Report
 from .shaders import c_source, glsl_source
+
+_FITTED = "FITTED, not measured"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,8 +69,12 @@ class Solid:
         return self.lobes(normalize(directions))[()]
 
     def to_table(self, *, step: float | None = None) -> Table:
-        """Sample it every `step` degrees; by default, finely enough for about 0.3% of error."""
-        return tabulate(self.toward, self.symmetry, self.lobes.extent, self.luminaire, step)
+        """Sample it every `step` degrees; by default, finely enough for about 0.3% of error.
+
+        The table's test and laboratory say that its values are fitted, and were not measured. Its
+        keyword ``_FITTED`` gives the errors.
+        """
+        return tabulate(self.toward, self.symmetry, self.lobes.extent, self._marked(), step)
 
     def to_c(self, name: str = "intensity") -> str:
         """Return C99 source of ``double name(double x, double y, double z)``, like `toward`."""
@@ -77,6 +83,26 @@ class Solid:
     def to_glsl(self, name: str = "intensity") -> str:
         """Return GLSL source of ``float name(vec3 direction)``, like `toward`."""
         return glsl_source(self.lobes, name, self._caption)
+
+    def _marked(self) -> Luminaire:
+        """Return the luminaire, changed so that no laboratory seems to vouch for the values."""
+
+        def mark(text: str) -> str:
+            if text.startswith(_FITTED):  # a fit to a fitted file
+                return text
+            return f"{_FITTED}; source: {text}" if text else _FITTED
+
+        about = self.luminaire
+        errors = [f"Fitted by ECON, {self.error:.2%} (relative L2) from its source."]
+        errors += [
+            f"At gamma {gamma:g}, at worst {ours:.1f} cd for {theirs:.1f}."
+            for gamma, ours, theirs in self.report.glare
+        ]
+        note = " ".join([*errors, "Do not use it to rate glare."])
+        keywords = (("_FITTED", note), *about.keywords)
+        return replace(
+            about, test=mark(about.test), laboratory=mark(about.laboratory), keywords=keywords
+        )
 
     @property
     def _caption(self) -> str:
