@@ -50,9 +50,44 @@ wind chill; 13.12 + 0.6215*T - 11.37*v**0.16 + 0.3965*T*v**0.16; T:-30:10 v:5:80
 barometric; 101325*(1 - 2.25577e-5*h)**5.25588; h:0:11000
 compound interest; P*(1 + r)**n; P:100:1000 r:0.01:0.1 n:1:30
 """  # noqa: E501
-_NAMES = {
-    name: getattr(np, name) for name in ["exp", "log", "sqrt", "sin", "cos", "tanh", "arcsin", "pi"]
-}
+# Curves as a laboratory measures them: the number of constants, the law, and the settings of its
+# input, as first:last:count. A leading "*" spaces them by a constant factor.
+LABORATORY = """
+saturation; 2; 212*x/(0.064 + x); *0.02:1.1:12
+binding on a baseline; 3; 0.3 + 2.4*x/(15 + x); *1:300:20
+Hill; 3; 96*x**2.4/(41 + x**2.4); *0.5:40:20
+dose and response; 4; 8 + 85/(1 + (x/2.7)**1.3); *0.03:300:24
+substrate inhibition; 3; 9.3*x/(2.2 + x + x**2/27); *0.2:120:24
+logistic growth; 3; 72/(1 + 14*exp(-0.067*x)); 5:90:12
+melting curve; 4; 0.2 + 0.9/(1 + exp((58 - x)/3.1)); 30:85:40
+Gompertz; 3; 83*exp(-5.2*exp(-0.43*x)); 0:15:30
+Arrhenius; 2; 3.7e7*exp(-6200/x); 280:420:15
+decay; 2; 830*exp(-0.21*x); 0:20:15
+cooling; 3; 21.5 + 68*exp(-0.083*x); 0:45:16
+charging; 2; 4.8*(1 - exp(-x/2.3)); 0.25:10:14
+two decays; 4; 63*exp(-1.9*x) + 27*exp(-0.17*x); 0:12:60
+absorption and elimination; 3; 14*(exp(-0.12*x) - exp(-1.3*x)); *0.15:24:24
+rise and fall; 2; 7.3*x*exp(-0.41*x); 0.3:14:20
+second order; 2; 1/(0.37 + 0.052*x); 0:60:13
+stretched decay; 3; 5.4*exp(-0.6*x**0.62); *0.02:20:40
+allometry; 2; 68*x**0.74; *0.5:40:15
+calibration line; 2; 0.83 + 1.7*x; 0:10:11
+stopping distance; 2; 0.27*x + 0.0061*x**2; 10:130:13
+logarithm; 2; 3.1 + 1.4*log(x); *0.5:200:15
+Gaussian peak; 3; 3.7*exp(-(x - 452)**2/38); 430:475:40
+Lorentzian peak; 3; 5.3/((x - 6.2)**2 + 0.7); 0:12:50
+low-pass gain; 2; 9.4/sqrt(1 + (x/130)**2); *10:3000:25
+seasons; 4; 11 + 7.4*sin(0.5236*x - 2.1); 1:120:120
+fast cycle; 3; 2.3*sin(2.37*x + 0.8); 0:199:200
+ringing; 4; 3.2*exp(-0.23*x)*cos(9.1*x + 0.6); 0:12:150
+cycle on a trend; 5; 31 + 0.13*x + 2.9*sin(0.5236*x + 0.7); 1:180:180
+two cycles; 6; 2.1*sin(0.9*x + 0.4) + 1.2*sin(0.23*x + 2); 0:150:151
+growth over years; 2; 4.2*exp(0.071*(x - 1975)); 1975:2020:46
+adoption over years; 3; 87/(1 + exp(-0.34*(x - 2004))); 1990:2022:33
+kink; 3; 1.3 + 0.8*abs(x - 3.7); 0:10:30
+"""
+_FUNCTIONS = ["exp", "log", "sqrt", "sin", "cos", "tanh", "arcsin", "pi"]
+_NAMES = {name: getattr(np, name) for name in _FUNCTIONS}
 
 
 def feynman_laws():
@@ -70,3 +105,12 @@ def draw(formula, ranges, n_rows, rng, n_idle=0):
     limits += [(f"idle{k}", 1, 5) for k in range(n_idle)]
     columns = {name: rng.uniform(float(low), float(high), n_rows) for name, low, high in limits}
     return pd.DataFrame(columns), eval(formula, _NAMES | columns)
+
+
+def laboratory_laws():
+    """Yield each law's name, its number of constants, its inputs and its values."""
+    for line in LABORATORY.strip().splitlines():
+        name, n_constants, formula, settings = line.split("; ")
+        first, last, count = map(float, settings.lstrip("*").split(":"))
+        x = (np.geomspace if settings[0] == "*" else np.linspace)(first, last, int(count))
+        yield name, int(n_constants), pd.DataFrame({"x": x}), eval(formula, _NAMES | {"x": x})

@@ -1,14 +1,20 @@
 """Rewriting a formula without changing its values: tidying it, and factoring it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from .terms import (
+    ABS,
+    ACOS,
+    ASIN,
+    ATAN,
     BRACKET,
+    BRACKETS,
     COS,
     EXP,
     INPUT,
     LOG,
+    ODD,
     SIN,
     TANH,
     Factor,
@@ -22,8 +28,14 @@ from .terms import (
     with_terms,
 )
 
-_FUNCTIONS = {BRACKET: float, EXP: math.exp, LOG: math.log, SIN: math.sin, COS: math.cos}
-_FUNCTIONS[TANH] = math.tanh
+_FUNCTIONS: dict[int, Callable[[float], float]] = {
+    **{BRACKET: float, EXP: math.exp, LOG: math.log, SIN: math.sin, COS: math.cos},
+    **{TANH: math.tanh, ASIN: math.asin, ACOS: math.acos, ATAN: math.atan, ABS: abs},
+}
+# In nodes: just enough to pay for writing the power twice.
+_DOUBLE_DIVISION = 5
+# Two coefficients may be one constant if they differ by less than this factor.
+_SIMILAR = 1.5
 
 
 def tidy(terms: Sum) -> Sum:
@@ -74,8 +86,14 @@ def _tidy_term(term: Term) -> Term:
             inputs[j] = power_of(j, power + twin.power, free or twin.free) if twin else factor
             continue
         inner = tidy(inner)
+        if function in (ABS, ODD) and not free and power % 2 == (function == ODD):
+            function = BRACKET  # a whole power does the same
         if len(inner) == 1 and not inner[0].factors:
-            coef *= math.pow(_FUNCTIONS[function](inner[0].coef), power)
+            z = inner[0].coef
+            if function == ODD:
+                coef *= math.copysign(math.pow(abs(z), power), z)
+            else:
+                coef *= math.pow(_FUNCTIONS[function](z), power)
         elif function == EXP:
             for part in inner:
                 if is_lone(part, LOG):  # exp(a*log(s)) is s**a
@@ -83,16 +101,19 @@ def _tidy_term(term: Term) -> Term:
                     pending.append(function_of(BRACKET, base, part.coef * power, True))
                 else:
                     exponent.append(Term(part.coef * power, part.factors))
-        elif function == BRACKET and len(inner) == 1:
+        elif function == BRACKET and len(inner) == 1 and _can_raise(inner[0], factor):
             coef *= math.pow(inner[0].coef, power)
             pending += [Factor(*f[:3], f.power * power, f.free or free) for f in inner[0].factors]
         else:
-            if function == BRACKET:
+            if function in BRACKETS:
                 scale, inner = _normalized(inner)
                 coef *= math.pow(scale, power)
             elif function in (SIN, COS):
                 function, inner, sign = _without_quarter_turns(function, inner)
                 coef *= math.pow(sign, power)
+            elif function == LOG:
+                scale, inner = _without_common_power(inner, power)
+                coef *= math.pow(scale, power)
             others.append(function_of(function, inner, power, free))
     if exponent:
         # A free constant keeps the exponential near 1 while its rates move.
@@ -102,6 +123,11 @@ def _tidy_term(term: Term) -> Term:
     return Term(coef, tuple(factors))
 
 
+def _can_raise(term: Term, bracket: Factor) -> bool:
+    """Whether a bracket's power can move onto the factors of its one `term`."""
+    return bracket[3:] == (1, False) or all(factor.function != ODD for factor in term.factors)
+
+
 def _without_quarter_turns(function: int, terms: Sum) -> tuple[int, Sum, float]:
     """Drop a phase that is a multiple of pi/2. Return the function, its argument and a sign."""
     turns = sum(term.coef for term in terms if not term.factors) / (math.pi / 2)
@@ -109,6 +135,19 @@ def _without_quarter_turns(function: int, terms: Sum) -> tuple[int, Sum, float]:
         return function, terms, 1.0
     turns = (round(turns) + (function == COS)) % 4
     return (SIN, COS)[turns % 2], tuple(t for t in terms if t.factors), 1.0 - 2 * (turns // 2)
+
+
+def _without_common_power(terms: Sum, outer: float) -> tuple[float, Sum]:
+    """Write ``log(k*x**p)`` as ``p*log(c*x)``. Return `p` and the new argument."""
+    first = terms[0].factors[0] if len(terms) == 1 and terms[0].coef > 0 else None
+    if first is None or first.function != INPUT or not first.power:
+        return 1.0, terms
+    factors = terms[0].factors
+    if not all(f.free for f in factors) and any(abs(f.power) != abs(first.power) for f in factors):
+        return 1.0, terms
+    p = first.power if all(f.power < 0 for f in factors) and outer % 1 == 0 else abs(first.power)
+    new = (f._replace(power=f.power / p, free=f.free and f is not first) for f in factors)
+    return p, (Term(math.pow(terms[0].coef, 1 / p), tuple(new)),)
 
 
 def _with_plain_logarithms(terms: list[Term]) -> list[Term]:
@@ -129,20 +168,68 @@ def _normalized(terms: Sum) -> tuple[float, Sum]:
     return scale, tuple([Term(t.coef / scale, t.factors, t is not largest) for t in terms])
 
 
-def factored(terms: Sum, positive: set[int]) -> Sum:
-    """Return the shortest form that moving common factors in and out of brackets reaches.
+def factored(terms: Sum, positive: set[int], cost: Callable[[Sum], int] = estimated_size) -> Sum:
+    """Return the form of least `cost` that moving common factors in and out of brackets reaches.
 
     Only the `positive` inputs may become divisors.
     """
-    size = estimated_size(terms)
+    size = cost(terms)
     while True:
         try:
-            best = min(_refactorings(terms, positive), key=estimated_size, default=terms)
+            best = min(_refactorings(terms, positive), key=cost, default=terms)
         except (ArithmeticError, ValueError):  # a coefficient overflowed
             return terms
-        if estimated_size(best) >= size:
+        if cost(best) >= size:
             return terms
-        terms, size = best, estimated_size(best)
+        terms, size = best, cost(best)
+
+
+def size_to_read(terms: Sum) -> int:
+    """Return the size, and more for ``1/(1/x**2 + c)``, which people write with one division."""
+    size = estimated_size(terms)
+    for _, term in walk(terms):
+        for factor in term.factors:
+            if factor.function == BRACKET and factor.power == -1 and len(factor.terms) == 2:
+                inner = [f for part in factor.terms for f in part.factors]
+                size += _DOUBLE_DIVISION * (len(inner) == 1 and inner[0].power < 0)
+    return size
+
+
+def through_zero(terms: Sum) -> Sum | None:
+    """Return ``a*p/(p + c)`` for ``a + b/(p + c)``, which it equals if it is 0 where `p` is."""
+    constant, other = (
+        sorted(terms, key=lambda t: len(t.factors)) if len(terms) == 2 else (None,) * 2
+    )
+    if not constant or not other or constant.factors or len(other.factors) != 1:
+        return None
+    bracket = other.factors[0]
+    parts = [part for part in bracket.terms if part.factors]
+    if bracket.function != BRACKET or bracket.power != -1 or len(parts) != 1:
+        return None
+    return (Term(constant.coef * parts[0].coef, (*parts[0].factors, bracket)),)
+
+
+def with_common_coefficient(terms: Sum) -> Sum | None:
+    """Return ``a*(p - q)`` for ``a*p - b*q``, if `a` and `b` are of about one size."""
+    if len(terms) != 2 or not 1 / _SIMILAR < abs(terms[0].coef / terms[1].coef) < _SIMILAR:
+        return None
+    if math.isclose(abs(terms[0].coef), 1):
+        return None
+    inner = tuple(Term(math.copysign(1.0, term.coef), term.factors, False) for term in terms)
+    return (Term(abs(terms[0].coef), (function_of(BRACKET, inner),)),)
+
+
+def with_only_wave(terms: Sum, wave: int) -> Sum:
+    """Return the formula with each sine as a cosine if `wave` is COS, and else the reverse."""
+
+    def rewrite(factor: Factor) -> Factor:
+        inner = with_only_wave(factor.terms, wave)
+        if factor.function not in (SIN, COS) or factor.function == wave:
+            return factor._replace(terms=inner)
+        phase = sum(t.coef for t in inner if not t.factors) + math.pi / (2 if wave == SIN else -2)
+        return factor._replace(function=wave, terms=(*(t for t in inner if t.factors), Term(phase)))
+
+    return tuple(term._replace(factors=tuple(map(rewrite, term.factors))) for term in terms)
 
 
 def _refactorings(terms: Sum, positive: set[int]) -> Iterator[Sum]:

@@ -13,11 +13,13 @@ from econ.dictionaries.arrays import Array
 
 from .fitting import Data, orthonormal
 from .terms import (
+    ABS,
     BRACKET,
     COS,
     EXP,
     INPUT,
     LOG,
+    ODD,
     SIN,
     TANH,
     Factor,
@@ -45,6 +47,14 @@ _SHAPES = np.array(
     + [(EXP, rate, 0.0) for rate in (-3.0, -1.0, 1.0, 2.0)]
     + [(TANH, 0.5, np.nan), (TANH, 2.0, np.nan), (LOG, 1.0, np.nan), (_SQUARE, 1.0, 0.0)]
 )
+# Steeper and narrower shapes, for single inputs. They fill what few inputs leave of _OF_FEW draws.
+_FINE_SHAPES = np.array(
+    [(_BELL, rate, centre) for rate in (3, 8, 20) for centre in np.arange(-1.7, 1.8, 1.2 / rate)]
+    + [(TANH, 12.0, centre) for centre in np.arange(-1.5, 1.6, 0.25)]
+    + [(kink, 1.0, centre) for kink in (ABS, ODD) for centre in (np.nan, -1.2, -0.6, 0.0, 0.6, 1.2)]
+    + [(EXP, rate, 0.0) for rate in (-15.0, -7.0, 4.0, 9.0)]
+)
+_OF_FEW = 330
 # The first screening of the atoms measures their overlap with the formula on this many rows.
 _SCREENING_ROWS = 160
 # How many of the best of that screening are then scored on all rows: of the products, and a
@@ -209,6 +219,11 @@ class Atoms:
             picks = rng.permutation(len(members) * len(_SHAPES))[:n_draws]
             drawn.append(members[picks // len(_SHAPES)])
             shapes.append(_SHAPES[picks % len(_SHAPES)])
+        n_fine = max(_OF_FEW - len(drawn[1]), 0)
+        members = np.flatnonzero(sizes == 3)
+        picks = rng.permutation(len(members) * len(_FINE_SHAPES))[:n_fine]
+        drawn.append(members[picks // len(_FINE_SHAPES)])
+        shapes.append(_FINE_SHAPES[picks % len(_FINE_SHAPES)])
         pairs = np.flatnonzero([len(argument) == 2 for argument in arguments])
         for shape in ((_SQUARE, 1.0, np.nan), (_BELL, 0.7, np.nan)):
             drawn.append(pairs)
@@ -227,7 +242,7 @@ class Atoms:
             inner = tuple(Term(t.coef * rate, t.factors) for t in arguments[which[i]])
             inner += (Term(float(offsets[i])),) if offsets[i] else ()
             if function not in (_SQUARE, _BELL):
-                return function_of(function, inner)
+                return function_of(function, inner, 1 / 3 if function == ODD else 1.0)
             square = function_of(BRACKET, inner, 2.0)
             return square if function == _SQUARE else function_of(EXP, (Term(-1.0, (square,)),))
 
@@ -242,6 +257,8 @@ _APPLY: dict[int, Callable[[Array], Array]] = {
     SIN: np.sin,
     COS: np.cos,
     TANH: np.tanh,
+    ABS: np.abs,
+    ODD: np.cbrt,
     _SQUARE: np.square,
     _BELL: lambda z: np.exp(-np.minimum(z * z, 30.0)),  # tiny floats are slow to multiply
 }

@@ -19,6 +19,11 @@ from econ.model.explain.profile import Profile
 from econ.model.intervals import Intervals
 from econ.model.model import Model
 
+# With this many digits nothing is rounded again. A formula's numbers are already short.
+ALL_DIGITS = 17
+# Where a formula comes from: the best of its size, the user, or the search's other formulas.
+FOUND, GIVEN, RUNNER_UP = "found", "given", "runner-up"
+
 
 @dataclass(frozen=True)
 class ClosedFormula(Family):
@@ -36,12 +41,12 @@ class ClosedFormula(Family):
     n_features: int
 
     def __post_init__(self) -> None:
-        _read(self.text, self.n_features)  # refuses any other text, as from an edited file
+        read_formula(self.text, self.n_features)  # refuses any other text, as from an edited file
 
     @property
     def expression(self) -> Expression:
         """The formula as a tree, in which pi is a factor of its own."""
-        return _read(self.text, self.n_features)
+        return read_formula(self.text, self.n_features)
 
     def bounds(self, n_features: int) -> tuple[Array, Array]:
         return np.zeros(1), np.zeros(1)
@@ -75,7 +80,7 @@ class ClosedFormula(Family):
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """One formula of the front.
+    """One formula that a fit has kept.
 
     Attributes
     ----------
@@ -88,6 +93,14 @@ class Candidate:
         Its validated root mean square error.
     intervals : Intervals
         From its validated residuals.
+    source : str
+        FOUND, GIVEN or RUNNER_UP.
+    form : str
+        The formula with names in place of its constants. Empty in a model from format 2.
+    constants : tuple
+        The name, the value and the standard error of each constant.
+    chi_square : float or None
+        For each degree of freedom, if the errors of measurement were known.
     """
 
     model: Model
@@ -95,6 +108,10 @@ class Candidate:
     size: int
     error: float
     intervals: Intervals
+    source: str = FOUND
+    form: str = ""
+    constants: tuple[tuple[str, float, float], ...] = ()
+    chi_square: float | None = None
 
     @property
     def formula(self) -> ClosedFormula:
@@ -103,9 +120,11 @@ class Candidate:
 
 
 @functools.lru_cache(maxsize=256)
-def _read(text: str, n_features: int) -> Expression:
+def read_formula(text: str, n_features: int, n_constants: int = 0) -> Expression:
+    """Parse a formula in ``pi``, the inputs ``u0, u1, ...`` and the constants ``c0, c1, ...``."""
     used = (j for j in map(int, re.findall(r"u(\d+)", text)) if j < n_features)
-    return _readable(parse(text, {"pi", *map(scaled_name, used)}))
+    constants = (f"c{k}" for k in range(n_constants))
+    return _readable(parse(text, {"pi", *map(scaled_name, used), *constants}))
 
 
 def _readable(tree: Expression) -> Expression:
@@ -116,6 +135,10 @@ def _readable(tree: Expression) -> Expression:
     if tree.function == "+":
         first = next((i for i, part in enumerate(parts) if not _is_negative(part)), 0)
         parts.insert(0, parts.pop(first))
+    match tree.function, parts:
+        case "/", [Call("*", (Number(value), *others)), below] if value < 0:  # no (-2*x)/z
+            above = Call("*", (Number(-value), *others) if value != -1 else tuple(others))
+            return Call("*", (Number(-1.0), Call("/", (above, below))))
     return Call(tree.function, tuple(parts))
 
 

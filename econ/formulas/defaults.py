@@ -18,24 +18,49 @@ FIRST_SIZES = (15, 24)
 # the data probably follow a law, which needs no margin around the inputs' ranges. Below
 # NOISELESS, further rounds on few rows help more than further rows do.
 SMOOTH, PRECISE, NOISELESS = 0.03, 1e-3, 1e-5
+# Below EXACTING, each way to write a formula is rounded, to see which has the simpler numbers.
+EXACTING = 1e-8
+# A mean squared error below this, for a target of size 1, is only the rounding of float64, which a
+# long formula can magnify.
+EXACT_ERROR = 1e-24
 # How often those rounds run, each time after a new start.
 ATTEMPTS = 2
 # If nothing improves a formula of up to this size, or a single product, no further rounds run.
 SHORT = 12
 
-# Complexity is counted in nodes. A fitted number adds this many, and so does a sine or a cosine,
-# whose frequency can be tuned to fit noise.
-NUMBER_COST, WAVE_COST = 2.0, 3.0
+# Complexity is counted in nodes. A fitted number adds this many.
+NUMBER_COST = 2.0
+# Of two formulas that fit equally well, the plainer should win. So a function adds nodes if laws
+# seldom have it, or if it can be tuned to fit noise, as a wave can.
+FUNCTION_COSTS = {"exp": 0.0, "log": 1.0, "tanh": 3.0, "abs": 2.0, "sign": 1.0}
+FUNCTION_COSTS |= dict.fromkeys(("sin", "cos"), 3.0) | dict.fromkeys(("asin", "acos", "atan"), 4.0)
+# So do a function or a root inside a function, and a power that may be a fraction.
+NESTING_COST, FRACTION_COST = 2.0, 1.0
+# These fixed powers are common. Any other was picked from many, and costs as a fitted one does.
+POWER_COSTS = {1.0: 0.0, 2.0: 0.0, 0.5: 1.0, 3.0: 2.0, 4.0: 2.0}
+# A term of the same shape as an earlier one is spared this share of its nodes.
+REPEAT_DISCOUNT = 0.5
 # One unit of complexity must lower the squared error by this many times one row's share of it. So
 # a linear term, with three nodes and one number, costs what BIC charges at about 1,000 rows.
 PRICE = 1.4
+# There are few plain formulas, so a small table can still tell them from chance. As in BIC, the
+# price of the first PLAIN units falls with the logarithm of the table's cells, below this many.
+PLAIN, FULL_PRICE_CELLS = 17, 600
 # The default formula is the shortest within this many standard errors of the best. It is less than
 # the usual 1, because the errors already hold the price of complexity. A constant gets more, since
 # a formula for pure noise would mislead most.
 STANDARD_ERRORS, ERRORS_OF_CONSTANT = 0.5, 2.0
+# A user's own form is the default unless the formula found is better by this many.
+ERRORS_OF_GIVEN = 2.0
+# Beside the best formula of each size, the best FINALISTS of all are finished, and so many others.
+FINALISTS, RUNNERS_UP = 4, 10
 
 # The search gets this share of `max_time`. The rest is for validating and rounding.
 SEARCH_TIME = 0.8
+
+# If the best formula has at most FEW_INPUTS inputs, so many CURVES in each are fitted. So are sums
+# of up to so many SUMMANDS, of which a BEAM of the best is grown.
+FEW_INPUTS, CURVES, SUMMANDS, BEAM = 2, 150, 4, 5
 
 # Formulas whose sizes fall in one band of this width compete to be grown.
 BAND = 5

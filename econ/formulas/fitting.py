@@ -12,19 +12,23 @@ import numpy as np
 from econ.dictionaries.arrays import Array
 
 from . import defaults, kernels
-from .terms import BRACKET, COS, EXP, INPUT, SIN, Factor, Path, Sum, Term, estimated_size
+from .terms import BRACKET, EXP, INPUT, Factor, Path, Sum, Term, estimated_size, oddity
 
 # A mean squared error below this, for a target of size 1, is the rounding of float64.
 EXACT = 1e-26
 # Added to the diagonal of a correlation matrix, so that redundant numbers do not make it singular.
 _RIDGE = 1e-12
+# The derivative of a number that has no effect. It then costs nothing to drop.
+_NO_EFFECT = 1e-60
 # Anywhere in the range of the inputs, a divisor stays above its least size on the rows over this
 # number, and an exponential stays below its largest value on the rows times this number.
 _NEAR_POLE = 30.0
+# A target that spans more powers of ten than this may rise further beyond the last row.
+_MANY_DECADES = 7.0
 # Keeps the charge for complexity finite, so that an exact law is found on very few rows too.
 _MOST_SHARE = 0.95
 # Keeps the leave-one-out residual finite for a row that alone decides a number.
-_MOST_LEVERAGE = 0.999
+MOST_LEVERAGE = 0.999
 # The Python around a fit takes about as long as one evaluation on this many rows.
 _OVERHEAD = 4000
 
@@ -47,6 +51,10 @@ class Data:
         The square roots of the weights, which are scaled to sum to 1, over the `unit`.
     row_share : float
         In the `price`, each row counts as this share of a row. Uneven weights lower it.
+    has_errors : bool
+        Whether the weights come from known errors of measurement, so that none are to be guessed.
+    decades : float
+        How many powers of ten the target spans, or 0 unless it has one sign.
     variance : float
         The error of the best constant.
     positive, non_negative : ndarray of bool, shape (n_inputs,)
@@ -62,12 +70,20 @@ class Data:
         with np.errstate(divide="ignore", invalid="ignore"):
             self.logs = np.maximum(np.log(self.X), kernels.LOG_OF_ZERO)
         self.variance = float(np.square(self.roots * (self.y - self.weights @ self.y)).sum())
-        self.near_pole, self.row_share = _NEAR_POLE, 1.0
+        sizes, has_one_sign = np.abs(self.y), self.y.min() > 0 or self.y.max() < 0
+        self.decades = math.log10(sizes.max()) - math.log10(sizes.min()) if has_one_sign else 0.0
+        self.near_pole = _NEAR_POLE * 10 ** (self.decades / 4 if self.is_steep else 0)
+        self.row_share, self.has_errors = 1.0, False
         self.positive, self.non_negative = box[0] > 0, box[0] >= 0
         self.flags = ((box[0, :, None] == self.X) | (box[1, :, None] == self.X)).all(axis=1)
 
     def __len__(self) -> int:
         return len(self.y)
+
+    @property
+    def is_steep(self) -> bool:
+        """Whether the target spans so many powers of ten that its noise cannot have one size."""
+        return self.decades > _MANY_DECADES
 
     def lenient(self) -> "Data":
         """Return the same rows with room to round a formula that is just clear of a pole."""
@@ -80,12 +96,15 @@ class Data:
         """What one unit of `Fit.complexity` must gain in the logarithm of the squared error."""
         return defaults.PRICE / (self.row_share * len(self))
 
-    def charge(self, complexity: float) -> float:
+    def charge(self, complexity: float, oddity: float = 0.0) -> float:
         """Return what a formula must gain in the logarithm of the squared error.
 
-        It is `price` times the complexity, and more where the rows are so few that a formula of
-        this complexity could fit any target.
+        It is `price` times the complexity. It is less for a plain formula on a small table, and
+        more where the rows are so few that a formula of this complexity could fit any target.
+        `oddity` is the part of the complexity that is never cheaper.
         """
+        discount = 1 - math.log(max(self.X.size, 2)) / math.log(defaults.FULL_PRICE_CELLS)
+        complexity -= max(discount, 0) * min(complexity - oddity, defaults.PLAIN)
         share = self.price * complexity / 2
         limited = min(share, _MOST_SHARE)
         return 2 * (share - limited - math.log1p(-limited))
@@ -93,9 +112,17 @@ class Data:
     def first(self, n_rows: int, box: Array | None = None) -> "Data":
         """Return the first rows, optionally with another `box`."""
         rows = self.X[:, :n_rows], self.y[:n_rows], self.weights[:n_rows]
-        first = Data(*rows, self.box if box is None else box, self.unit)
-        first.row_share = self.row_share
-        return first
+        return self.with_rows(*rows, self.box if box is None else box, self.unit)
+
+    def with_rows(self, X: Array, y: Array, weights: Array, box: Array, unit: float) -> "Data":
+        """Return other rows that count as these do."""
+        other = Data(X, y, weights, box, unit)
+        other.row_share, other.has_errors = self.row_share, self.has_errors
+        return other
+
+    def with_target(self, y: Array, weights: Array) -> "Data":
+        """Return the same inputs with another target and other weights."""
+        return self.with_rows(self.X, y, weights, self.box, self.unit)
 
 
 class Program:
@@ -122,7 +149,6 @@ class Program:
         self._add_sum(terms, BRACKET, ())
         children, numbers, free = zip(*self._links, strict=True)
         self.layout = np.array(self._kinds), np.array(self._starts), np.array(children)
-        self.n_waves = self._kinds.count(SIN) + self._kinds.count(COS)
         self.numbers, self.free = np.array(numbers, dtype=float), np.array(free, dtype=bool)
 
     def _add_sum(self, terms: Sum, function: int, path: Path) -> int:
@@ -218,7 +244,7 @@ class Fit:
     @property
     def is_exact(self) -> bool:
         """Whether only the rounding of float64 is left, which a long formula can magnify."""
-        return self.error < 100 * EXACT
+        return self.error < defaults.EXACT_ERROR
 
     @property
     def n_free(self) -> int:
@@ -226,10 +252,14 @@ class Fit:
         return len(self.gram) - len(self.program.offsets)
 
     @functools.cached_property
+    def oddity(self) -> float:
+        """The formula's `oddity`."""
+        return oddity(self.program.terms)
+
+    @functools.cached_property
     def complexity(self) -> float:
-        """The nodes, plus a charge for each fitted number and each wave."""
-        charges = defaults.NUMBER_COST * self.n_free + defaults.WAVE_COST * self.program.n_waves
-        return self.size + charges
+        """The nodes, plus a charge for each fitted number, plus the formula's `oddity`."""
+        return self.size + defaults.NUMBER_COST * self.n_free + self.oddity
 
     def covariance(self) -> tuple[Array, Array]:
         """Return the edges of the fitted numbers, and the inverse of their `gram`.
@@ -242,7 +272,7 @@ class Fit:
             kept = [i for i, edge in enumerate(edges.tolist()) if edge not in self.program.offsets]
             edges, gram = edges[kept], gram[kept][:, kept]
         norms = np.sqrt(gram.diagonal())
-        scales = np.outer(*[1 / np.where(norms > 0, norms, 1.0)] * 2)
+        scales = np.outer(*[1 / np.maximum(norms, _NO_EFFECT)] * 2)
         return edges, np.linalg.inv(gram * scales + _RIDGE * np.eye(len(edges))) * scales
 
     def leave_one_out(self, data: Data) -> tuple[Array, Array]:
@@ -251,7 +281,7 @@ class Fit:
         It is the formula for linear least squares, applied to the linearised problem.
         """
         _, (values, _, jacobian, _) = linearize(self.terms, data)
-        leverage = np.minimum(np.square(orthonormal(jacobian)).sum(axis=0), _MOST_LEVERAGE)
+        leverage = np.minimum(np.square(orthonormal(jacobian)).sum(axis=0), MOST_LEVERAGE)
         return (data.y - values[-1]) / data.unit / (1 - leverage), leverage
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from econ.dictionaries.arrays import Array
 from econ.dictionaries.jit import compiled
 
-from .terms import BRACKET, COS, EXP, LOG, SIN, TANH
+from .terms import ABS, ACOS, ASIN, ATAN, BRACKET, COS, EXP, LOG, ODD, SIN, TANH
 
 PRODUCT = -1
 # Stands for log(0), so that 0**a is 0 for any positive a, with a derivative of 0.
@@ -24,6 +24,8 @@ _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-4, 1e-14, 1e3
 _FAST, _MOST_STEPS = 0.85, 60
 # A larger power is a step in disguise, and overflows in large units.
 _LARGEST_POWER = 12.0
+# Keeps the slope of asin and acos finite at 1 and -1.
+_EDGE = 1e-12
 
 
 @compiled
@@ -48,7 +50,7 @@ def forward(
                 coef, term = numbers[e], values[children[e]]
                 for i in range(n):
                     total[i] += coef * term[i]
-            if kind == BRACKET:
+            if kind in (BRACKET, ODD):
                 for i in range(n):
                     out[i] = total[i]
             else:
@@ -61,7 +63,8 @@ def forward(
         for e in range(starts[node], starts[node + 1]):
             power, child = numbers[e], children[e]
             base = X[~child] if child < 0 else values[child]
-            if power == math.floor(power) and abs(power) <= _LARGEST_POWER:
+            is_odd = child >= 0 and kinds[child] == ODD
+            if power == math.floor(power) and abs(power) <= _LARGEST_POWER and not is_odd:
                 for _ in range(int(power)):
                     for i in range(n):
                         out[i] *= base[i]
@@ -75,7 +78,10 @@ def forward(
             else:
                 has_real_power = True
                 for i in range(n):
-                    total[i] += power * (math.log(base[i]) if base[i] != 0 else LOG_OF_ZERO)
+                    size = base[i]
+                    if is_odd and size < 0:
+                        size, out[i] = -size, -out[i]
+                    total[i] += power * (math.log(size) if size != 0 else LOG_OF_ZERO)
         if has_real_power:
             for i in range(n):
                 out[i] *= math.exp(total[i])
@@ -89,7 +95,32 @@ def _function(kind: int, x: float) -> float:
         return math.log(x)
     if kind == SIN:
         return math.sin(x)
-    return math.cos(x) if kind == COS else math.tanh(x)
+    if kind == COS:
+        return math.cos(x)
+    if kind == TANH:
+        return math.tanh(x)
+    if kind == ASIN:
+        return math.asin(x)
+    if kind == ACOS:
+        return math.acos(x)
+    return math.atan(x) if kind == ATAN else abs(x)
+
+
+@compiled
+def _derivative(kind: int, x: float, value: float) -> float:
+    if kind == LOG:
+        return 1 / x
+    if kind == SIN:
+        return math.cos(x)
+    if kind == COS:
+        return -math.sin(x)
+    if kind == TANH:
+        return 1 - value * value
+    if kind == ATAN:
+        return 1 / (1 + x * x)
+    if kind == ABS:
+        return 1.0 if x > 0 else -1.0
+    return (1.0 if kind == ASIN else -1.0) / math.sqrt(1 - x * x + _EDGE)
 
 
 @compiled
@@ -116,15 +147,9 @@ def backward(
         if kind in (PRODUCT, EXP):
             for i in range(n):
                 slope[i] *= value[i]
-        elif kind == LOG:
+        elif kind not in (BRACKET, ODD):
             for i in range(n):
-                slope[i] /= total[i]
-        elif kind in (SIN, COS):
-            for i in range(n):
-                slope[i] *= math.cos(total[i]) if kind == SIN else -math.sin(total[i])
-        elif kind == TANH:
-            for i in range(n):
-                slope[i] *= 1 - value[i] * value[i]
+                slope[i] *= _derivative(kind, total[i], value[i])
         for e in range(starts[node + 1] - 1, starts[node] - 1, -1):
             number, child = numbers[e], children[e]
             if child >= 0:
@@ -171,7 +196,9 @@ def is_safe(
                 low, high = low + min(number * a, number * b), high + max(number * a, number * b)
                 continue
             crosses_zero = a <= 0 <= b
-            if abs(number) > _LARGEST_POWER or (a < 0 and number != math.floor(number)):
+            is_odd = child >= 0 and kinds[child] == ODD
+            is_real = a >= 0 or is_odd or number == math.floor(number)
+            if abs(number) > _LARGEST_POWER or not is_real:
                 return False
             if number < 0 and crosses_zero:
                 return False
@@ -181,7 +208,11 @@ def is_safe(
                     least = min(least, abs(value))
                 if near_pole * min(abs(a), abs(b)) < least:
                     return False
-            a, b = min(a**number, b**number), max(a**number, b**number)
+            if is_odd:
+                a, b = math.copysign(abs(a) ** number, a), math.copysign(abs(b) ** number, b)
+            else:
+                a, b = a**number, b**number
+            a, b = min(a, b), max(a, b)
             a = min(a, 0.0) if crosses_zero else a
             low, high = (
                 min(min(min(low * a, low * b), high * a), high * b),
@@ -193,16 +224,17 @@ def is_safe(
                 largest = max(largest, value)
             if high > near_pole * largest:
                 return False
-        elif kind == LOG:
-            low, high = math.log(low), math.log(high)
-        elif kind == TANH:
-            low, high = math.tanh(low), math.tanh(high)
         elif kind in (SIN, COS):
             shift = 0.25 if kind == SIN else 0.0
             a, b = low / math.tau - shift, high / math.tau - shift  # in turns of a cosine
             ends = math.cos(math.tau * a), math.cos(math.tau * b)
             low = -1.0 if np.floor(a - 0.5) != np.floor(b - 0.5) else min(ends[0], ends[1])
             high = 1.0 if np.floor(a) != np.floor(b) else max(ends[0], ends[1])
+        elif kind not in (PRODUCT, BRACKET, ODD):
+            a, b = _function(kind, low), _function(kind, high)
+            if not math.isfinite(a - b):
+                return False
+            low, high = 0.0 if kind == ABS and low < 0 < high else min(a, b), max(a, b)
         if not math.isfinite(high - low):
             return False
         lows[node], highs[node] = low, high

@@ -9,12 +9,18 @@ from econ.dictionaries.arrays import Array
 
 from .atoms import Atoms, Match, gains_of
 from .fitting import Data, Fit, Program, linearize, orthonormal
+from .proposals import waves
 from .terms import (
+    ABS,
+    ACOS,
+    ASIN,
+    ATAN,
     BRACKET,
     COS,
     EXP,
     INPUT,
     LOG,
+    ODD,
     SIN,
     TANH,
     Factor,
@@ -37,8 +43,16 @@ _CLEAR_OF_POLE = 0.5
 _WIDEST_EXPONENT = 6.0
 # A new function is tried with an argument of each of these typical sizes.
 _RATES = (0.15, 0.5, 1.5)
+# A new asin or acos starts with an argument of at most this size on the rows.
+_CLEAR_OF_ONE = 0.6
+# Up to this value, sin, tanh, asin and atan are within a tenth of their argument.
+_STRAIGHT = 0.5
 # How many of the best small changes are proposed.
 _SMALL_CHANGES = 10
+# A new wave may multiply one of the first so many terms.
+_MODULATED = 2
+# When a term is split, one twin's rate is multiplied by this, and the other's divided.
+_TWIN_RATES = (1.3, 2.5)
 
 
 class Move(NamedTuple):
@@ -53,10 +67,10 @@ class Move(NamedTuple):
 
 
 class Growth:
-    """The moves from one fitted formula."""
+    """The moves from one fitted formula. Of two similar functions, it takes one in `functions`."""
 
-    def __init__(self, fit: Fit, data: Data) -> None:
-        self.terms, self.data = fit.terms, data
+    def __init__(self, fit: Fit, data: Data, functions: frozenset[int]) -> None:
+        self.terms, self.data, self._functions = fit.terms, data, functions
         program, (values, slopes, self.jacobian, residual) = linearize(fit.terms, data)
         self.values = dict(zip(program.nodes, values, strict=True))
         self.slopes = dict(zip(program.nodes, slopes, strict=True))
@@ -92,6 +106,32 @@ class Growth:
                 for new in _products(term_at(terms, path), match, slope):
                     yield Move(with_terms(terms, path, new), match.gain, (k, rank))
 
+    def with_waves(self) -> Iterator[Move]:
+        """Yield the formula with a sine of one input, at the peaks of the residual's periodogram.
+
+        The sine is added to the formula, or to 1 in a new factor of one of its terms.
+        """
+        varying = [(i,) for i, term in enumerate(self.terms) if term.factors]
+        for path in [(), *varying[:_MODULATED]]:
+            for wave, gain in waves(self.data, self.slopes[path], self.basis, self.residual):
+                wave = times(wave, coef=self.length)
+                if path:
+                    new = times(term_at(self.terms, path), function_of(BRACKET, (ONE, wave)))
+                    yield Move(with_terms(self.terms, path, new), gain, path)
+                else:
+                    yield Move((*self.terms, wave), gain, path)
+
+    def with_twins(self) -> Iterator[Move]:
+        """Yield the formula with one term split in two, whose functions have different rates.
+
+        Similar terms, such as two decays, are first fitted as one, and no new atom undoes that.
+        """
+        for i, term in enumerate(self.terms):
+            if any(factor.function > BRACKET for factor in term.factors):
+                for rate in _TWIN_RATES:
+                    twins = _at_rate(term, rate), _at_rate(term, 1 / rate)
+                    yield Move(with_terms(self.terms, (i,), *twins), 0.0, None)
+
     def small_changes(self) -> Iterator[Move]:
         """Yield the best moves that add one number: a power, a constant, or a shift."""
         changes, columns = [], []
@@ -118,7 +158,7 @@ class Growth:
                 yield ("input", path, j), slope * data.logs[j]
             for k, factor in enumerate(term_at(self.terms, path).factors):
                 base = self._base((*path, k), factor)
-                if factor.function != BRACKET:
+                if factor.function not in (BRACKET, ODD):
                     yield ("shift", (*path, k), 0), np.where(base, factor.power * slope / base, 0)
                 if not factor.free and factor.function != EXP:
                     yield ("power", (*path, k), 0), np.where(base, slope * np.log(abs(base)), 0)
@@ -139,11 +179,14 @@ class Growth:
                 step = max(step, -_CLEAR_OF_POLE * base.min())
             inner = (Term(1.0, (factor._replace(power=1.0, free=False),)), Term(step))
             yield with_factor(terms, path, function_of(BRACKET, inner, factor.power, factor.free))
-        elif base.min() >= 0:
+        elif base.min() >= 0 or factor.function == ODD:
             yield with_factor(terms, path, factor._replace(free=True))
         else:
             for change in (1, 2):
                 yield with_factor(terms, path, factor._replace(power=factor.power + change))
+            whole = (Term(1.0, (factor._replace(power=1.0),)),)
+            real = function_of(ODD if factor.power % 2 else ABS, whole, factor.power, True)
+            yield with_factor(terms, path, real)
 
     def _base(self, path: Path, factor: Factor) -> Array:
         return self.data.X[factor.input] if factor.function == INPUT else self.values[path]
@@ -179,12 +222,19 @@ class Growth:
         size = float(np.sqrt(self.data.weights @ values**2))
         if term.factors and size:
             inner = (Term(0.7 / size, term.factors),)
-            for function in (TANH, SIN):
+            for function in (TANH if TANH in self._functions else ATAN, SIN):
                 yield Term(term.coef * size / 0.7, (function_of(function, inner),))
+            largest = float(np.abs(values).max()) / _CLEAR_OF_ONE
+            inner = (Term(1 / largest, term.factors),)
+            arc = function_of(ASIN, inner) if ASIN in self._functions else _asin_by_acos(inner)
+            yield Term(term.coef * largest, (arc,))
 
     def _swapped(self, path: Path) -> Iterator[Term]:
         """Yield the term with another function of the same argument in place of a factor."""
-        inner = term_at(self.terms, path[:-1]).factors[path[-1]].terms
+        term, k = term_at(self.terms, path[:-1]), path[-1]
+        inner = term.factors[k].terms
+        for function in _RELATIVES.get(term.factors[k].function, ()):
+            yield with_factor((term,), (0, k), term.factors[k]._replace(function=function))[0]
         varying = [i for i, part in enumerate(inner) if part.factors]
         if len(varying) == 1:
             product, z = inner[varying[0]].factors, self.values[(*path, varying[0])]
@@ -226,6 +276,10 @@ class Growth:
                     yield times(rest, factor, *front, coef=float(scales[i, j]))
 
 
+# Functions of a similar shape, which can take over an argument as it is.
+_RELATIVES = {TANH: (ATAN,), ATAN: (TANH,), SIN: (ATAN,)}
+
+
 def _exp_plus(argument: Term, constant: float) -> Factor:
     return function_of(BRACKET, (Term(1.0, (function_of(EXP, (argument,)),)), Term(constant)))
 
@@ -241,6 +295,17 @@ _REPLACEMENTS: list[tuple[Callable[[Term], Factor], Callable[[Array], Array]]] =
     (lambda z: _exp_plus(z, 1.0), lambda z: np.exp(z) + 1),
     (lambda z: _exp_plus(times(z, coef=-1.0), -1.0), lambda z: np.expm1(-z)),
 ]
+
+
+def _at_rate(term: Term, rate: float) -> Term:
+    """Return half of `term`, with the arguments of its functions `rate` times as steep."""
+    factors = (
+        f._replace(terms=tuple(times(t, coef=rate) if t.factors else t for t in f.terms))
+        if f.function > BRACKET
+        else f
+        for f in term.factors
+    )
+    return Term(term.coef / 2, tuple(factors))
 
 
 def _plus(terms: Sum, path: Path, new: Term) -> Sum:
@@ -277,6 +342,8 @@ def _links(terms: Sum, values: Array) -> Iterator[Sum]:
 
     yield (Term(mean), Term(2 * spread, (function_of(TANH, moved(0.5 / spread, 0.0)),)))
     yield (Term(mean), Term(2 * spread, (function_of(SIN, moved(0.5 / spread, 0.0)),)))
+    if values.min() < 0 < values.max():
+        yield (Term(1.0, (function_of(ODD, terms, 1.0, True),)),)
     if values.min() > -spread or values.max() < spread:
         scale = np.sign(mean) / max(abs(mean), spread)
         yield (Term(mean, (function_of(EXP, moved(scale, 0.0)),)),)
@@ -287,6 +354,24 @@ def _links(terms: Sum, values: Array) -> Iterator[Sum]:
         yield (Term(mean, (function_of(BRACKET, squared, 0.5),)),)
         scale = -min(1.0, _CLEAR_OF_POLE / float((values / mean - 1).max())) / mean
         yield (Term(mean, (function_of(BRACKET, moved(scale, 1.0), -1.0),)),)
+
+
+def _asin_by_acos(inner: Sum) -> Factor:
+    return function_of(BRACKET, (Term(np.pi / 2), Term(-1.0, (function_of(ACOS, inner),))))
+
+
+def unwrapped(fit: Fit, data: Data) -> Iterator[Sum]:
+    """Yield the formula without a function that is nearly straight, or with acos for asin."""
+    kinds, terms = fit.program.layout[0].tolist(), fit.terms
+    if {SIN, TANH, ASIN, ATAN}.isdisjoint(kinds):
+        return
+    for path, kind, values in zip(fit.program.nodes, kinds, fit.program.values(data), strict=True):
+        if kind in (SIN, TANH, ASIN, ATAN):
+            factor = term_at(terms, path[:-1]).factors[path[-1]]
+            if np.abs(values).max() < _STRAIGHT:
+                yield with_factor(terms, path, factor._replace(function=BRACKET))
+            elif kind == ASIN and len(terms) > 1 and factor.power == 1:
+                yield with_factor(terms, path, _asin_by_acos(factor.terms))
 
 
 def loosened(terms: Sum, data: Data, dense: bool) -> Sum:

@@ -1,5 +1,6 @@
 """The estimator that finds a short closed formula."""
 
+from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral
 from typing import Any, Self
@@ -16,10 +17,8 @@ from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
 from econ.data.dask import is_dask
-from econ.data.rows.distinct import DistinctRows
-from econ.data.rows.sample import Sample
 from econ.data.weights import check_weights
-from econ.dictionaries.arguments import check_count, check_number
+from econ.dictionaries.arguments import check_choice, check_count, check_number
 from econ.dictionaries.arrays import Array
 from econ.estimators.atomic import all_or_nothing, scratch_copy
 from econ.estimators.dask_input import by_partition
@@ -30,25 +29,33 @@ from econ.estimators.progress import Progress
 from econ.estimators.scores import RegressorScoreMixin
 from econ.estimators.targets import read_numbers, require_y, target_name
 from econ.estimators.warn import warn_user
-from econ.losses import Squared
+from econ.losses import Absolute, Huber, Loss, Squared
 from econ.model.explain.expressions import Expression
 from econ.model.explain.latex import Latex
 from econ.model.intervals import interval_bounds
 from econ.solvers.linalg.blas_threads import one_blas_thread
 
 from . import defaults, report
-from .candidates import Candidate
-from .discovery import discover
+from .candidates import GIVEN, RUNNER_UP, Candidate
+from .discovery import Discovery
+from .forms import read_form
 from .front import candidates_of
+from .rows import outlier_positions, training_rows
 from .search import Control
+from .terms import FUNCTION_NAMES
+
+_LOSSES: dict[str, type[Loss]] = {"squared": Squared, "huber": Huber, "absolute": Absolute}
+_FUNCTIONS = {name: function for function, name in FUNCTION_NAMES.items()}
+# Other spellings. A square root is a power, and so is always allowed.
+_SPELLINGS = {"cbrt": "sign", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "sqrt": ""}
 
 
 class FormulaRegressor(ExplainMixin, RegressorScoreMixin, TableInputsMixin, Estimator):
     """A formula that fits on one line, in the columns' own names and units.
 
-    It is built from products of real powers, sums in brackets, and ``exp``, ``log``, ``sin``,
-    ``cos`` and ``tanh``. The search finds the most accurate formula of each size. The estimator
-    uses the shortest one that is not measurably worse than the best, and `at_size` gives any other.
+    It is built from products of real powers, sums in brackets, and `functions` of these. The
+    search finds the most accurate formula of each size. The estimator uses the plainest one that
+    is not measurably worse than the best, and `at_size` and `choose` give any other.
 
     Parameters
     ----------
@@ -58,8 +65,20 @@ class FormulaRegressor(ExplainMixin, RegressorScoreMixin, TableInputsMixin, Esti
     n_jobs : int, optional
         How many threads fit candidate formulas; -1 for all cores. The result does not depend on it.
     random_state : int or RandomState, optional
+    functions : list of str, optional
+        The functions that the search may use, by default all: "exp", "log", "sin", "cos", "tanh",
+        "asin", "acos", "atan", "abs", and "sign" for odd roots such as ``sign(x)*abs(x)**(1/3)``.
+        Arithmetic and powers are always allowed.
+    candidates : list of str, optional
+        Forms of your own, such as ``"V*conc/(K + conc)"``. Each name that is not a column is a
+        constant to fit, and ``V[state]`` is one for each level of the category ``state``. They
+        need no starting values. The best is used, unless a formula found is clearly better.
+    loss : {"squared", "huber", "absolute"} or Loss
+        With the last two, rows over 4 standard deviations from a robust fit are set aside, and
+        the loss is minimised on the others.
     effort : float
-        Multiplies the most work that the search may do. At 1 that takes a few seconds.
+        Multiplies the most work that the search may do. At 1 that takes a few seconds. At 0 only
+        the `candidates` are fitted.
     max_time : float, optional
         After about this many seconds, stop searching and use the formulas found so far.
     verbose : bool
@@ -71,7 +90,14 @@ class FormulaRegressor(ExplainMixin, RegressorScoreMixin, TableInputsMixin, Esti
         The nodes of ``econ.export.to_sympy(model)``, as ``sympy.preorder_traversal`` counts them.
     front_ : pandas.DataFrame
         The ``size``, ``error`` and ``formula`` of each formula that is more accurate than all
-        smaller ones.
+        smaller ones, and of each of the `candidates`.
+    formulas_ : pandas.DataFrame
+        The same with the runners-up.
+    constants_ : pandas.DataFrame
+        The ``value`` and the standard ``error`` of each constant, by its name in `form_`.
+    form_ : str
+    outliers_ : ndarray of int
+        The positions of the rows that a robust loss has set aside.
     cv_error_ : float
         The formula's validated root mean square error, as in ``front_``.
     stop_reason_ : {"finished", "max_time"}
@@ -90,6 +116,11 @@ class FormulaRegressor(ExplainMixin, RegressorScoreMixin, TableInputsMixin, Esti
     cv_error_: float
     stop_reason_: str
     target_name_: str
+    outliers_: Array = np.zeros(0, dtype=np.int64)
+    # What a model that was pickled before these arguments existed stands for.
+    functions: Sequence[str] | None = None
+    candidates: Sequence[str] | None = None
+    loss: str | Loss = "squared"
 
     def __init__(
         self,
@@ -97,6 +128,9 @@ class FormulaRegressor(ExplainMixin, RegressorScoreMixin, TableInputsMixin, Esti
         n_jobs: int | None = None,
         random_state: Any = None,
         *,
+        functions: Sequence[str] | None = None,
+        candidates: Sequence[str] | None = None,
+        loss: str | Loss = "squared",
         effort: float = 1.0,
         max_time: float | None = None,
         verbose: bool = False,
@@ -104,11 +138,14 @@ class FormulaRegressor(ExplainMixin, RegressorScoreMixin, TableInputsMixin, Esti
         self.max_size = max_size
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.functions = functions
+        self.candidates = candidates
+        self.loss = loss
         self.effort = effort
         self.max_time = max_time
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, y_error: Any = None) -> Self:
         """Search for formulas. If it raises, an earlier fit stays as it was.
 
         Parameters
@@ -116,6 +153,9 @@ class FormulaRegressor(ExplainMixin, RegressorScoreMixin, TableInputsMixin, Esti
         X : array-like of shape (n_rows, n_features)
         y : array-like of shape (n_rows,)
         sample_weight : array-like of shape (n_rows,), optional
+        y_error : float or array-like of shape (n_rows,), optional
+            The known standard error of each measurement. Rows then count by ``1 / y_error**2``,
+            and the constants' errors follow from these errors, and not from the residuals.
 
         Returns
         -------
@@ -123,7 +163,7 @@ class FormulaRegressor(ExplainMixin, RegressorScoreMixin, TableInputsMixin, Esti
         """
         self._check_arguments()
         with all_or_nothing(self) as trial, one_blas_thread():
-            trial._fit(X, y, sample_weight)
+            trial._fit(X, y, sample_weight, y_error)
         return self
 
     @by_partition
@@ -181,9 +221,30 @@ class FormulaRegressor(ExplainMixin, RegressorScoreMixin, TableInputsMixin, Esti
         """
         check_is_fitted(self)
         check_count("size", size)
-        other = scratch_copy(self, fitted=True)
-        other._use([entry for entry in self.candidates_ if entry.size <= size][-1])
-        return other
+        small = [entry for entry in report.front(self) if entry.size <= size]
+        if (current := report.chosen(self)).size == size:  # a user's form may share its size
+            return self._using(current)
+        return self._using(min(small, key=lambda entry: entry.error))
+
+    def choose(self, formula: int | str) -> Self:
+        """Return a copy that uses another of the `formulas_`.
+
+        Parameters
+        ----------
+        formula : int or str
+            Its row number there, or its ``formula`` or ``form``, as given in `candidates`.
+
+        Returns
+        -------
+        FormulaRegressor
+        """
+        check_is_fitted(self)
+        for i, entry in enumerate(self.candidates_):
+            if formula in (i, report.equation(self, entry), entry.form):
+                return self._using(entry)
+        raise ValueError(
+            f"formula must be a row number, a formula or a form of formulas_, got {formula!r}."
+        )
 
     def formula(self) -> str:  # type: ignore[override]
         """Return ``target = formula`` on one line, in Python's notation."""
@@ -191,7 +252,7 @@ class FormulaRegressor(ExplainMixin, RegressorScoreMixin, TableInputsMixin, Esti
         return report.equation(self, report.chosen(self))
 
     def summary(self) -> str:  # type: ignore[override]
-        """Return the formula, its error, the accuracy that it gives up, and the whole front."""
+        """Return the formula, its constants, its error, what it gives up, and the whole front."""
         check_is_fitted(self)
         return report.summary(self)
 
@@ -204,11 +265,44 @@ class FormulaRegressor(ExplainMixin, RegressorScoreMixin, TableInputsMixin, Esti
         search. The others helped to choose the formula's shape, so the error is raised by an
         allowance that grows with the formula's size.
         """
+        table = self.formulas_
+        return table.loc[table["source"] != RUNNER_UP, :"formula"].reset_index(drop=True)
+
+    @property
+    def formulas_(self) -> Any:
+        """Every formula that was kept, as a data frame. `choose` takes its row numbers.
+
+        It has the columns of `front_`, the ``form`` with named constants, and the ``source``:
+        "found" on the front, "given" in `candidates`, or "runner-up".
+        """
         import pandas as pd
 
         check_is_fitted(self)
-        rows = [(c.size, c.error, report.equation(self, c)) for c in self.candidates_]
-        return pd.DataFrame(rows, columns=["size", "error", "formula"])
+        rows = [
+            (c.size, c.error, report.equation(self, c), c.form, c.source) for c in self.candidates_
+        ]
+        return pd.DataFrame(rows, columns=["size", "error", "formula", "form", "source"])
+
+    @property
+    def form_(self) -> str:
+        """The formula with names in place of its constants: yours, or ``c1``, ``c2`` and so on."""
+        check_is_fitted(self)
+        if not (form := report.chosen(self).form):
+            raise AttributeError("This model was stored without its constants. Fit it again.")
+        return form
+
+    @property
+    def constants_(self) -> Any:
+        """The ``value`` and the standard ``error`` of each constant of `form_`, as a data frame.
+
+        The errors take the form as true. They are infinite for constants that the rows cannot
+        tell apart.
+        """
+        import pandas as pd
+
+        rows = report.chosen(self).constants if self.form_ else ()
+        table = pd.DataFrame(rows, columns=["constant", "value", "error"])
+        return table.set_index("constant").astype(float)
 
     @property
     def expression_(self) -> Expression:
@@ -231,7 +325,7 @@ class FormulaRegressor(ExplainMixin, RegressorScoreMixin, TableInputsMixin, Esti
 
     def _check_arguments(self) -> None:
         check_count("max_size", self.max_size)
-        check_number("effort", self.effort, strict=True)
+        check_number("effort", self.effort, strict=not _texts("candidates", self.candidates))
         if self.max_time is not None:
             check_number("max_time", self.max_time, strict=True)
         if (jobs := self.n_jobs) is not None and not (isinstance(jobs, Integral) and jobs):
@@ -239,10 +333,14 @@ class FormulaRegressor(ExplainMixin, RegressorScoreMixin, TableInputsMixin, Esti
                 f"n_jobs must be None, a number of cores, or -1 for all, got {jobs!r}."
             )
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
+    def _fit(self, X: Any, y: Any, sample_weight: Any, y_error: Any) -> None:
         progress = Progress(self.max_time and defaults.SEARCH_TIME * self.max_time)
         rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31 - 1))
-        sample, box = self._rows(X, y, sample_weight, rng)
+        self.loss_, functions = _loss(self.loss), _functions(self.functions)
+        X, y, weights = self._read(X, y, sample_weight)
+        rows = training_rows(X, y, weights, y_error, self.encoder_, rng)
+        texts, target = dict.fromkeys(_texts("candidates", self.candidates)), report.target(self)
+        forms = [read_form(text, self.encoder_, target, rows.X.T) for text in texts]
         n_threads = effective_n_jobs(self.n_jobs)
         with (
             tqdm(desc="Formulas", unit=" steps", disable=not self.verbose) as bar,
@@ -253,18 +351,23 @@ class FormulaRegressor(ExplainMixin, RegressorScoreMixin, TableInputsMixin, Esti
                 bar.update()
                 return progress.out_of_time()
 
-            control = Control(rng, pool.map if n_threads > 1 else map, should_stop)
-            rows = sample.X, sample.y[:, 0], sample.weight
-            front = discover(*rows, box, self.max_size, self.effort, control)
-        self.candidates_ = candidates_of(front, sample, box, self.encoder_)
-        self.loss_ = Squared()
+            control = Control(rng, pool.map if n_threads > 1 else map, should_stop, functions)
+            front = Discovery(rows, forms, self.loss_, self.max_size, self.effort, control).run()
+        sample = rows.sample(front.is_good)
+        self.candidates_ = candidates_of(front, sample, rows.box, self.encoder_)
+        self.outliers_ = outlier_positions(X, y, rows, front.is_good)
         self.stop_reason_ = "max_time" if progress.timed_out else "finished"
         self._use(self.candidates_[front.default])
+        for entry in self.candidates_:
+            loose = [name for name, _, error in entry.constants if error == np.inf]
+            if loose and entry.source == GIVEN:
+                warn_user(
+                    f"The rows do not determine {', '.join(loose)} in {entry.form!r}. Check for "
+                    "a misspelt column, or for constants that act only together."
+                )
 
-    def _rows(
-        self, X: Any, y: Any, sample_weight: Any, rng: np.random.Generator
-    ) -> tuple[Sample, Array]:
-        """Return distinct rows in a random order, and each input's lowest and highest value."""
+    def _read(self, X: Any, y: Any, sample_weight: Any) -> tuple[Array, Array, Array]:
+        """Return the encoded inputs, the target and the weights."""
         require_y(self, y)
         if is_dask(X):
             raise ValueError(
@@ -276,16 +379,37 @@ class FormulaRegressor(ExplainMixin, RegressorScoreMixin, TableInputsMixin, Esti
             self.target_name_ = name
         y = column_or_1d(read_numbers(y), warn=True)
         check_consistent_length(X, y)
-        weights = check_weights(sample_weight, len(X))
-        rows = np.flatnonzero(weights)
-        columns = (column if len(rows) == len(X) else column[rows] for column in X.T)
-        box = np.array([(column.min(), column.max()) for column in columns], dtype=float).T
-        if len(rows) > defaults.MOST_ROWS:
-            rows = rng.choice(rows, defaults.MOST_ROWS, replace=False)
-        sample = DistinctRows(X[rows], y[rows, None], weights[rows]).sample()
-        order = rng.permutation(len(sample.X))
-        return Sample(sample.X[order], sample.y[order], sample.weight[order]), box
+        return X, y, check_weights(sample_weight, len(X))
 
     def _use(self, candidate: Candidate) -> None:
         self.model_, self.profile_ = candidate.model, candidate.profile
         self.size_, self.cv_error_ = candidate.size, candidate.error
+
+    def _using(self, candidate: Candidate) -> Self:
+        other = scratch_copy(self, fitted=True)
+        other._use(candidate)
+        return other
+
+
+def _texts(name: str, value: Any) -> list[str]:
+    """Return an argument that is None, one text or several, as a list."""
+    texts = [value] if isinstance(value, str) else () if value is None else value
+    if not isinstance(texts, Collection) or not all(isinstance(text, str) for text in texts):
+        raise ValueError(f"{name} must be a list of texts, got {value!r}.")
+    return list(map(str, texts))
+
+
+def _functions(names: Any) -> frozenset[int]:
+    if names is None:
+        return frozenset(FUNCTION_NAMES)
+    spelt = [_SPELLINGS.get(name, name) for name in _texts("functions", names)]
+    if unknown := [name for name in spelt if name and name not in _FUNCTIONS]:
+        raise ValueError(f"functions can hold {', '.join(_FUNCTIONS)}, but not {unknown[0]!r}.")
+    return frozenset(_FUNCTIONS[name] for name in spelt if name)
+
+
+def _loss(loss: Any) -> Loss:
+    if type(loss) in _LOSSES.values():
+        return loss
+    check_choice("loss", loss, tuple(_LOSSES))
+    return _LOSSES[loss]()

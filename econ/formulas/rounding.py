@@ -1,30 +1,125 @@
-"""Writing a fitted formula as a person would: in the inputs' own units, with simple numbers."""
+"""Rounding a formula's numbers to the simplest that the rows allow: 2, 1/3, 4*pi, 0.8 or 1.852.
+
+A simple value is accepted if the measurement is within ``z`` standard errors of it, where
+``z**2 = 2*log(gap / standard error)`` and ``gap`` is about the distance between values as simple
+as this one. That is Bayes' rule: a match is evidence only if it is unlikely to be a coincidence.
+"""
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from econ.dictionaries.arrays import Array
-
 from . import defaults
-from .algebra import factored, is_lone, tidy
-from .constants import simplest_coefficient, simplest_power
+from .algebra import factored, size_to_read, tidy
 from .fitting import Data, Fit, fit_numbers
 from .pruning import conditioned
-from .terms import BRACKET, COS, EXP, INPUT, LOG, SIN, Factor, Sum, Term, times
+from .terms import Sum, term_at
 
 # No number is trusted beyond this relative precision: the rows themselves were rounded.
 _PRECISION = 1e-13
 # A batch of roundings may cost this many times the rise of the error that was predicted for it.
 _SLACK = 3.0
+# Any rounding within this many standard errors is accepted. It adds little to the error.
+_FREE = 0.4
+# The gap of an ordinary number is this many times smaller than its last digit's unit, since
+# there is no reason to expect a round value.
+_SCEPTICISM = 8.0
+_MOST_DIGITS = 17
+# Twice the logarithm of the odds that a fraction or a multiple of pi needs against a coincidence.
+_NAMED_EVIDENCE = 6.0
+# An added constant vanishes if it is within this many standard errors of 0.
+_VANISHING = 1.0
+# The denominators of simple powers, each with its gap.
+_POWER_GAPS = {1: 1.0, 2: 0.3, 3: 0.03, 4: 0.02}
+
+
+class Constant(NamedTuple):
+    """The number ``above / below * pi**pi_power``. A power of 1/2 stands for ``sqrt(2*pi)``."""
+
+    above: int
+    below: int
+    pi_power: float
+
+    @property
+    def value(self) -> float:
+        """The constant as a float."""
+        base = math.pi if self.pi_power % 1 == 0 else math.tau
+        return self.above / self.below * base**self.pi_power
+
+    @property
+    def rarity(self) -> float:
+        """About how many constants are as simple as this one, for each factor of e in size."""
+        return self.above * self.below * (1, 2, 8, 30)[math.ceil(abs(self.pi_power))]
+
+
+_WHOLE = (*range(1, 10), 12, 16, 20, 32)
+_CONSTANTS = [
+    Constant(above, below, pi_power)
+    for pi_power in (0, 1, -1, 2, -2, 3, -3)
+    for above in _WHOLE[:11]
+    for below in _WHOLE
+    if math.gcd(above, below) == 1 and above * below <= (60 if abs(pi_power) < 2 else 32)
+] + [Constant(1, 1, 0.5), Constant(1, 1, -0.5)]
+_VALUES = np.array([constant.value for constant in _CONSTANTS])
+_GAPS = _VALUES / [constant.rarity for constant in _CONSTANTS] / 4
+_BY_VALUE = dict(zip(_VALUES.tolist(), _CONSTANTS, strict=True))
+
+
+def named_constant(value: float) -> Constant | None:
+    """Return the constant that a positive `value` is exactly, if there is one."""
+    return _BY_VALUE.get(value)
+
+
+def simplest_power(value: float, error: float) -> tuple[float, float]:
+    """Return the simplest exponent within the standard `error`, and about how many digits it is."""
+    for below, gap in _POWER_GAPS.items():
+        simple = round(value * below) / below
+        if _is_allowed(simple - value, error, gap):
+            return simple, below / 4
+    return _fewest_digits(value, error)
+
+
+def simplest_coefficient(value: float, error: float, named: bool) -> tuple[float, float]:
+    """Return the simplest number within the standard `error`, and about how many digits it has.
+
+    Fractions and multiples of pi are considered only if `named`.
+    """
+    if _is_allowed(abs(value) - 1, error, 0.5) and error < 0.5:
+        return math.copysign(1.0, value), 0.0
+    decimal, digits = _fewest_digits(value, error)
+    if named and digits > 1 and error > 0:
+        distances = np.minimum(np.abs(_VALUES - abs(value)), 10 * error) / error
+        margins = 2 * (np.log(_GAPS) - math.log(error)) - distances**2
+        best = int(margins.argmax())
+        if margins[best] > _NAMED_EVIDENCE and distances[best] < 4:
+            return math.copysign(_VALUES[best], value), 1.5
+    return decimal, digits
+
+
+def _is_allowed(distance: float, error: float, gap: float) -> bool:
+    evidence = 2 * math.log(gap / error) if 0 < error < gap else 0.0
+    return abs(distance) <= error * math.sqrt(_FREE**2 + evidence)
+
+
+def _fewest_digits(value: float, error: float) -> tuple[float, float]:
+    if not value or not math.isfinite(value):
+        return value, 0.0
+    first = math.floor(math.log10(abs(value)))
+    for digits in range(1, _MOST_DIGITS):
+        rounded = float(f"{value:.{digits}g}")
+        if _is_allowed(rounded - value, error, 10.0 ** (first + 1 - digits) / _SCEPTICISM):
+            return rounded, digits
+    return value, _MOST_DIGITS
 
 
 def with_simple_powers(fit: Fit, data: Data) -> Fit:
     """Fix each power at the simplest value that the rows allow, and factor the result."""
     positive = set(np.flatnonzero(data.positive).tolist())
     rounded = _round_numbers(fit, data, powers=True)
-    shorter = fit_numbers(factored(tidy(rounded.terms), positive), data.lenient(), 2, 1e-5)
+    plain = factored(tidy(rounded.terms), positive, size_to_read)
+    shorter = fit_numbers(plain, data.lenient(), 2, 1e-5)
     return shorter if shorter.error <= 1.01 * rounded.error else rounded
 
 
@@ -55,6 +150,10 @@ def _round_numbers(fit: Fit, data: Data, powers: bool) -> Fit:
             spreads = np.maximum(spreads, _PRECISION * np.abs(values) * caution)
             # The number that can be made simplest goes first, and the others make up for it.
             choices = {i: simplest(float(values[i]), float(spreads[i])) for i in pending}
+            for i in pending if not powers and len(fit.program.edges) > 1 else ():
+                is_added = not term_at(fit.program.terms, fit.program.edges[edges[i]]).factors
+                if is_added and abs(values[i]) < _VANISHING * spreads[i]:
+                    choices[i] = 0.0, -1.0
             i = min(pending, key=lambda i: choices[i][1])
             cost += (choices[i][0] - values[i]) ** 2 / max(covariance[i, i], 1e-300)
             values, covariance = conditioned(values, covariance, i, choices[i][0])
@@ -83,66 +182,3 @@ def _inflation(fit: Fit, data: Data) -> float:
     residual, leverage = fit.leave_one_out(data.lenient())
     squares = data.weights * residual**2
     return max(1.0, float(leverage @ squares / (leverage.sum() * squares.mean() or 1.0)))
-
-
-def in_own_units(terms: Sum, input_scales: Array, target_scale: float, by_size: bool) -> Sum:
-    """Return a formula of scaled inputs and target as one of the inputs and target themselves.
-
-    In each bracket one coefficient becomes 1. It is the one that saves most nodes if `by_size`,
-    and otherwise the constant, if there is one.
-    """
-    return tuple(times(t, coef=target_scale) for t in _unscaled(terms, input_scales, by_size))
-
-
-def _unscaled(terms: Sum, scales: Array, by_size: bool) -> Sum:
-    new = []
-    for term in terms:
-        product = Term(term.coef, (), term.free)
-        for factor in term.factors:
-            coef, factor = _unscaled_factor(factor, product.coef, scales, by_size)
-            product = times(product, factor, coef=coef)
-        new.append(product)
-    constant = next((i for i, term in enumerate(new) if not term.factors), None)
-    for i, term in enumerate(new):
-        if constant is not None and is_lone(term, LOG):  # log(k*x) is log(x) plus a constant
-            scale, inner = _with_unit_coefficient(term.factors[0].terms, 1.0, by_size, None)
-            new[i] = term._replace(factors=(term.factors[0]._replace(terms=inner),))
-            level = new[constant]
-            new[constant] = level._replace(coef=level.coef + term.coef * math.log(scale))
-    return tuple(new)
-
-
-def _unscaled_factor(
-    factor: Factor, front: float, scales: Array, by_size: bool
-) -> tuple[float, Factor]:
-    """Return a coefficient and the factor in the inputs' own units. `front` is its term's."""
-    function, j, inner, power, _ = factor
-    if function == INPUT:
-        return math.pow(scales[j], -power), factor
-    inner, scale = _unscaled(inner, scales, by_size), 1.0
-    if function == EXP:
-        scale = math.exp(sum(term.coef for term in inner if not term.factors))
-        inner = tuple(term for term in inner if term.factors)
-    elif function == BRACKET:
-        scale, inner = _with_unit_coefficient(inner, front, by_size, power)
-    elif function != LOG and power % 1 == 0 and all(t.coef < 0 for t in inner if t.factors):
-        scale = 1.0 if function == COS else -1.0
-        inner = tuple(times(term, coef=-1.0) for term in inner)
-    if function in (SIN, COS):
-        inner = tuple(t if t.factors else Term(math.remainder(t.coef, math.tau)) for t in inner)
-    return math.pow(scale, power), factor._replace(terms=inner)
-
-
-def _with_unit_coefficient(
-    terms: Sum, front: float, by_size: bool, power: float | None
-) -> tuple[float, Sum]:
-    """Divide a sum by one of its coefficients. Return that divisor, and the sum."""
-    may_flip = power is not None and power % 1 == 0
-
-    def merit(term: Term) -> tuple[bool, int, bool]:
-        saving = 2 if len(term.factors) == 1 else 1 if term.factors else 0 if by_size else 3
-        return may_flip or term.coef > 0, saving, term.coef * front > 0
-
-    chosen = max(terms, key=merit)
-    scale = chosen.coef if may_flip else abs(chosen.coef)
-    return scale, tuple(Term(t.coef / scale, t.factors, t is not chosen) for t in terms)

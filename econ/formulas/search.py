@@ -16,10 +16,11 @@ from econ.dictionaries.arrays import Array
 from . import defaults, proposals
 from .algebra import factored, tidy
 from .atoms import Atoms
+from .curves import short_curves
 from .fitting import Data, Fit, Program, fit_numbers
-from .moves import Growth, Move, loosened
+from .moves import Growth, Move, loosened, unwrapped
 from .pruning import prune
-from .terms import Sum, Term, estimated_size, inputs_of, shape
+from .terms import EXP, FUNCTION_NAMES, Sum, Term, estimated_size, functions_of, inputs_of, shape
 
 # Two formulas whose errors differ by less than this share are taken for the same function.
 _SAME_ERROR = 1e-4
@@ -31,6 +32,10 @@ _FEW_NODES = 3
 _HIGHEST_PRICE = 0.3
 # Levenberg-Marquardt steps for a new formula, and for one whose powers were all set free.
 _STEPS, _LOOSE_STEPS = 8, 20
+# On fewer rows than this, steps are so cheap that a fit gets more of them.
+_CHEAP_ROWS = 160
+# The steps times the rows for the last fit of a sum.
+_POLISH_WORK = 20_000
 
 
 class Control(NamedTuple):
@@ -43,11 +48,14 @@ class Control(NamedTuple):
         Like the built-in, but it may use threads.
     should_stop : callable
         It is asked before each formula is grown.
+    functions : frozenset of int
+        The functions that a formula may hold.
     """
 
     rng: np.random.Generator
     map: Callable[..., Iterable[Any]]
     should_stop: Callable[[], bool]
+    functions: frozenset[int]
 
 
 class Search:
@@ -84,6 +92,7 @@ class Search:
         self._found: dict[tuple, tuple[float, Fit]] = {}
         self._growths: dict[tuple, int] = {}
         self._tried: set[tuple] = set()
+        self._scanned: set[tuple] = set()
 
     @property
     def best(self) -> Fit:
@@ -108,6 +117,8 @@ class Search:
         constant = self._keep(self._fit((Term(float(self.data.weights @ self.data.y)),)))
         if guess := proposals.power_law(self.data):
             self._simplify(self._keep(self._fit((guess,))), constant)
+        if not self.is_exact and (guess := proposals.power_law(self.data, exponential=True)):
+            self._simplify(self._keep(self._fit((guess,))), constant)
         for terms in formulas:
             self._keep(self._fit(terms))
 
@@ -117,6 +128,14 @@ class Search:
         if fits:
             best = min(fits, key=lambda fit: fit.error)
             self._simplify(best, best)
+
+    def develop(self, seeds: Iterable[Sum]) -> None:
+        """Fit a user's forms, and simplify and grow each, whatever its rank and size."""
+        for fit in self._fit_all(list(seeds), _LOOSE_STEPS):
+            self._simplify(fit, fit)
+            if not fit.is_exact:
+                self._growths[shape(fit.program.terms)] = 1
+                self._grow(fit, Atoms(self.data, self._chances(), self._control.rng))
 
     def run(self, size_limit: int, work: float) -> None:
         """Grow formulas up to about `size_limit`, until the `work` is done or none improves."""
@@ -135,14 +154,60 @@ class Search:
                 if (fit := self._next(low)) is not None:
                     self._grow(fit, atoms)
             self._add_climbed_terms()
+            self._add_waves_and_twins()
             score = self._score(self.best)
             idle = 0 if score < record - _FEW_NODES * self._price else idle + 1
             record = min(record, score)
 
+    def try_curves(self, j: int) -> None:
+        """Fit the most promising short formulas in input `j`, and prune the best of them."""
+        rows = self.data.first(defaults.FIRST_ROWS)
+        formulas = filter(self._is_allowed, short_curves(rows, j, defaults.CURVES))
+        fits = sorted(self._fit_all(list(formulas), _LOOSE_STEPS), key=self._score)
+        for fit in _distinct(fits, defaults.BEAM * 3):
+            self._simplify(fit, fit)
+
+    def try_sums(self) -> None:
+        """Build plain sums of atoms, such as several decays or peaks, by a beam search.
+
+        The other steps would bend the first term to mimic the rest, and never find these.
+        """
+        atoms = Atoms(self.data, self._chances(), self._control.rng)
+        beam = self.leaders(1)[:1]
+        for count in range(defaults.SUMMANDS + 1):
+            if self.is_exact or self._control.should_stop():
+                return
+            parents = beam * (count < defaults.SUMMANDS)
+            if count > 2 and beam and len(terms := beam[0].terms) > 2:  # exchange one of its terms
+                parents += self._fit_all([terms[:i] + terms[i + 1 :] for i in range(len(terms))])
+            children = [child for parent in parents for child in self._with_summand(parent, atoms)]
+            children = _distinct(sorted(children, key=self._score), 2 * defaults.BEAM)
+            # Similar terms make a long and narrow valley, which takes many more steps.
+            steps = max(_POLISH_WORK // len(self.data), _LOOSE_STEPS)
+            children = [self._keep(fit_numbers(f.terms, self.data, steps, 1e-6)) for f in children]
+            beam = _distinct(sorted(children, key=self._score), defaults.BEAM)
+            for fit in beam:
+                self._simplify(fit, fit)
+
+    def _with_summand(self, parent: Fit, atoms: Atoms) -> list[Fit]:
+        """Return the fits with one more power, exponential, peak or wave that beat the `parent`."""
+        growth = Growth(parent, self.data, self._control.functions)
+        moves = [
+            move
+            for move in growth.with_atoms(atoms, [()], self._price / 2)
+            if functions_of(move.terms) <= functions_of(parent.terms) | {EXP}
+        ]
+        formulas = [move.terms for move in (*moves, *growth.with_waves(), *growth.with_twins())]
+        formulas = [f for f in formulas if len(f) > len(parent.terms) and self._is_allowed(f)]
+        # A constant often stands in for the term that is missing.
+        formulas += [tuple(term for term in terms if term.factors) for terms in formulas]
+        fits = self._fit_all(list(dict.fromkeys(formulas)), _LOOSE_STEPS)
+        return [fit for fit in fits if self._score(fit) < self._score(parent)]
+
     def _score(self, fit: Fit) -> float:
         # Generalised cross-validation, which matters where the rows are few.
         spare = max(1 - fit.n_free / len(self.data), 0.1)
-        return math.log(fit.error / spare**2) + self.data.charge(fit.complexity)
+        return math.log(fit.error / spare**2) + self.data.charge(fit.complexity, fit.oddity)
 
     def _chances(self) -> Array:
         """Favour the inputs of the best formula, which matters among many inputs."""
@@ -170,11 +235,11 @@ class Search:
 
     def _grow(self, parent: Fit, atoms: Atoms) -> None:
         start, rng = parent, self._control.rng
-        if self._growths[shape(parent.program.terms)] % 2 == 0:
+        if self._growths.get(shape(parent.program.terms), 0) % 2 == 0:
             # Every second time, all powers are free to make room for the new atom.
             loose = self._fit(loosened(parent.terms, self.data, dense=False))
             start = loose if loose.error <= parent.error else parent
-        growth = Growth(start, self.data)
+        growth = Growth(start, self.data, self._control.functions)
         *inner, top = growth.places
         places = [top, *(inner[i] for i in rng.permutation(len(inner))[: defaults.PLACES - 1])]
         self.work += atoms.scoring_work(len(places), start.n_free)
@@ -207,6 +272,27 @@ class Search:
         if children:
             self._simplify(min(children, key=self._score), parent)
 
+    def _add_waves_and_twins(self) -> None:
+        """Try these larger steps once on the constant, a short formula, and the best one."""
+        leaders = [fit for fit in self.leaders(1) if fit.size <= self._size_limit]
+        short = [fit for fit in leaders if fit.size <= defaults.SHORT]
+        for parent in (leaders[0], short[-1], leaders[-1]):
+            if self.is_exact or (key := shape(parent.program.terms)) in self._scanned:
+                continue
+            self._scanned.add(key)
+            growth = Growth(parent, self.data, self._control.functions)
+            waves = sorted(growth.with_waves(), key=lambda move: -move.gain)[: defaults.LEAPS]
+            self.work += proposals.WORK / 2
+            for moves in (waves, growth.with_twins()):
+                formulas = [m.terms for m in moves if self._is_allowed(m.terms)][: defaults.LEAPS]
+                children = self._fit_all(formulas, _LOOSE_STEPS)
+                if children and (child := min(children, key=self._score)).error < parent.error:
+                    self._simplify(child, parent)
+
+    def _is_allowed(self, terms: Sum) -> bool:
+        allowed = self._control.functions
+        return len(allowed) == len(FUNCTION_NAMES) or functions_of(terms) <= allowed
+
     def _ranked(self, moves: list[Move], parent: Fit) -> list[Move]:
         """Sort moves by gain for their size. Each further variant of one idea counts less."""
         moves = [move for move in moves if move.gain > self._price]
@@ -224,7 +310,8 @@ class Search:
         limit = max(self._size_limit, parent.size) + defaults.OVERSIZE
         for move in moves:
             key = shape(move.terms), parent.error
-            if key not in self._tried and estimated_size(move.terms) <= limit:
+            is_new = key not in self._tried
+            if is_new and estimated_size(move.terms) <= limit and self._is_allowed(move.terms):
                 self._tried.add(key)
                 formulas.append(move.terms)
                 if len(formulas) == count:
@@ -249,6 +336,9 @@ class Search:
         price = min(max(self._price, defaults.FALSE_LEAD * rate), _HIGHEST_PRICE)
         for simpler in prune(child, self._fit, price, self._size_limit):
             child = self._keep(simpler)
+        for terms in unwrapped(child, self.data):
+            if self._score(plainer := self._keep(self._fit(terms))) < self._score(child):
+                child = plainer
         shorter = factored(child.terms, self._positive)
         self.work += 300 * child.size**2
         if shorter is not child.terms:
@@ -262,16 +352,17 @@ class Search:
         self.work += fit.work
         return fit
 
-    def _fit_all(self, formulas: list[Sum]) -> list[Fit]:
+    def _fit_all(self, formulas: list[Sum], n_steps: int = _STEPS) -> list[Fit]:
         """Fit and keep `formulas`, and return those that are defined."""
-        fits = list(self._control.map(lambda f: _tidy_fit(f, self.data, _STEPS), formulas))
+        fits = list(self._control.map(lambda f: _tidy_fit(f, self.data, n_steps), formulas))
         self.work += sum(fit.work for fit in fits)
         return [self._keep(fit) for fit in fits if fit.error < math.inf]
 
     def _keep(self, fit: Fit) -> Fit:
         # With more numbers than half the rows, a good fit says little.
         is_small = fit.size <= self._max_size and fit.n_free <= max(len(self.data) / 2, 1)
-        if fit.error < math.inf and is_small and (not self._accepts or self._accepts(fit)):
+        is_valid = is_small and fit.error < math.inf and self._is_allowed(fit.program.terms)
+        if is_valid and (not self._accepts or self._accepts(fit)):
             key = shape(fit.program.terms)
             old = self._found[key][1].error if key in self._found else math.inf
             if fit.error < old:
@@ -281,6 +372,15 @@ class Search:
         return fit
 
 
+def _distinct(fits: list[Fit], count: int) -> list[Fit]:
+    """Return the first `count` of the `fits` that are different functions."""
+    kept: list[Fit] = []
+    for fit in fits:
+        if len(kept) < count and all(abs(fit.error / k.error - 1) > _SAME_ERROR for k in kept):
+            kept.append(fit)
+    return kept
+
+
 def _merit(error_ratio: float, added_nodes: int) -> float:
     """Rate a step between its gain, which favours long steps, and its gain for each node."""
     return -math.log(error_ratio) / math.sqrt(max(added_nodes, 0) + 2)
@@ -288,6 +388,6 @@ def _merit(error_ratio: float, added_nodes: int) -> float:
 
 def _tidy_fit(terms: Sum, data: Data, n_steps: int) -> Fit:
     try:
-        return fit_numbers(tidy(terms), data, n_steps)
+        return fit_numbers(tidy(terms), data, n_steps * max(_CHEAP_ROWS // len(data), 1))
     except (ArithmeticError, ValueError):  # a constant part is not defined
         return Fit(Program(terms), math.inf, np.zeros((0, 0)), 0.0)

@@ -9,9 +9,17 @@ such factor: ``y**2 = s`` is ``y = s**0.5``, and ``log(y) = s`` is ``y = exp(s)`
 from collections.abc import Iterator
 from typing import NamedTuple
 
-# What a factor applies to its base before the power. The first two change nothing.
-INPUT, BRACKET, EXP, LOG, SIN, COS, TANH = range(7)
-FUNCTION_NAMES = {EXP: "exp", LOG: "log", SIN: "sin", COS: "cos", TANH: "tanh"}
+from . import defaults
+
+# What a factor applies to its base before the power. The first two change nothing. ODD is a bracket
+# whose power keeps the sign, ``sign(z)*abs(z)**p``, as a cube root does.
+INPUT, BRACKET, EXP, LOG, SIN, COS, TANH, ASIN, ACOS, ATAN, ABS, ODD = range(12)
+FUNCTION_NAMES = dict(
+    enumerate(("exp", "log", "sin", "cos", "tanh", "asin", "acos", "atan", "abs", "sign"), EXP)
+)
+# A positive coefficient can be taken out of these, as out of a bracket.
+BRACKETS = (BRACKET, ABS, ODD)
+_ANY_POWER = defaults.NUMBER_COST + defaults.FRACTION_COST
 
 
 class Factor(NamedTuple):
@@ -95,6 +103,11 @@ def inputs_of(terms: Sum) -> set[int]:
     return {f.input for _, term in walk(terms) for f in term.factors if f.function == INPUT}
 
 
+def functions_of(terms: Sum) -> set[int]:
+    """Return the functions that a formula uses."""
+    return {f.function for _, term in walk(terms) for f in term.factors} - {INPUT, BRACKET}
+
+
 def shape(terms: Sum) -> tuple:
     """Return a key that formulas share if they differ only in their fitted numbers."""
     return tuple(sorted(tuple(map(_factor_shape, term.factors)) for term in terms))
@@ -122,10 +135,52 @@ def estimated_size(terms: Sum, function: int = INPUT) -> int:
             size += (1 if factor.function == INPUT else _call_size(factor)) + (
                 2 if factor.free or factor.power != 1 else 0
             )
-        if function == BRACKET or (function == LOG and not term.free):
+        if function in BRACKETS or (function == LOG and not term.free):
             spared = max(spared, 2 if len(term.factors) == 1 else 1)
     return size + (count > 1) - spared
 
 
 def _call_size(factor: Factor) -> int:
-    return (factor.function != BRACKET) + estimated_size(factor.terms, factor.function)
+    size = (factor.function != BRACKET) + estimated_size(factor.terms, factor.function)
+    return 2 * size if factor.function == ODD else size
+
+
+def oddity(terms: Sum) -> float:
+    """Return the charge, in nodes, for rare functions, nested ones, and powers that are not whole.
+
+    A term like an earlier one, such as a second peak, is no new idea. It has a negative charge.
+    """
+    total, powers, kinds = 0.0, set[float](), set[tuple]()
+    for term in terms:
+        charge = _oddity((term,), False, powers)
+        if len(term.factors) == 1 and (call := term.factors[0]).function > BRACKET:
+            parts = tuple(part for part in call.terms if part.factors)
+            kind = SIN if call.function == COS else call.function, call.power, shape(parts)
+            if kind in kinds:
+                charge = -defaults.REPEAT_DISCOUNT * estimated_size((term,))
+            kinds.add(kind)
+        total += charge
+    return total
+
+
+def _oddity(terms: Sum, is_nested: bool, seen: set[float]) -> float:
+    """`is_nested` says that `terms` are in a function. A fixed power counts once: see `seen`."""
+    total = 0.0
+    for term in terms:
+        for function, _, inner, power, free in term.factors:
+            if free:
+                total += defaults.FRACTION_COST
+            elif power != 1 and abs(power) not in seen:
+                seen.add(abs(power))
+                total += defaults.POWER_COSTS.get(abs(power), _ANY_POWER)
+            if function == BRACKET:
+                total += (
+                    defaults.NESTING_COST / (2 if power == 2 else 1) * (is_nested and power != 1)
+                )
+                total -= power == -1  # a division has two nodes, but is one operation
+            if function > BRACKET:
+                total += defaults.FUNCTION_COSTS[FUNCTION_NAMES[function]]
+                total += defaults.NESTING_COST * is_nested
+            if inner:
+                total += _oddity(inner, is_nested or function > BRACKET, seen)
+    return total

@@ -1,5 +1,7 @@
 """Laws are found in the form that a person would write, and noise gives no formula."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ import sympy
 from econ import FormulaRegressor
 from econ.export import to_sympy
 
-NAMES = {name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "pi")}
+NAMES = vars(np)
 
 
 def rows(law, n_rows=300, seed=0, **ranges):
@@ -106,3 +108,75 @@ def test_on_a_noisy_table_a_smaller_input_than_any_before_gives_a_moderate_value
     model = fit(X, y + np.random.default_rng(1).standard_normal(400))
     new = pd.DataFrame({"a": [3.0], "b": [X.b.min() / 8]})
     assert all(abs(model.at_size(size).predict(new)) < 25 for size in model.front_["size"])
+
+
+@pytest.mark.parametrize(
+    ("law", "ranges"),
+    [
+        ("3*a**2*log(b)", {"a": (1, 4), "b": (1, 4)}),
+        ("sqrt(a)*log(b)", {"a": (1, 4), "b": (1, 4)}),
+        ("1e-14*exp(40*a)", {"a": (0, 1.5), "idle": (1, 5)}),
+        ("4.8*(1 - exp(-0.44*a))", {"a": (0, 9)}),
+        ("72/(exp(-0.07*(a - 40)) + 1)", {"a": (5, 90)}),
+        ("3*exp(-0.2*a) + 6*exp(-2*a)", {"a": (0, 12)}),
+        ("2.3*sin(2.37*a + 0.8)", {"a": (0, 200)}),
+        ("3*exp(-0.02*a)*cos(4*a)", {"a": (0, 100)}),
+        ("b*abs(a)", {"a": (-2, 2), "b": (1, 3)}),
+        ("2*sign(a)*abs(a)**(1/3)", {"a": (-5, 5)}),
+        ("asin(a/b)", {"a": (1, 2), "b": (2.1, 5)}),
+        ("acos(a)", {"a": (-0.95, 0.95)}),
+    ],
+)
+def test_laboratory_laws_come_out_plain(law, ranges):
+    model = fit(*rows(law, 80, **ranges))
+    assert model.formula() == f"y = {law}"
+    assert model.size_ == len(list(sympy.preorder_traversal(to_sympy(model))))
+
+
+def test_a_short_noisy_sigmoid_is_a_sigmoid():
+    t = np.linspace(5, 90, 10)
+    y = 72 / (1 + 14 * np.exp(-0.067 * t)) + np.random.default_rng(0).normal(0, 0.5, 10)
+    assert fit(t[:, None], y).predict([[300.0]]) == pytest.approx(72, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("column", "origin"),
+    [
+        (pd.date_range("2024-01-01", periods=90), 19723),
+        (np.arange(1931.0, 2021), 1931),
+        (1.7e9 + np.arange(90), "1.7e+09"),
+    ],
+)
+def test_time_counted_from_far_away_gets_an_origin(column, origin):
+    model = fit(pd.DataFrame({"t": column}), 100 * np.exp(0.05 * np.arange(90)))
+    assert model.formula() == f"y = 100*exp(0.05*(t - {origin}))"
+    assert model.size_ == len(list(sympy.preorder_traversal(to_sympy(model))))
+    assert ("day 19723 is 2024-01-01" in model.summary()) == (origin == 19723)
+
+
+def test_a_cycle_on_a_trend_with_noise():
+    month = np.arange(1.0, 169)
+    law = 30 + 0.1 * month + 3 * np.cos(2 * np.pi * month / 12)
+    model = fit(month[:, None], law + np.random.default_rng(0).normal(0, 0.3, 168))
+    assert model.size_ <= 15 and np.abs(model.predict(month[:, None]) - law).max() < 0.3
+
+
+def test_rows_that_repeat_a_few_values_are_evidence_but_copies_of_noise_are_not():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"plan": rng.choice(["basic", "plus", "pro"], 200)})
+    y = X.plan.map({"basic": 9.0, "plus": 19.0, "pro": 49.0})
+    np.testing.assert_allclose(fit(X, y).predict(X), y)
+    X, y = np.tile(rng.uniform(1, 5, (60, 3)), (10, 1)), np.tile(rng.normal(size=60), 10)
+    assert fit(X, y).size_ == 1
+
+
+@pytest.mark.parametrize(
+    ("functions", "law"),
+    [([], "tanh(a)"), (["exp"], "tanh(a)"), (["sin"], "cos(2*a)"), (["atan"], "atan(2*a)")],
+)
+def test_functions_limits_every_formula(functions, law):
+    X, y = rows(law, 60, a=(-3, 3))
+    model = fit(X, y, functions=functions, effort=0.1)
+    called = set(re.findall(r"(\w+)\(", " ".join(model.formulas_["formula"])))
+    assert called - {"sqrt"} == set(functions)
+    np.testing.assert_allclose(model.predict(X), y, atol=1e-9 if functions else 0.02)

@@ -133,7 +133,9 @@ def test_a_constant_target_gives_that_constant(value):
     assert model.size_ == 1 and model.predict([[1.0, 2.0]]) == [value]
 
 
-@pytest.mark.parametrize("name", ["max_size", "effort", "max_time", "n_jobs"])
+@pytest.mark.parametrize(
+    "name", ["max_size", "effort", "max_time", "n_jobs", "functions", "candidates", "loss"]
+)
 def test_a_bad_argument_is_named(name):
     with pytest.raises(ValueError, match=name):
         FormulaRegressor(**{name: 0}).fit([[1.0], [2.0]], [1.0, 2.0])
