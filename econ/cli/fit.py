@@ -56,7 +56,24 @@ def _columns(flag: str, help: str) -> Any:
 @click.option(
     "--max-size", type=click.IntRange(1), metavar="N", help="The largest size of that formula (40)."
 )
-@click.option("--effort", type=_POSITIVE, metavar="X", help="Search X times as long for it (1).")
+@click.option(
+    "--effort",
+    type=click.FloatRange(0),
+    metavar="X",
+    help="Search X times as long for it (1). With 0, only each --candidate is fitted.",
+)
+@click.option(
+    "--functions", metavar="NAMES", help="The functions that it may hold, such as exp,log (all)."
+)
+@click.option(
+    "--candidate",
+    metavar="FORMULA",
+    multiple=True,
+    help="A form of your own, such as 'V*conc/(K + conc)', whose constants are fitted. Repeatable.",
+)
+@click.option(
+    "--target-error", metavar="COLUMN", help="Known standard errors of the target, for --formula."
+)
 @click.option(
     "--family",
     type=click.Choice(list(FAMILIES), case_sensitive=False),
@@ -129,7 +146,7 @@ def fit(path: Path, output: Path | None, dry_run: bool, as_json: bool, **flags: 
         report = report_training(data, encoder.columns)
     else:
         model = settings.estimator(data.task).set_params(**shape)
-        given = {"groups": data.groups, "offset": data.offset}
+        given = {"groups": data.groups, "offset": data.offset, "y_error": data.target_error}
         given = {name: values for name, values in given.items() if values is not None}
         model.fit(data.X, data.y, sample_weight=data.weights, **given)
         model.source_ = describe_source(table, model, roles.offset)

@@ -18,7 +18,7 @@ FAMILIES = {
     "polynomial": "Polynomial",
 }
 REGRESSION_LOSSES = ("huber", "absolute", "poisson", "gamma", "tweedie")
-_ONLY_WITH_FORMULA = ("max_size", "effort")
+_ONLY_WITH_FORMULA = ("max_size", "effort", "functions", "candidate", "target_error")
 _CONSTRAINTS = ("increasing", "decreasing", "interactions", "interact")
 _NOT_WITH_FORMULA = ("family", "alpha", "max_terms", "folds", "group", "offset", *_CONSTRAINTS)
 # The value of `interaction_cst` for each choice of --interactions.
@@ -32,6 +32,8 @@ class FitFlags:
     formula: bool
     max_size: int | None
     effort: float | None
+    functions: str | None
+    candidate: Sequence[str]
     family: Sequence[str]
     loss: str | None
     tweedie_power: float | None
@@ -57,8 +59,10 @@ class FitFlags:
             if flags[name] not in (None, ()):
                 problem = "cannot be used with" if self.formula else "needs"
                 raise click.UsageError(f"--{name.replace('_', '-')} {problem} --formula.")
-        if self.formula and self.loss not in (None, "squared"):
+        if self.formula and self.loss not in (None, "squared", "huber", "absolute"):
             raise click.UsageError(f"--loss {self.loss} cannot be used with --formula.")
+        if self.effort == 0 and not self.candidate:
+            raise click.UsageError("--effort 0 makes no search, so it needs a --candidate.")
         if self.regression_flag and flags["task"] == "classification":
             flag = "--formula" if self.formula else f"--loss {self.loss}"
             raise click.UsageError(f"{flag} is for regression, not classification.")
@@ -78,7 +82,10 @@ class FitFlags:
         kind: Any = econ.ECONRegressor if task == "regression" else econ.ECONClassifier
         if self.formula:
             kind = econ.FormulaRegressor
-            arguments |= {"max_size": self.max_size, "effort": self.effort}
+            arguments |= {"max_size": self.max_size, "effort": self.effort, "loss": self.loss}
+            arguments["candidates"] = list(self.candidate) or None
+            if self.functions is not None:
+                arguments["functions"] = self.functions.replace(",", " ").split()
         else:
             arguments |= self._term_arguments()
         return kind(**{name: value for name, value in arguments.items() if value is not None})

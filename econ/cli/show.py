@@ -1,5 +1,6 @@
 """``econ show``."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -71,6 +72,11 @@ def _facts(model: Any, digits: int) -> dict[str, Any]:
         "importances": importances(view),
         "front": [
             {"size": c.size, "error": c.error, "formula": report.equation(model, c)}
-            for c in model.candidates_
+            for c in report.front(model)
+        ],
+        # JSON has no infinity, which is the error of a constant that the data do not determine.
+        "constants": [
+            {"name": name, "value": value, "error": error if math.isfinite(error) else None}
+            for name, value, error in report.chosen(model).constants
         ],
     }

@@ -38,6 +38,7 @@ class Roles:
     weight: str | None = None
     group: str | None = None
     offset: str | None = None
+    target_error: str | None = None
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class TrainingTable:
     ----------
     task, reason : str
         The task, and why it was chosen.
-    X, y, weights, groups, offset
+    X, y, weights, groups, offset, target_error
     columns_left_out : dict
         For each column's name, why it is not an input.
     rows_left_out : dict
@@ -62,6 +63,7 @@ class TrainingTable:
     weights: Array
     groups: Array | None
     offset: Array | None
+    target_error: Array | None
     columns_left_out: dict[str, str]
     rows_left_out: dict[str, list[int]]
 
@@ -79,11 +81,12 @@ def choose_training(
         raise TableError("It has a header, but no rows.")
     y, task, reason = _target(table, target, roles.task, regression_flag, target in categorical)
     needed, taken = {"y": y}, {}
-    for role, kind in (("weight", "number"), ("group", "category"), ("offset", "number")):
+    for role in ("weight", "group", "offset", "target_error"):
+        kind, flag = "category" if role == "group" else "number", role.replace("_", "-")
         if (name := getattr(roles, role)) is not None:
-            if (j := table.find(name)) == target and role == "offset":
-                raise TableError(f"--offset names the target {name!r}.")
-            needed[role], taken[j] = table.values(j, kind).rename(table.names[j]), role
+            if (j := table.find(name)) == target and role in ("offset", "target_error"):
+                raise TableError(f"--{flag} names the target {name!r}.")
+            needed[role], taken[j] = table.values(j, kind).rename(table.names[j]), flag
     kept, rows_left_out = np.ones(len(y), bool), {}
     for values in needed.values():
         if (gaps := kept & values.isna().to_numpy()).any():
@@ -111,9 +114,13 @@ def choose_training(
         raise TableError(f"Every weight in {roles.weight!r} is zero.")
     groups = needed["group"][kept].cat.codes.to_numpy() if "group" in needed else None
     offset = needed["offset"][kept].to_numpy(float) if "offset" in needed else None
+    errors = needed["target_error"][kept].to_numpy(float) if "target_error" in needed else None
+    if errors is not None and errors.min() <= 0:
+        row = table.rows[kept][errors.argmin()]
+        raise TableError(f"The standard error in row {row} is not above 0.")
     X = X if kept.all() else X[kept]
     return TrainingTable(
-        task, reason, X, y, weights, groups, offset, columns_left_out, rows_left_out
+        task, reason, X, y, weights, groups, offset, errors, columns_left_out, rows_left_out
     )
 
 

@@ -19,7 +19,8 @@ OF_A_TABLE = """--encoding --delimiter --decimal --date-order --header-row --she
 FLAGS = {
     "fit": f"""-t --target -o --output --task --use --ignore --categorical --order --weight --group
         --offset --increasing --decreasing --interactions --interact
-        --formula --max-size --effort --family --loss --tweedie-power --alpha --max-terms --max-time
+        --formula --max-size --effort --functions --candidate --target-error
+        --family --loss --tweedie-power --alpha --max-terms --max-time
         --folds -j --jobs --seed --dry-run -q --quiet --json {OF_A_TABLE}""",
     "predict": f"""-o --output --keep --interval --proba --contributions --offset --size --json
         {OF_A_TABLE}""",

@@ -88,3 +88,21 @@ def test_a_formula():
     np.testing.assert_allclose(runpy.run_path("energy.py")["predict"]([[3, 2]]), [12])
     run("plot energy.json --kind front -o front.svg")
     assert "<svg" in Path("front.svg").read_text("utf-8")
+
+
+def test_a_form_of_the_user_with_known_errors():
+    conc = np.linspace(0.5, 9, 20)
+    data = pd.DataFrame({"conc": conc, "rate": 2 * conc + 0.01 * np.cos(9 * conc), "sd": 0.5})
+    data.to_csv("rates.csv", index=False)
+    fit = "fit rates.csv -t rate --formula --effort 0 -j 1 -o m.json"
+    assert "needs a --candidate" in run(fit, status=2).stderr
+    fit += " --candidate k*conc --target-error sd"
+    assert "it is the --target-error" in run(fit).stdout
+    (constant,) = json.loads(run("show m.json --json").stdout)["constants"]
+    error = 0.5 / np.linalg.norm(conc)  # that of a slope, by least squares
+    assert constant.pop("name") == "k"
+    assert constant == pytest.approx({"value": 2, "error": error}, rel=0.01)
+    run(f"{fit} --loss huber --functions 'exp, log'")
+    assert (econ.load("m.json").loss, econ.load("m.json").functions) == ("huber", ["exp", "log"])
+    data.assign(sd=data.index % 5).to_csv("rates.csv", index=False)
+    assert "row 2 is not above 0" in run(fit, status=1).stderr

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import econ
+from econ.linear import Lasso, SparseClassifier
 from tests.cli.running import QUICK, ROOT, TEST, run, table
 
 
@@ -136,3 +137,17 @@ def test_a_model_of_the_first_release_reads_files_as_its_own_was_written():
     )
     result = run(f"predict {shlex.quote(str(path))} -", input=gzip.compress(rows.encode()))
     np.testing.assert_allclose(table(result).prediction, model.predict(X), rtol=1e-12)
+
+
+def test_linear_models_predict_and_export_as_in_python():
+    X = np.random.default_rng(0).random((30, 3))
+    y, frame = X @ [1, 0, 2], pd.DataFrame(X).add_prefix("x")
+    frame.to_csv("rows.csv", index=False)
+    for model in (SparseClassifier(alpha=0.01).fit(frame, y > 1.5), Lasso(0.01).fit(X, y)):
+        econ.save(model, "linear.json")
+        expected = model.predict(frame if hasattr(model, "classes_") else X)
+        np.testing.assert_allclose(table(run("predict linear.json rows.csv")).prediction, expected)
+        exec(run("export linear.json").stdout, module := {})
+        np.testing.assert_allclose(module["predict"](frame), expected)
+    gap = run("predict linear.json -", input="x0,x1,x2\n1,2,3\nNA,2,3\n", status=1)
+    assert "'x0' is missing in row 3" in gap.stderr
