@@ -66,6 +66,17 @@ def as_numbers(values: Any, kind: str, name: str) -> Array:
     return numbers
 
 
+def zones_of(values: Any) -> set[str]:
+    """Return the time zones that occur in a column of dates, with "" for none."""
+    if isinstance(values, np.ndarray) or values.dtype.name.startswith("period"):
+        return set() if isinstance(values, np.ndarray) else {""}
+    present = values.dropna()
+    # A column of a type for dates has one zone.
+    examples = present.iloc[:1] if values.dtype.kind == "M" else present.unique()
+    moments = (dt.datetime.fromisoformat(v) if isinstance(v, str) else v for v in examples)
+    return {str(getattr(moment, "tzinfo", None) or "") for moment in moments}
+
+
 def as_levels(values: Any, name: str) -> tuple[Array, list[str]]:
     """Return each row's position among the categories (-1 if missing), and their texts."""
     codes, distinct = _factorize(values, name)

@@ -6,6 +6,9 @@ from typing import Any, Self
 from sklearn.base import BaseEstimator
 from sklearn.utils.metadata_routing import get_routing_for_object
 
+from econ.model.predictions import Predictor
+from econ.model.stand_ins import fitted_encoder
+
 
 class Estimator(BaseEstimator):
     """A scikit-learn estimator whose arguments may be families, losses, penalties or maximizers.
@@ -65,6 +68,9 @@ class Estimator(BaseEstimator):
 
     def _finish_fit(self) -> None:
         """Set what depends on the finished model. It is the last step of every fit."""
+        if "encoder_" in vars(self):
+            rule = getattr(self, "unknown", "average")
+            self.encoder_ = fitted_encoder(Predictor.of(self), rule)
 
     @classmethod
     def _fitted_attributes(cls) -> set[str]:

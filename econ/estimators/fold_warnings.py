@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from econ.data.encoding.calendar import time_of_day, weekday
 from econ.data.encoding.encoder import Encoder
 from econ.data.values import as_numbers
 from econ.dictionaries.arrays import Array
@@ -26,6 +27,12 @@ _DEPENDENCE_MIN_ROWS = 50
 # Rows are a series if neighbours in date order have residuals that are this strongly correlated.
 # Filling a gap then has at most half the error of a distant forecast.
 _SERIES_CORRELATION = 0.85
+# If the rows come in the order of time, a forecast is likely what the user wants, so less is asked.
+# This share of the steps from row to row must go one way, which allows for several series in turn.
+_IN_ORDER = 0.9
+# This correlation is then enough, once the calendar's effects are taken out. A year's seasons are
+# this many sine waves.
+_IN_ORDER_CORRELATION, _HARMONICS = 0.35, 4
 # Those residuals, of a linear fit, must be this share of the target's variance to matter.
 _SERIES_MIN_VARIANCE = 0.005
 # For a lag four times as long, the mean square step of a random walk grows by 4. This is the range
@@ -73,7 +80,7 @@ def warn_of_dependent_rows(table: Any, encoder: Encoder, targets: Array, weights
     if not numbers:
         return
     inputs = _standardized(np.column_stack(list(numbers.values())))
-    if time := _time_column(numbers, kinds, inputs, targets):
+    if time := _time_column(numbers, kinds, columns, inputs, targets):
         warn_user(
             f"The target moves slowly along {time!r}, like a series in time. Random folds measure "
             "how well gaps in the series are filled, not forecasts, so the validation error "
@@ -91,7 +98,11 @@ def warn_of_dependent_rows(table: Any, encoder: Encoder, targets: Array, weights
 
 
 def _time_column(
-    numbers: dict[str, Array], kinds: dict[str, str], inputs: Array, targets: Array
+    numbers: dict[str, Array],
+    kinds: dict[str, str],
+    columns: dict[str, Array],
+    inputs: Array,
+    targets: Array,
 ) -> str | None:
     """Return the name of a column along which the targets form a series, if there is one."""
     dates = [name for name, kind in kinds.items() if kind == "date"]
@@ -106,8 +117,46 @@ def _time_column(
         series = residuals[shuffled[np.argsort(numbers[name][shuffled], kind="stable")]]
         if 1 - _mean_square_step(series, 1) / (2 * series.var()) > _SERIES_CORRELATION:
             return name
+        owners = _series_in_order(numbers[name], columns)
+        if owners is not None and _drifts(numbers[name], owners, inputs, targets):
+            return name
     # A rising number may just as well be the sorted input of a smooth curve, so more is required.
     return rising[0] if rising and _is_random_walk(residuals) else None
+
+
+def _series_in_order(days: Array, columns: dict[str, Array]) -> Array | None:
+    """Return the series that each row belongs to, if the rows are series in the order of `days`.
+
+    A series has one row for each time. One column, such as a shop, may tell several apart.
+    """
+    steps, times = np.sign(np.diff(days)), pd.factorize(days)[0]
+    one_way = max((steps > 0).sum(), (steps < 0).sum())
+    if one_way < _IN_ORDER * np.count_nonzero(steps) or times.max() < _DEPENDENCE_MIN_ROWS:
+        return None
+    for series in (np.zeros_like(times), *columns.values()):
+        is_long = (series.max() + 1) * _DEPENDENCE_MIN_ROWS <= len(days)
+        if is_long and len(pd.unique(series * len(days) + times)) >= _IN_ORDER * len(days):
+            return series
+    return None
+
+
+def _drifts(days: Array, series: Array, inputs: Array, targets: Array) -> bool:
+    """Return whether neighbours in time are alike, beyond what the calendar and lines explain."""
+    span = np.ptp(days)
+    turns = 2 * np.pi * np.outer(days / 365.25, 1 + np.arange(_HARMONICS * (span > 366)))
+    design = np.column_stack([inputs, np.sin(turns), np.cos(turns)])
+    calendar = (span > 14) * 24 * weekday(days) + (span > 2) * np.floor(time_of_day(days))
+    residuals = targets
+    for _ in range(2):  # the groups and the lines overlap, so each is fitted again
+        for groups in (series, calendar):
+            residuals = residuals - pd.DataFrame(residuals).groupby(groups).transform("mean").values
+        residuals = residuals - design @ np.linalg.lstsq(design, residuals)[0]
+    if residuals.var() < _SERIES_MIN_VARIANCE * targets.var():
+        return False
+    # Ranks, because a few holidays would otherwise make up most of the variance.
+    ranks = pd.DataFrame(residuals[np.lexsort((days, series))]).rank().to_numpy()
+    correlation = 1 - _mean_square_step(ranks, 1) / (2 * ranks.var())
+    return bool(correlation > max(_IN_ORDER_CORRELATION, 4 / np.sqrt(len(days))))
 
 
 def _is_random_walk(series: Array) -> bool:

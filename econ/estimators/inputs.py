@@ -2,24 +2,68 @@
 
 import sys
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, check_array
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import check_is_fitted, validate_data
 
+from econ.data.encoding.doubts import Doubts
 from econ.data.encoding.encoder import Encoder
-from econ.data.encoding.learning import INDICATORS, EncodingRules, learn_encoder
+from econ.data.encoding.learning import (
+    INDICATORS,
+    EncodingRules,
+    learn_encoder,
+    plain_encoder,
+    widened,
+)
 from econ.data.weights import check_weights
 from econ.dictionaries.arrays import Array
+from econ.model.stand_ins import check_unknown
 
 
-class TableInputsMixin:
+class OutsideTrainingMixin:
+    """What an estimator that has an ``encoder_`` can say of new rows."""
+
+    unknown: str = "average"  # for older pickles, and for estimators that lack this argument
+
+    def outside_training(self, X: Any, *, far: bool = False) -> Any:
+        """Return which values of `X` the training rows do not cover.
+
+        These are unseen categories, missing values in a column that had none, and numbers or
+        dates beyond the training range. Each column is judged alone, so a new combination of
+        usual values is not found.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+        far : bool
+            Mark a number only if it lies so far beyond the range that `predict` warns of it.
+
+        Returns
+        -------
+        DataFrame of bool, of shape (n_rows, n_features)
+            It has the index of `X`, so ``X[model.outside_training(X).any(axis=1)]`` are the rows.
+        """
+        import pandas as pd
+
+        check_is_fitted(self)
+        encoder = getattr(self, "encoder_", None)
+        if encoder is None or not any(column.limits or column.shares for column in encoder.columns):
+            raise ValueError(
+                "This model keeps no record of its training range: it was stored by an older "
+                "release, or it is a linear model of a matrix. Fit it again, to a data frame."
+            )
+        table = _checked(self, X, reset=False)
+        marks = encoder.outside(_columns(table), far)
+        return pd.DataFrame(marks, getattr(table, "index", None), column_names(self))
+
+
+class TableInputsMixin(OutsideTrainingMixin):
     """The tags of an estimator that reads X through this module. List it before BaseEstimator."""
-
-    unknown: str = "average"  # older pickles lack this argument
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()  # type: ignore[misc]
@@ -31,17 +75,32 @@ def learn_inputs(
     estimator: BaseEstimator, X: Any, sample_weight: Any = None, rules: EncodingRules = INDICATORS
 ) -> Array:
     """Encode the training inputs, and note their columns and ``encoder_`` on `estimator`."""
+    check_unknown(unknown := getattr(estimator, "unknown", "average"))
     X = _checked(estimator, X, reset=True)
-    weights = check_weights(sample_weight, len(X))
-    estimator.encoder_ = learn_encoder(_columns(X), column_names(estimator), weights, rules)
-    return _encoded(estimator, X, warn=False)  # only rows of weight 0 can hold unseen categories
+    weights, names = check_weights(sample_weight, len(X)), column_names(estimator)
+    matrix = X.to_numpy(float) if _has_only_numbers(X) else X
+    if isinstance(matrix, np.ndarray) and np.isfinite([matrix.min(), matrix.max()]).all():
+        estimator.encoder_ = plain_encoder(matrix, names, weights, unknown)
+        return matrix if matrix is X else np.array(matrix, order="F")
+    table = _columns(X)
+    estimator.encoder_ = learn_encoder(table, names, weights, replace(rules, unknown=unknown))
+    return estimator.encoder_.encode(table)  # only rows of weight 0 can hold unknown values
 
 
 def read_inputs(estimator: BaseEstimator, X: Any) -> Array:
     """Check new inputs against the training columns, and encode them in the same way."""
     if sparse.issparse(X):
         return encode_sparse(estimator.encoder_, checked_sparse(estimator, X))
-    return _encoded(estimator, _checked(estimator, X, reset=False), warn=True)
+    return _encoded(estimator.encoder_, _checked(estimator, X, reset=False))
+
+
+def read_more_inputs(estimator: BaseEstimator, X: Any) -> Array:
+    """Like `read_inputs`, for a later batch of training rows, which may widen the range."""
+    doubts = Doubts(ranges=False)
+    encoded = _encoded(estimator.encoder_, _checked(estimator, X, reset=False), doubts)
+    doubts.report()
+    estimator.encoder_ = widened(estimator.encoder_, encoded)
+    return encoded
 
 
 def checked_sparse(estimator: BaseEstimator, X: Any, reset: bool = False) -> Any:
@@ -58,7 +117,7 @@ def encode_sparse(encoder: Encoder, X: Any) -> Array:
     """Encode a checked sparse matrix. Only the columns that the encoder uses become dense."""
     used = [j for j, column in enumerate(encoder.columns) if column.kind != "unused"]
     part, dense = Encoder(tuple(encoder.columns[j] for j in used)), X[:, used].toarray()
-    return dense if part.is_plain and not np.isnan(dense.min()) else part(_columns(dense))
+    return _encoded(part, dense)
 
 
 def as_table(estimator: BaseEstimator, X: Any) -> Any:
@@ -92,7 +151,7 @@ def _checked(estimator: BaseEstimator, X: Any, reset: bool) -> Any:
         return validate_data(estimator, X, reset=reset, dtype=floats, ensure_all_finite="allow-nan")
     if 0 in X.shape:
         check_array(np.empty(X.shape), estimator=estimator)  # raises, in scikit-learn's words
-    X = _with_text_names(X)
+    X = with_text_names(X, None if reset else estimator)
     if X.columns.has_duplicates:
         raise ValueError(f"X has several columns named {X.columns[X.columns.duplicated()][0]!r}.")
     return validate_data(estimator, X, reset=reset, skip_check_array=True)
@@ -115,12 +174,24 @@ def records_as_frame(records: Any, columns: Any = None) -> Any:
     return frame[known + [name for name in frame.columns if name not in known]]
 
 
-def _with_text_names(frame: Any) -> Any:
-    """Convert column names such as years to text. Scikit-learn ignores names of other types."""
-    names = list(frame.columns)
-    texts = list(map(str, names))
-    if all(type(name) is str for name in names) or texts == list(map(str, range(len(names)))):
-        return frame  # 0, 1, 2 are the positions that pandas gives to columns without names
+def with_text_names(frame: Any, fitted: BaseEstimator | None = None) -> Any:
+    """Convert column names such as years to text. Scikit-learn ignores names of other types.
+
+    The labels 0, 1, 2 are the positions that pandas gives to columns without names, so they stay.
+    But if `frame` holds new rows for a `fitted` estimator, they must be in its order.
+    """
+    names = frame.columns.tolist()
+    if all(type(name) is str for name in names):
+        return frame
+    texts, positions = list(map(str, names)), list(map(str, range(len(names))))
+    known = getattr(fitted, "feature_names_in_", None)
+    if fitted is not None and known is None and texts != positions and {*texts} == {*positions}:
+        raise ValueError(
+            "The columns of X are numbered, but not in the order 0, 1, 2, ... of the training "
+            "columns. Pass X.sort_index(axis=1), or X.to_numpy() if this order is right."
+        )
+    if texts == positions and (known is None or not all(name.isdecimal() for name in known)):
+        return frame
     return frame.set_axis(texts, axis=1)
 
 
@@ -149,17 +220,21 @@ def _frame_if_not_numbers(X: Any, keep_text: bool) -> Any:
     return frame
 
 
+def _has_only_numbers(X: Any) -> bool:
+    """Return whether `X` is a frame that is best read as one array. It may be very wide."""
+    dtypes = () if isinstance(X, np.ndarray) else set(X.dtypes)
+    return bool(dtypes) and all(isinstance(d, np.dtype) and d.kind in "fiu" for d in dtypes)
+
+
 def _columns(X: Any) -> list[Any]:
-    if isinstance(X, np.ndarray):
-        return list(X.T)
-    # In a wide frame of numbers, making a series of each column would take most of the time.
-    if all(isinstance(dtype, np.dtype) and dtype.kind in "fiu" for dtype in set(X.dtypes)):
-        return list(X.to_numpy(float).T)
-    return [values for _, values in X.items()]
+    X = X.to_numpy(float) if _has_only_numbers(X) else X
+    return list(X.T) if isinstance(X, np.ndarray) else [values for _, values in X.items()]
 
 
-def _encoded(estimator: BaseEstimator, X: Any, warn: bool) -> Array:
+def _encoded(encoder: Encoder, X: Any, doubts: Doubts | None = None) -> Array:
+    """Encode checked rows. Report what is doubtful in them, or else note it in `doubts`."""
     # The minimum is NaN if any value is, and takes no memory to find.
-    if isinstance(X, np.ndarray) and estimator.encoder_.is_plain and not np.isnan(X.min()):
+    if isinstance(X, np.ndarray) and encoder.is_plain and not np.isnan(X.min()):
+        encoder.check_plain(X, doubts)
         return X
-    return estimator.encoder_(_columns(X), warn=warn)
+    return encoder(_columns(X)) if doubts is None else encoder.encode(_columns(X), doubts)

@@ -157,6 +157,8 @@ def _manual(program: ExportProgram, name: str) -> Iterator[str]:
         yield f"  x[{j}]  {column.name}{meaning.format(name=name, j=j)}"
     for k in range(n_offsets):
         yield f"  x[{len(columns) + k}]  the offset of output {k}, which must not be missing"
+    if program.refusals:
+        yield "An unseen category, or a gap in a column that had none, gives NAN (as a class, -1)."
     if program.view.classes:
         yield f"{name} returns a position in {name}_classes."
         yield f"{name}_scores fills f with the {program.n_outputs} score(s) that decide it."
@@ -223,6 +225,9 @@ def _output(program: ExportProgram, printer: CPrinter) -> Iterator[str]:
         else:
             yield f"t = {printer.write(atom)};"
             yield " ".join(f"f[{k}] += {value!r}*t;" for k, value in enumerate(coef) if value)
+    for test in program.refusals.values():
+        refuse = f"for (int k = 0; k < {program.n_outputs}; k++) f[k] = NAN;"
+        yield f"if ({printer.write(test, entries)} != 0.0) {refuse}"
 
 
 def _regression(program: ExportProgram, name: str) -> Iterator[str]:
@@ -245,7 +250,8 @@ def _classification(program: ExportProgram, name: str, classes: list[Any]) -> It
     # With two classes there is one output, and the score of the first class is zero.
     scores = f"{name}_scores(x, {'f + 1' if program.n_outputs == 1 else 'f'});"
     best = [f"double f[{n}] = {{0.0}};", scores, *_best(n)]
-    yield _function(f"int {name}(const double *x)", [*best, "return best;"])
+    result = f"isnan(f[{n - 1}]) ? -1 : best" if program.refusals else "best"
+    yield _function(f"int {name}(const double *x)", [*best, f"return {result};"])
     if program.view.has_probabilities:
         signature = f"void {name}_proba(const double *x, double *p)"
         yield _function(signature, [*best, *_softmax(n, "p")])

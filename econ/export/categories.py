@@ -18,7 +18,7 @@ from .runtime import _loose_key
 
 # The code of a category that the model has no input for.
 NO_LEVEL = -1
-# The code of an unknown category, in a column that reads those as its commonest category.
+# The code of an unseen category, in a column that does not read those as rare ones.
 UNSEEN = -2
 _BOOLEANS = (("False", "True"), ("0", "1"))
 # A float holds every whole number of up to this many digits.
@@ -120,8 +120,7 @@ def coded_levels(column: Column) -> dict[str, int]:
 
     Those that look-up tables hold come first, so that their codes are the tables' keys.
     """
-    levels = dict.fromkeys(column.codes + column.levels + column.order)
-    return {level: code for code, level in enumerate(levels)}
+    return {level: code for code, level in enumerate(column.listed)}
 
 
 def categories_of(column: Column, source: Mapping[str, Any] | None) -> Categories:
@@ -135,7 +134,10 @@ def categories_of(column: Column, source: Mapping[str, Any] | None) -> Categorie
     for ours, theirs in (_BOOLEANS, _BOOLEANS[::-1]):  # as the encoder does
         if codes.keys() <= set(ours):
             codes |= {b: codes[a] for a, b in zip(ours, theirs, strict=True) if a in codes}
-    unseen = UNSEEN if column.fallback in column.levels else NO_LEVEL
+    tells_unseen = (
+        column.others is not None if column.stand_in else column.fallback in column.levels
+    )
+    unseen = UNSEEN if tells_unseen else NO_LEVEL
     if source is None:
         return Categories(codes, unseen)
     spellings = {unicodedata.normalize("NFD", level): level for level in codes}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from econ.estimators.warn import warn_user
-from econ.model.explain.expressions import Name, variables
+from econ.model.explain.expressions import Call, Name, Number, variables
 from econ.model.explain.view import unused_name
 from econ.version import __version__
 
@@ -41,6 +41,12 @@ def to_onnx_model(program: ExportProgram, offset: str) -> Any:
         inputs.append(_declare(graph, name, np.float64, shape, "Added before the link."))
         matrix = graph.node("Reshape", name, graph.integers(-1, program.n_outputs))
         outputs = graph.node("Add", outputs, matrix)
+    if program.refusals:
+        tests = (
+            Call("if", (test, Number(math.nan), Number(0.0))) for test in program.refusals.values()
+        )
+        for tensor in map(graph.compute, tests):
+            outputs = graph.node("Add", outputs, graph.node("Transpose", tensor))
     declared = []
     for name, (tensor, dtype, width) in _results(graph, program, outputs).items():
         name, shape = unused_name(name, encoder), [] if width is None else [width]
@@ -135,6 +141,11 @@ def _results(graph: Graph, program: ExportProgram, outputs: str) -> dict[str, tu
         scores = graph.node("Mul", outputs, graph.constant([[0.0, 1.0]]))
     dtype = {bool: bool, int: np.int64, float: np.float64}.get(type(view.classes[0]), object)
     best = graph.node("ArgMax", scores, axis=1, keepdims=0)
+    if program.refusals:  # no label can say NaN, so such a row asks for one that does not exist
+        refused = graph.node(
+            "IsNaN", graph.node("Gather", outputs, graph.constant(0, np.int64), axis=1)
+        )
+        best = graph.node("Where", refused, graph.integers(len(view.classes)), best)
     labels = graph.node("Gather", graph.constant(view.classes, dtype), best)
     results: dict[str, tuple[str, Any, Any]] = {"prediction": (labels, dtype, None)}
     if view.has_probabilities:

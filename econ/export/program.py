@@ -63,7 +63,9 @@ class ExportProgram:
         argument of every ``interp`` and ``lookup`` is a variable.
     atoms : list of Expression
     columns : list of int
-        The positions of the user's columns that the steps need.
+        The positions of the user's columns that the steps and the refusals need.
+    refusals : dict
+        By a column's position, the test for the values that ``unknown="error"`` refuses.
     """
 
     def __init__(self, view: View, offset: bool, from_features: bool = False) -> None:
@@ -79,7 +81,9 @@ class ExportProgram:
         self._n_factors = 0
         self.atoms = self._atoms()
         features = map(view.model.scaling.source, self._inputs)
-        self.columns = sorted({view.encoder.inputs[feature].column for feature in features})
+        strict = (j for j, column in enumerate(view.encoder.columns) if column.unknown == "error")
+        self.refusals = {j: test for j in strict if (test := inputs.is_unknown(view, j))}
+        self.columns = sorted({*(view.encoder.inputs[j].column for j in features), *self.refusals})
 
     @property
     def title(self) -> str:
@@ -163,17 +167,32 @@ class ExportProgram:
         feature = scaling.source(j)
         role = self.view.encoder.inputs[feature].role
         value = Name(f"e{feature}") if self._from_features else inputs.encoded(self.view, feature)
+        stand_in = None if self._from_features else inputs.stand_in(self.view, feature)
+        unknown = inputs.is_unknown(self.view, self.view.encoder.inputs[feature].column)
         if role in ("level", "missing") or (self._from_features and self.view.is_flag(feature)):
-            off, on = self.view.flag_values(j)
-            return Call("if", (value, Number(on), Number(off)))
+            off, on = map(Number, self.view.flag_values(j))
+            if stand_in is None or unknown is None:
+                return Call("if", (value, on, off))
+            between = Number(self._scaled_number(j, stand_in))
+            return Call("if", (value, on, Call("if", (unknown, between, off))))
         if role in DATE_PARTS and not self._from_features:
             value = inputs.date_part(role, self._named(value))
+        if stand_in is not None and unknown is not None:
+            value = Call("if", (unknown, Number(stand_in), value))
         if (shift := scaling.shift(j)) is not None:
             shifted = add(self._named(value), Number(shift))
             value = Call("log", (Call("max", (shifted, Number(sys.float_info.min))),))
         if len(scaling.knots[j]) < 2:  # no scaling, or a constant column
             return Number(float(scaling.levels[j][0])) if len(scaling.knots[j]) else value
         return Call("interp", (self._named(value), *_lists(scaling.knots[j], scaling.levels[j])))
+
+    def _scaled_number(self, j: int, value: float) -> float:
+        """Return the scaled input `j` where its feature is `value`."""
+        scaling = self.view.model.scaling
+        if (shift := scaling.shift(j)) is not None:
+            value = np.log(max(value + shift, sys.float_info.min))
+        knots, levels = scaling.knots[j], scaling.levels[j]
+        return float(np.interp(value, knots, levels) if len(knots) else value)
 
     def _factor(self, factor: Factor, j: int) -> Name:
         """Return the variable that holds a curve or a table. It has the formula's name for it."""

@@ -68,6 +68,8 @@ def _output(program: ExportProgram) -> Iterator[str]:
     yield f"n_rows, column = _table(X, COLUMNS, by_name={program.view.has_column_names})"
     for j in program.columns:
         yield f"{column_name(j)} = {_read_column(program, j)}"
+    for j, test in program.refusals.items():
+        yield f"_refuse({PYTHON.write(test)}, COLUMNS[{j}])"
     for name, expression, comment in program.steps:
         yield f"{name} = {PYTHON.write(expression)}" + (f"  # {comment!a}" if comment else "")
     yield f"f = np.tile({model.intercept.tolist()}, (n_rows, 1))"

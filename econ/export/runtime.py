@@ -52,6 +52,14 @@ def _complete(values: Any) -> Any:
     return values
 
 
+def _refuse(unknown: Any, name: Any) -> Any:
+    if np.any(unknown):
+        raise ValueError(
+            f"Column {name!r} has an unseen category or a missing value at position "
+            f"{np.flatnonzero(unknown)[0]}, and this model was fitted with unknown='error'."
+        )
+
+
 def _dates(values: Any) -> Any:
     """Return days since 1970-01-01 UTC."""
 

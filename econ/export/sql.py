@@ -37,6 +37,8 @@ def to_sql(program: ExportProgram, table: str, keep: Sequence[str], offset: str)
             getattr(reader, kind)(name, sql)
         if not program.takes_gaps(j):
             reader.require(name)
+    for test in program.refusals.values():
+        reader.refuse(f"{SQL.write(Call('if', (test, Number(1.0), Number(0.0))))} = 1")
     for k, name in enumerate(offsets):
         reader.number(f"offset{k}", _column(name))
         reader.require(f"offset{k}")
@@ -116,7 +118,7 @@ def _without_underflow(query: Query, tree: Expression, after: str | None = None)
 
 def _is_flag(step: Assignment) -> bool:
     match step.expression:
-        case Call("if", (_, Number(), Number())):
+        case Call("if", (_, Number(), Number() | Call("if", (_, Number(), Number())))):
             return True
     return False
 

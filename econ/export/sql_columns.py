@@ -148,6 +148,10 @@ class ColumnReader:
         """Count a row as unreadable if the value `name` is missing there."""
         self._faults.append(f"{name} IS NULL")
 
+    def refuse(self, test: str) -> None:
+        """Count a row as unreadable if `test` holds there."""
+        self._faults.append(test)
+
     def guard(self, results: dict[str, str]) -> dict[str, str]:
         """Return `results`, changed to be NULL in the rows that could not be read."""
         faults = list(self._faults)

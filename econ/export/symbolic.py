@@ -14,6 +14,7 @@ from econ.model.explain.expressions import Call, Expression, Name, Number, Numbe
 from econ.model.explain.units import straight_unit
 from econ.model.explain.view import View, unused_name
 
+from .inputs import stand_in
 from .program import ExportProgram
 
 # lambdify nests the cases of a Piecewise, and Python limits that depth.
@@ -127,6 +128,8 @@ def _feature(view: View, feature: int, symbols: _Symbols) -> Any:
     if entry.role not in ("code", "order"):
         return symbols.input(entry.name, entry.column)
     levels, other = (column.codes, -1.0) if entry.role == "code" else (column.order, column.fill)
+    if (unknown := stand_in(view, feature)) is not None:
+        other = unknown
     flags = [symbols.input(f"{column.name}={level}", entry.column) for level in levels]
     return _Position(flags, other)
 

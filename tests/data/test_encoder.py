@@ -1,4 +1,5 @@
 import datetime as dt
+from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
@@ -77,13 +78,20 @@ def test_times_are_days(values, days):
     assert learnt(pd.DataFrame({"t": values}))[1].item() == days
 
 
-def test_unseen_categories_give_one_warning_and_the_commonest():
+def test_unseen_categories_give_one_warning_and_the_shares_of_the_levels():
     holder, matrix = learnt(FRAMES[0])
-    new = FRAMES[0].assign(colour=["pink", "teal", None, "red"], side="up")
+    new = FRAMES[0].assign(colour=["pink", "teal", "pink", "red"], side="up")
     with pytest.warns(UserWarning, match="'colour' has 'pink', 'teal'.*'side' has 'up'") as caught:
         matrix = read_inputs(holder, new)
     assert len(caught) == 1
-    assert np.array_equal(matrix, read_inputs(holder, new.assign(colour="red", side="right")))
+    found = dict(zip(input_names(holder), matrix[0], strict=True))
+    expected = {
+        "colour=blue": 1 / 4,
+        "colour=red": 1 / 2,
+        "side=right": 2 / 3,
+        "side is missing": 0,
+    }
+    assert {name: found[name] for name in expected} == pytest.approx(expected)
 
 
 def test_integer_categories_may_come_back_as_floats_and_dates_as_text():
@@ -112,7 +120,12 @@ def test_weights_are_repeated_rows_in_any_order(seed):
     frame = frame.assign(x=rng.normal(size=200)).mask(rng.random((200, 4)) < 0.01)
     counts = rng.integers(0, 4, 200)
     rows = rng.permutation(np.repeat(np.arange(200), counts))
-    assert learnt(frame, counts)[0].encoder_ == learnt(frame.iloc[rows])[0].encoder_
+    weighted, repeated = learnt(frame, counts)[0].encoder_, learnt(frame.iloc[rows])[0].encoder_
+    sums = dict.fromkeys(("stand_in", "shares", "sample"), ())  # equal but for rounding
+    for one, other in zip(weighted.columns, repeated.columns, strict=True):
+        assert replace(one, **sums) == replace(other, **sums)
+        for name in sums:
+            assert getattr(one, name) == pytest.approx(getattr(other, name), abs=1e-12)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -126,10 +139,13 @@ def test_complete_arrays_are_not_copied(tmp_path, dtype):
 
 def test_arrays_with_gaps_or_text():
     holder, _ = learnt([[1, 10], [2, 30], [9, 20]])
-    assert read_inputs(holder, [[np.nan, None]]).tolist() == [[2, 20]]
+    with pytest.warns(UserWarning, match="'x0' is missing.*'x1' is missing"):
+        np.testing.assert_allclose(read_inputs(holder, [[np.nan, None]]), [[4, 20]])
     assert learnt(np.array([[1], [np.nan]]))[1].tolist() == [[1, 0], [1, 1]]
     assert learnt([[1.5, "a"], [2, "b"]])[1].tolist() == [[1.5, 0], [2, 1]]
-    assert read_inputs(holder, np.ma.masked_equal([[-999, 5]], -999)).tolist() == [[2, 5]]
+    with pytest.warns(UserWarning, match="'x0' is missing"):
+        masked = np.ma.masked_equal([[-999, 15]], -999)
+        np.testing.assert_allclose(read_inputs(holder, masked), [[4, 15]])
     holder, _ = learnt([[1, "007"], [2, "x"], [3, "x"]])
     assert read_inputs(holder, [[1, "007"]]).tolist() == [[1, 0]]
 

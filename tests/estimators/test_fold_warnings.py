@@ -1,5 +1,7 @@
 """Warnings about rows that random folds cannot validate."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -71,3 +73,16 @@ def test_no_warning_on_ordinary_tables(noise):
     fit(X, X["age"] / 20 + X["dose"] + errors)
     grid = np.indices((10, 10, 6)).reshape(3, -1).T
     fit(grid, np.sin(grid[:, 0] * grid[:, 1]) + errors)
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_drift_under_weekdays_and_shops_is_reported_if_the_rows_are_in_order(step):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"day": np.tile(DAYS, 3), "shop": np.repeat(["a", "b", "c"], N)})[::step]
+    days = (X["day"] - DAYS[0]).dt.days.to_numpy()
+    steady = 9 * (days % 7 == 3) + 9 * (X["shop"] == "b") + np.sin(days * 2 * np.pi / 365.25)
+    steady = steady.to_numpy() + 0.3 * rng.normal(size=3 * N)
+    with pytest.warns(UserWarning, match="'day'.*cv=TimeSeriesSplit"):
+        fit(X, steady + 0.2 * np.cumsum(rng.normal(size=N))[days])
+    with warnings.catch_warnings(action="error"):
+        fit(X, steady)

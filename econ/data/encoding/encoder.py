@@ -1,20 +1,18 @@
 """The map from a table's columns to the model's inputs."""
 
 import functools
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from econ.data.values import as_levels, as_numbers
+from econ.data.values import as_levels, as_numbers, zones_of
 from econ.dictionaries.arrays import Array
 
 from .calendar import DATE_PARTS
+from .doubts import Doubts, beyond
 
-# A warning quotes this many unseen categories of a column.
-_QUOTED = 3
 # A category of booleans may come back as numbers, and the reverse.
 _SAME_LEVEL = {"True": "1", "False": "0", "1": "True", "0": "False"}
 
@@ -29,7 +27,7 @@ class Column:
     kind : {"number", "boolean", "date", "duration", "category", "unused"}
         A boolean is 0 or 1, a date is days since 1970-01-01 UTC, a duration is days.
     fill : float
-        What a missing number, or a missing or unknown position in `order`, is read as.
+        The median, or the median position in `order`. It fills the gaps that are flagged.
     flags_missing : bool
         Whether one more input is 1 where the value is missing.
     levels : tuple of str
@@ -38,8 +36,7 @@ class Column:
         The other known categories. None if they are too many to list, or are identifiers. Then
         no category is reported as unseen.
     fallback : str or None
-        What an unknown category is read as, and a missing one unless it is flagged. None
-        stands for the rare categories, which leave all inputs 0.
+        The commonest category. None if some are so rare that they leave all indicators 0.
     note : str
         Why the column is unused.
     codes : tuple of str
@@ -54,7 +51,8 @@ class Column:
         The rule for *unknown* values: unseen categories, and missing values that have no flag.
         Models from before format 3 have "commonest", which means `fallback` or `fill`.
     stand_in : tuple of float
-        Under the other rules, what the column's inputs are for an unknown value.
+        Under the other rules, what the column's inputs are for an unknown value. It starts as
+        their means, and `econ.model.stand_ins` then adapts it to the fitted model.
     shares : tuple of float
         The share of the training rows that each of `listed` has, and last that of the others.
     sample : tuple of float
@@ -83,6 +81,61 @@ class Column:
     sample: tuple[float, ...] = ()
     limits: tuple[float, ...] = ()
     zone: str | None = None
+
+    @property
+    def width(self) -> int:
+        """The number of its inputs."""
+        own = (self.kind not in ("category", "unused")) + len(self.levels) + len(self.parts)
+        return own + bool(self.order) + bool(self.codes) + self.flags_missing
+
+    @property
+    def listed(self) -> tuple[str, ...]:
+        """The categories that its inputs tell apart, with the `codes` first."""
+        return tuple(dict.fromkeys(self.codes + self.levels + self.order))
+
+    def encode_known(self) -> tuple[Array, Array]:
+        """Return the inputs of the `listed` and the rare categories, or of the `sample`.
+
+        They are in rows, and the second result has each row's share of the training rows.
+        """
+        if self.kind != "category":
+            return self.encode_numbers(self.sample), np.full(len(self.sample), 1 / len(self.sample))
+        block = np.zeros((len(self.shares), self.width))
+        _write_levels(self, np.arange(len(block)), [*self.listed, None], block)
+        return block, np.array(self.shares)
+
+    def encode_numbers(self, numbers: Sequence[float]) -> Array:
+        """Return the inputs of these numbers, or days, in rows."""
+        block = np.zeros((len(numbers), self.width))
+        _write_numbers(self, np.array(numbers), block)
+        return block
+
+    def unknown_reading(self) -> str:
+        """Say what becomes of an unknown value, in words that follow "it is"."""
+        if self.unknown in ("average", "error"):
+            return "refused" if self.unknown == "error" else "given the average effect"
+        if self.unknown == "commonest":
+            if self.order:
+                return f"read as the median, {self.order[int(self.fill)]!r}"
+            if self.kind != "category":
+                return f"read as the median, {self.value_text(self.fill)}"
+            name = self.fallback
+            return "read as a rare one" if name is None else f"read as its commonest, {name!r}"
+        if self.kind == "category":
+            rest = self.others[0] if self.others and len(self.others) == 1 else None
+            at = np.abs(self.encode_known()[0] - self.stand_in).sum(axis=1).argmin()
+            name = (*self.listed, rest)[at]
+            value = "a rare one" if name is None else repr(name)
+        else:
+            value = self.value_text(self.stand_in[0])
+        end = "highest" if self.unknown == "worst" else "lowest"
+        return f"read as {value}, which gives the {end} output"
+
+    def value_text(self, number: float) -> str:
+        """Write a number of this column as its user would know it."""
+        if self.kind == "date":
+            return str(np.datetime64(int(np.floor(number)), "D"))
+        return f"{number:.6g}" + " days" * (self.kind == "duration")
 
 
 class Input(NamedTuple):
@@ -143,54 +196,106 @@ class Encoder:
         """Whether a matrix of numbers with none missing is its own encoding."""
         return all(c.kind in ("number", "boolean") and not c.flags_missing for c in self.columns)
 
+    @functools.cached_property
+    def _usual_range(self) -> Array:
+        """The `limits` of the training values, in two rows."""
+        return np.array([column.limits[1:3] or (-np.inf, np.inf) for column in self.columns]).T
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"columns": self.columns, "used": self.used}  # without what is cached
+
     def __call__(self, table: Sequence[Any], *, warn: bool = True) -> Array:
-        """Encode `table`, a list of pandas series or of vectors. Warn once of unseen categories."""
-        matrix = np.zeros((len(table[0]), len(self.inputs)), order="F")
-        start, unseen = 0, []
-        for column, values in zip(self.columns, table, strict=True):
-            if column.kind == "unused":
-                continue
-            if column.kind == "category":
-                codes, texts = as_levels(values, column.name)
-                texts = _known_spellings(column, texts)
-                missing, width = codes < 0, len(column.levels)
-                unseen += _indicate(column, codes, texts, matrix[:, start : start + width])
-                for listed, default in ((column.order, column.fill), (column.codes, -1.0)):
-                    if listed:
-                        matrix[:, start + width] = _positions(listed, texts, default)[codes]
-                        width += 1
-            else:
-                numbers = as_numbers(values, column.kind, column.name)
-                missing, width = np.isnan(numbers), 1 + len(column.parts)
-                matrix[:, start] = np.where(missing, column.fill, numbers)
-                for at, part in enumerate(column.parts, start + 1):
-                    matrix[:, at] = DATE_PARTS[part][0](matrix[:, start])
-            if column.flags_missing:
-                matrix[:, start + width] = missing
-            start += width + column.flags_missing
-        if unseen and warn:
-            warnings.warn(f"Unseen categories: {'; '.join(unseen)}.", UserWarning, stacklevel=2)
+        """Encode `table`, a list of pandas series or of vectors.
+
+        With `warn`, report the values that the training rows do not cover, or refuse them if
+        that is the column's rule.
+        """
+        doubts = Doubts(self.used)
+        matrix = self.encode(table, doubts if warn else None)
+        doubts.report()
         return matrix
 
+    def encode(self, table: Sequence[Any], doubts: Doubts | None = None) -> Array:
+        """Encode `table`, and note in `doubts` what the training rows do not cover."""
+        matrix, start = np.zeros((len(table[0]), len(self.inputs)), order="F"), 0
+        for j, (column, values) in enumerate(zip(self.columns, table, strict=True)):
+            if column.kind == "unused":
+                continue
+            block = matrix[:, start : (start := start + column.width)]
+            if column.kind == "category":
+                codes, texts = _read_levels(column, values)
+                _write_levels(column, codes, texts, block)
+                missing, new = codes < 0, _is_unseen(column, texts)
+                unseen = new[codes]
+                if doubts and new.any():
+                    doubts.add_unseen(column, [texts[i] for i in np.flatnonzero(new)])
+            else:
+                numbers = as_numbers(values, column.kind, column.name)
+                missing, unseen = np.isnan(numbers), np.zeros(len(numbers), dtype=bool)
+                _write_numbers(column, np.where(missing, column.fill, numbers), block)
+                if doubts:
+                    doubts.add_numbers(j, column, numbers)
+                if doubts and column.zone is not None:
+                    doubts.add_zones(j, column, zones_of(values))
+            if column.flags_missing:
+                block[:, -1] = missing
+            elif doubts:
+                doubts.add_gaps(j, column, missing)
+            unknown = unseen if column.flags_missing else unseen | missing
+            if column.stand_in and unknown.any():
+                block[unknown] = column.stand_in
+        return matrix
 
-def _known_spellings(column: Column, texts: list[str]) -> list[str]:
-    """Read 1 and 0 as True and False if those are the column's categories, and the reverse."""
+    def check_plain(self, X: Array, doubts: Doubts | None = None) -> None:
+        """Report wild values in a matrix that is its own encoding, or note them in `doubts`."""
+        (low, high), notes = self._usual_range, doubts or Doubts(self.used)
+        for j in np.flatnonzero((X.min(axis=0) < low) | (X.max(axis=0) > high)).tolist():
+            notes.add_numbers(j, self.columns[j], X[:, j])
+        if doubts is None:
+            notes.report()
+
+    def outside(self, table: Sequence[Any], far: bool = False) -> Array:
+        """Return whether each value is unknown, or beyond the training range (or `far` beyond)."""
+        marks = np.zeros((len(table[0]), len(self.columns)), dtype=bool)
+        for column, values, mark in zip(self.columns, table, marks.T, strict=True):
+            if column.kind == "category":
+                codes, texts = _read_levels(column, values)
+                missing, mark[:] = codes < 0, _is_unseen(column, texts)[codes]
+            elif column.kind != "unused":
+                numbers = as_numbers(values, column.kind, column.name)
+                missing, mark[:] = np.isnan(numbers), beyond(column, numbers, far)
+            if column.kind != "unused" and not column.flags_missing:
+                mark |= missing
+        return marks
+
+
+def _read_levels(column: Column, values: Any) -> tuple[Array, list[str]]:
+    """Like `as_levels`, but 1 and 0 are True and False if the column has those, and the reverse."""
+    codes, texts = as_levels(values, column.name)
     few = max(len(column.levels), len(column.codes)) <= 2
     known = {*column.levels, *column.codes, *(column.others or ())} if few else set()
-    if known <= {"True", "False"} or known <= {"1", "0"}:
-        return [_SAME_LEVEL[text] if _SAME_LEVEL.get(text) in known else text for text in texts]
-    return texts
+    if known and (known <= {"True", "False"} or known <= {"1", "0"}):
+        texts = [_SAME_LEVEL[text] if _SAME_LEVEL.get(text) in known else text for text in texts]
+    return codes, texts
 
 
-def _positions(listed: tuple[str, ...], texts: list[str], default: float) -> Array:
-    """Return the position of each of `texts` in `listed`, and last that of a missing value."""
-    positions = {text: i for i, text in enumerate(listed)}
-    return np.array([*(positions.get(text, default) for text in texts), default])
+def _is_unseen(column: Column, texts: list[str]) -> Array:
+    """Return whether each of `texts` is an unseen category, and last False for a missing value."""
+    if column.others is None:
+        return np.zeros(len(texts) + 1, dtype=bool)
+    known = {*column.levels, *column.order, *column.codes, *column.others}
+    return np.array([*(text not in known for text in texts), False])
 
 
-def _indicate(column: Column, codes: Array, texts: list[str], block: Array) -> list[str]:
-    """Set the indicators in `block`. Return a description of the unseen categories, if any."""
-    positions: dict[str | None, int] = dict.fromkeys(column.others or (), -1)
+def _write_numbers(column: Column, numbers: Array, block: Array) -> None:
+    block[:, 0] = numbers
+    for at, part in enumerate(column.parts, 1):
+        block[:, at] = DATE_PARTS[part][0](numbers)
+
+
+def _write_levels(column: Column, codes: Array, texts: Sequence[Any], block: Array) -> None:
+    """Write the indicators, the position and the code. The text None is a rare category."""
+    positions: dict[str | None, int] = dict.fromkeys((None, *(column.others or ())), -1)
     positions.update(dict.fromkeys(column.order + column.codes, -1))
     positions.update((text, i) for i, text in enumerate(column.levels))
     fallback = positions.get(column.fallback, -1)
@@ -198,11 +303,11 @@ def _indicate(column: Column, codes: Array, texts: list[str], block: Array) -> l
     where = np.array([*(positions.get(text, fallback) for text in texts), missing])[codes]
     rows = np.flatnonzero(where >= 0)
     block[rows, where[rows]] = 1.0
-    unseen = [text for text in texts if text not in positions]
-    if not unseen or column.others is None:
-        return []
-    quoted = ", ".join(map(repr, unseen[:_QUOTED]))
-    if len(unseen) > _QUOTED:
-        quoted += f" and {len(unseen) - _QUOTED} more"
-    stand_in = "a rare one" if column.fallback is None else f"its commonest, {column.fallback!r}"
-    return [f"column {column.name!r} has {quoted}, read as {stand_in}"]
+    at = len(column.levels)
+    for listed, default in ((column.order, column.fill), (column.codes, -1.0)):
+        if listed:
+            places = {text: i for i, text in enumerate(listed)}
+            block[:, at] = np.array([*(places.get(text, default) for text in texts), default])[
+                codes
+            ]
+            at += 1
