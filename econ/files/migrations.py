@@ -41,6 +41,9 @@ _ADDED_IN_FORMAT_3: dict[str, dict[str, Any]] = {
     "photometry.Report": {"glare": _NO_ITEMS},
     "ECONRegressor": {"unknown": "average"},
     "ECONClassifier": {"unknown": "average"},
+    "FormulaRegressor": {"functions": None, "candidates": None, "loss": "squared"},
+    "formula.Candidate": {"source": "found", "form": "", "constants": _NO_ITEMS}
+    | {"chi_square": None},
     "table.Encoder": {"used": None},
     "Profile": {"record": None},
     "table.Column": {"unknown": "commonest", "zone": None}
@@ -50,6 +53,9 @@ _ADDED_IN_FORMAT_3: dict[str, dict[str, Any]] = {
 
 def _to_format_3(node: dict[str, Any]) -> None:
     node.get("arguments", node).update(_ADDED_IN_FORMAT_3.get(node["@type"], {}))
+    if node["@type"] == "FormulaRegressor" and "candidates_" in node["fitted"]:
+        no_rows = {"@type": "array", "dtype": "int64", "shape": [0], "values": []}
+        node["fitted"]["outliers_"] = no_rows
     if "extends" in node:
         node["saved"].update(_ADDED_IN_FORMAT_3.get(node["extends"], {}))
 
