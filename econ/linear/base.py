@@ -21,6 +21,7 @@ from econ.estimators.inputs import as_table, column_names
 from econ.estimators.offsets import read_offset
 from econ.estimators.splits import FOLDS, make_splits, uses_random_folds
 from econ.estimators.targets import require_y
+from econ.estimators.warn import warn_user
 from econ.losses import Loss
 from econ.penalties import L1, GroupL1, Penalty
 from econ.solvers.problems.matrix.dictionary import MatrixDictionary
@@ -288,6 +289,13 @@ class BaseSparse(Estimator, ABC):
         self.dual_gap_ = float(solution.gap)
         self.stop_reason_ = solution.stop_reason
         self.n_iter_ = max(int(solution.n_iter), 1)
+        if result.hidden and len(result.hidden.certain):
+            names, (columns, largest, ratio) = input_names(self), result.hidden
+            warn_user(
+                f"{', '.join(repr(names[j]) for j in columns[:3])} would improve the fit, but "
+                f"{names[largest]!r} is in far larger units (it varies {ratio:.3g} times as much), "
+                "and no alpha that was tried suits both. Scale the columns, as StandardScaler does."
+            )
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

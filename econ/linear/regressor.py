@@ -98,7 +98,8 @@ class SparseRegressor(RegressorScoreMixin, BaseSparse):
         The alphas to choose among, or how many. A list is tried to its end. With a count, the
         path stops once it is well past the best alpha, or interpolates.
     eps : float
-        With a count of `alphas`, the last as a share of the first.
+        With a count of `alphas`, the last as a share of the first. If it is at most 1e-4, and a
+        column in far larger units keeps a useful one out, the path is followed again further down.
     cv : int, splitter or iterable of splits, optional
         The default is 5 shuffled folds that each cover the range of the target.
     noise_variance : float, optional

@@ -20,6 +20,7 @@ from .criteria import (
     residual_variance,
 )
 from .task import Task
+from .units import HiddenColumns, hidden_columns
 from .validation import LowestLoss, MatrixFold, best_position
 
 # The training rows and the held-out rows of each fold.
@@ -28,6 +29,9 @@ Splits = Sequence[tuple[Array, Array]]
 # A criterion's path ends at this many degrees of freedom for each row. Beyond that the model
 # interpolates, and its nearly zero residual would dominate every criterion.
 _SATURATED = 0.9
+# If a column in large units hides others, the search is repeated down to smaller alphas, at most
+# this often. With an `eps` above the second number, the user has asked for a short path.
+_MOST_REPEATS, _USUAL_EPS = 4, 1e-4
 
 
 @dataclass(frozen=True)
@@ -75,12 +79,15 @@ class Result:
         None if a stream has kept its earlier alpha, whose records still apply.
     others : sequence of Solution
         Other solutions that were computed on the way, and may call for a warning.
+    hidden : HiddenColumns or None
+        The columns that no alpha let in, because another is in far larger units.
     """
 
     solution: Solution
     solver: str
     records: Records | None = field(default_factory=Records)
     others: Sequence[Solution] = ()
+    hidden: HiddenColumns | None = None
 
 
 def solve_task(
@@ -102,9 +109,15 @@ def solve_task(
     if rule.name != "cv":
         check_criterion(rule.name, task.problem.loss)
     search = _Search(task, solver, rule, splits)
-    solution, records = search.by_validation() if rule.name == "cv" else search.by_criterion(size)
+    for repeats_left in range(_MOST_REPEATS, -1, -1):
+        solution, records = (
+            search.by_validation() if rule.name == "cv" else search.by_criterion(size)
+        )
+        hidden = hidden_columns(task, solution, size.n_rows)
+        if not (hidden and repeats_left and search.reach_below(solution.alpha / hidden.ratio)):
+            break
     others = [other for other in search.unfinished if other is not solution]
-    return Result(solution, solver.name, records, others)
+    return Result(solution, solver.name, records, others, hidden)
 
 
 class _Search:
@@ -118,6 +131,21 @@ class _Search:
         self.alphas = alphas if alphas[0] else alphas[:1]
         self.may_stop_early = np.ndim(rule.alphas) == 0  # a user's list is tried to its end
         self.unfinished: list[Solution] = []  # those that ran out of iterations
+        self.must_reach = np.inf  # the folds do not stop above this alpha
+
+    def reach_below(self, alpha: float) -> bool:
+        """Start again, with a path that goes well below `alpha`. Return False if that is no use."""
+        if (
+            not self.may_stop_early
+            or self.rule.eps > _USUAL_EPS
+            or not 0 < 3 * alpha < self.must_reach
+        ):
+            return False
+        last = min(self.alphas[-1], alpha / 10)
+        self.alphas = np.geomspace(self.alphas[0], last, len(self.alphas))
+        self.solver, self.must_reach = self.task.without_unweighted_rows().start(), alpha
+        self.unfinished = []
+        return True
 
     def by_validation(self) -> tuple[Solution, Records]:
         """Return the solution at the alpha with the lowest held-out loss."""
@@ -147,7 +175,7 @@ class _Search:
         if not (splits := self.splits()):  # there is only one row
             return {"alpha": np.empty(0), "loss": np.empty(0), "n_terms": np.empty(0)}, 0
         folds = [MatrixFold(self.task, train, test) for train, test in splits]
-        stopping = LowestLoss(len(self.alphas), self.may_stop_early)
+        stopping = LowestLoss(len(self.alphas), self.may_stop_early, self.must_reach)
         found = cross_validate(folds, self.alphas, stopping, self.rule.n_jobs, threads=True)
         self.unfinished += found.unfinished
         return found.path(), found.best

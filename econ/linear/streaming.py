@@ -55,11 +55,12 @@ class MomentSolver:
         )
         rule = self.rule.name
         records: Records | None = Records()
+        hidden = None
         if not rule:
             alpha = float(self.rule.alpha)
         elif rule != running.rule or running.untuned >= _RETUNE * running.total.mass:
             chosen = self._choose_alpha(problem, running)
-            alpha, records = chosen.solution.alpha, chosen.records
+            alpha, records, hidden = chosen.solution.alpha, chosen.records, chosen.hidden
             running = replace(running, untuned=0.0)
         else:
             alpha, records = last_alpha, None
@@ -70,7 +71,7 @@ class MomentSolver:
             solver = self._task_on_stand_ins(problem, [problem.moments])[0].start()
             solution = self._with_intercept(problem, solver.solve(alpha))
             result = Result(solution, solver.name, records)
-        return result, replace(running, rule=rule)
+        return replace(result, hidden=hidden), replace(running, rule=rule)
 
     def _continue_descent(
         self, problem: GramProblem, running: RunningMoments, alpha: float, last_coef: Array | None

@@ -37,13 +37,14 @@ class LowestLoss:
 
     n_alphas: int
     early: bool
+    must_reach: float = np.inf
 
     def prefers_last(self, found: Validation) -> bool:
         return best_position(np.array([found.loss, found.losses[-1]])) == 1
 
     def stops(self, found: Validation) -> bool:
         risen = found.losses[-1] > found.loss + _RISE * abs(found.loss)
-        past = found.alphas[-1] < _PAST_BEST * found.alphas[found.best]
+        past = found.alphas[-1] < min(_PAST_BEST * found.alphas[found.best], self.must_reach)
         return self.early and len(found.alphas) % _STRIDE == 0 and risen and past
 
     def alphas_due(self, found: Validation) -> int:
