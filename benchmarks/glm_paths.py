@@ -9,11 +9,11 @@ from skglm.utils.data import grp_converter
 
 from benchmarks.data import data_path
 from benchmarks.report import print_header, print_row, timed
+from econ.linear.solvers import choose_solver
 from econ.losses import Logistic, Squared
 from econ.penalties import L1, GroupL1
 from econ.solvers.problems.matrix.dictionary import MatrixDictionary
 from econ.solvers.problems.problem import Problem
-from econ.solvers.registry import choose_solver
 
 SHARES = np.geomspace(1, 0.01, 30)
 # Every objective of a path must be this near the lowest known, in relative terms.

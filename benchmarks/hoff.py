@@ -8,12 +8,10 @@ import sys
 
 import numpy as np
 
+from econ.linear.solvers.hadamard import HPCD, LQA, Hadamard
 from econ.penalties import L1, Lq
 from econ.solvers.problems.matrix.dictionary import MatrixDictionary
 from econ.solvers.problems.problem import Problem
-from econ.solvers.rescaling.hadamard import Hadamard
-from econ.solvers.rescaling.hpcd import HPCD
-from econ.solvers.rescaling.lqa import LQA
 from econ.solvers.steps.restricted import solve_restricted
 
 N_ROWS, N_COLUMNS, DELTA = 150, 100, 1e-6

@@ -37,7 +37,7 @@ from .arguments import (
 from .convergence import warn_unfinished
 from .criteria import CRITERIA, SampleSize, row_count
 from .inputs import check_range, input_names, learn_matrix, new_matrix, shares
-from .layout import Layout
+from .layout import ColumnLayout
 from .path import check_warm_start, starting_point
 from .selection import AlphaRule, Records, Result, Splits, solve_task
 from .task import Task
@@ -143,7 +143,7 @@ class BaseSparse(Estimator, ABC):
             raise ValueError(
                 f"penalty must be 'l1' or an instance such as ElasticNet(), got {self.penalty!r}."
             )
-        layout = Layout.of(self)
+        layout = ColumnLayout.of(self)
         weights, signs = layout.weights(self.weights), layout.signs(self.positive, n_outputs)
         # Penalties on operators may have no use for weights, and refuse any but 1.
         if not self._penalty_depends_on_rows and (

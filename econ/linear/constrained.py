@@ -10,11 +10,11 @@ from econ.dictionaries import Family
 from econ.dictionaries.arguments import check_choice, check_count, check_number
 from econ.dictionaries.arrays import Array
 from econ.dictionaries.mix import Mix
+from econ.linear.solvers.design import dense
 from econ.optimizers import MultiStart
 from econ.solvers.active_set.asd import ActiveSetDescent
 from econ.solvers.active_set.constrained import constrained_gap, solve_constrained
 from econ.solvers.problems.families import FamilyDictionary
-from econ.solvers.problems.matrix.design import dense
 from econ.solvers.problems.matrix.dictionary import MatrixDictionary
 from econ.solvers.problems.problem import Problem
 from econ.solvers.problems.solution import Solution

@@ -27,7 +27,7 @@ from econ.solvers.solver import GAP_TOLERANCE
 from .arguments import check_flag, column_signs, refuse_dask
 from .convergence import warn_unfinished
 from .inputs import input_names, learn_matrix, new_matrix, read_y, shares
-from .layout import Layout
+from .layout import ColumnLayout
 from .path import check_warm_start, lasso_path, starting_point
 
 
@@ -186,7 +186,7 @@ class Lasso(MultiOutputMixin, RegressorScoreMixin, Estimator):
         if earlier is not None:
             check_warm_start(earlier := np.atleast_2d(earlier), coef.shape)
         dictionary = MatrixDictionary(
-            X, Layout.of(self).date_factors(), column_signs(self.positive, p)
+            X, ColumnLayout.of(self).date_factors(), column_signs(self.positive, p)
         )
         weights, solutions = shares(check_weights(sample_weight, n)), []
         for k, target in enumerate(targets.T):

@@ -14,7 +14,7 @@ _DAYS_PER_YEAR = 365.25
 
 
 @dataclass(frozen=True)
-class Layout:
+class ColumnLayout:
     """The column of the user's table from which each input, and so each coefficient, comes.
 
     A matrix has one input for each column. In a data frame, a category becomes an indicator for
@@ -38,7 +38,7 @@ class Layout:
     is_date: Array
 
     @classmethod
-    def of(cls, estimator: Any) -> "Layout":
+    def of(cls, estimator: Any) -> "ColumnLayout":
         """Return the layout of the inputs that `estimator` has read."""
         n_columns, encoder = estimator.n_features_in_, getattr(estimator, "encoder_", None)
         if encoder is None or encoder.is_plain:

@@ -7,11 +7,11 @@ from sklearn.utils import check_array
 
 from econ.data.weights import check_weights
 from econ.dictionaries.arrays import Array
+from econ.linear.solvers import choose_solver
 from econ.solvers.problems.dictionary import Dictionary
 from econ.solvers.problems.matrix.dictionary import MatrixDictionary
 from econ.solvers.problems.problem import Problem
 from econ.solvers.problems.solution import Solution
-from econ.solvers.registry import choose_solver
 from econ.solvers.solver import starting_at
 
 from .arguments import (

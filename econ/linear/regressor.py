@@ -1,5 +1,6 @@
 """Sparse linear regression."""
 
+import dataclasses
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
@@ -19,19 +20,21 @@ from econ.dictionaries.arrays import Array
 from econ.estimators.after_fit import leave_state, take_state
 from econ.estimators.atomic import all_or_nothing
 from econ.estimators.dask_input import by_partition
+from econ.estimators.noise import PILOT_THRESHOLD, held_out_rows, least_noise
 from econ.estimators.offsets import add_offset, read_offset
 from econ.estimators.scores import RegressorScoreMixin
 from econ.estimators.splits import FOLDS
 from econ.estimators.targets import per_exposure, read_targets, require_y
 from econ.estimators.warn import warn_user
-from econ.losses import Loss, Squared
+from econ.losses import Huber, Loss, Squared
+from econ.losses.clipped import spread
 from econ.model.predictions import Predictor
+from econ.penalties import L1
 
 from .arguments import check_column_order, refuse_dask
 from .base import BaseSparse
 from .criteria import SampleSize
 from .inputs import is_finite_array, learn_matrix, new_matrix, read_matrix
-from .noise import pilot_noise
 from .running_moments import RunningMoments
 from .selection import Result
 from .streaming import MomentSolver
@@ -43,6 +46,8 @@ _MAX_MOMENT_FOLDS = 20
 # and this value of rows times columns squared.
 _CHEAP_COLUMNS = 500
 _CHEAP_PRODUCTS = 1e9
+# The pilot's alphas, relative to the largest.
+_RELATIVE_ALPHAS = 0.6 ** np.arange(25)
 
 
 def _can_use_moments(estimator: "SparseRegressor") -> bool:
@@ -363,3 +368,20 @@ class SparseRegressor(RegressorScoreMixin, BaseSparse):
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
         return tags
+
+
+def pilot_noise(task: Task) -> float:
+    """Return the standard deviation of the noise, in the targets' units."""
+    task = task.without_unweighted_rows()
+    unit = spread(task.problem.y, task.problem.sample_weight)
+    if (held := held_out_rows(task.matrix.given, task.problem.y)) is None:
+        return unit
+    problem = dataclasses.replace(task.problem, loss=Huber(PILOT_THRESHOLD * unit), penalty=L1())
+    pilot = Task(problem, "asd", None, None)
+    solver = pilot.on_rows(np.flatnonzero(~held)).start()
+    test = pilot.on_rows(np.flatnonzero(held))
+    errors = (
+        (test.problem.y - test.matrix.combine(fit.atoms, fit.coef) - fit.intercept) / unit
+        for fit in solver.path(solver.largest_alpha() * _RELATIVE_ALPHAS)
+    )
+    return unit * least_noise(errors, test.problem.sample_weight)

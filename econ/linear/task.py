@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from econ.dictionaries.arrays import Array
+from econ.linear.solvers import choose_solver
 from econ.solvers.problems.matrix.dictionary import MatrixDictionary
 from econ.solvers.problems.problem import Problem
 from econ.solvers.problems.solution import Solution
-from econ.solvers.registry import choose_solver
 from econ.solvers.solver import Solver
 
 from .inputs import shares

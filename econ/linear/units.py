@@ -62,7 +62,9 @@ def hidden_columns(task: Task, solution: Solution, n_rows: float) -> HiddenColum
     least = max((chance + _LIKELY) * error, _LEAST_EFFECT * _residual(task, constant)[1])
     found = np.flatnonzero(effects > least)
     # A rare indicator varies little, but its units are those of any other.
-    found = found[[_UNIT_RATIO * _range(matrix.given, j) / 4 < spreads[largest] for j in found]]
+    found = found[
+        [_UNIT_RATIO * _range(matrix.given, int(j)) / 4 < spreads[largest] for j in found]
+    ]
     if not len(found):
         return None
     found = found[np.argsort(-effects[found], kind="stable")]

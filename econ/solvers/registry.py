@@ -4,7 +4,6 @@ import functools
 import pkgutil
 from importlib import import_module
 
-import econ.solvers
 from econ.dictionaries.arguments import check_choice
 from econ.solvers.problems.problem import Problem
 
@@ -12,28 +11,35 @@ from .solver import Solver
 
 
 @functools.cache
-def solvers() -> dict[str, type[Solver]]:
-    """Return this package's solvers by name, in the order of their ranks."""
+def solvers(*packages: str) -> dict[str, type[Solver]]:
+    """Return the solvers of this package and of other `packages`, in the order of their ranks."""
     found: set[type[Solver]] = {
         member
-        for module in pkgutil.walk_packages(econ.solvers.__path__, "econ.solvers.")
+        for package in ("econ.solvers", *packages)
+        for module in pkgutil.walk_packages(import_module(package).__path__, f"{package}.")
         for member in vars(import_module(module.name)).values()
         if isinstance(member, type) and Solver in member.__mro__ and "name" in vars(member)
     }
     return {kind.name: kind for kind in sorted(found, key=lambda kind: (kind.rank, kind.name))}
 
 
-def choose_solver(name: str, problem: Problem) -> type[Solver]:
+def choose_solver(name: str, problem: Problem, *packages: str) -> type[Solver]:
     """Return the solver class called `name`, or the preferred one if `name` is "auto".
 
     If it cannot solve `problem`, raise a ValueError that lists the solvers that can.
     """
-    check_choice("solver", name, ["auto", *solvers()])
-    for kind in solvers().values():
+    kinds = solvers(*packages)
+    check_choice("solver", name, ["auto", *kinds])
+    for kind in kinds.values():
         if name in ("auto", kind.name) and kind.refusal(problem) is None:
             return kind
-    refusals = {known: kind.refusal(problem) for known, kind in solvers().items()}
+    refusals = {known: kind.refusal(problem) for known, kind in kinds.items()}
     able = [known for known, refusal in refusals.items() if refusal is None]
+    if not (able or packages or problem.penalty.separable):
+        raise ValueError(
+            f"No solver takes {problem.penalty} on families: groups need the columns of a matrix, "
+            "and so do operators and sums of penalties. Use a model of econ.linear."
+        )
     if not able:
         reasons = "; ".join(
             ", ".join(repr(known) for known in refusals if refusals[known] == why)

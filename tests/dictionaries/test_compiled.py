@@ -8,7 +8,7 @@ from econ.dictionaries.fast_sums import sums_of
 from econ.dictionaries.sums import Sums
 from econ.dictionaries.threads import in_parts, using_threads
 from econ.optimizers import Score
-from econ.optimizers.compiled_score import CompiledScore, score_of
+from econ.optimizers.score import CompiledScore, score_of
 
 FAMILIES = [
     GaussianCST(sigma=0.3),

@@ -10,11 +10,11 @@ from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from econ.linear import SparseRegressor, lasso_path
+from econ.linear.solvers import solvers
 from econ.solvers.active_set import asd, screened
 from econ.solvers.active_set import sparse as sparse_route
 from econ.solvers.problems.matrix.dictionary import MatrixDictionary
 from econ.solvers.problems.problem import Problem
-from econ.solvers.registry import solvers
 from tests.linear.reference import Case
 from tests.solvers.designs import DESIGNS
 

@@ -4,10 +4,10 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from econ.linear import SparseRegressor
+from econ.linear.solvers import choose_solver
 from econ.penalties import L1
 from econ.solvers.problems.gram import gram_problem
 from econ.solvers.problems.moments import Moments
-from econ.solvers.registry import choose_solver
 
 
 @pytest.mark.parametrize("seed", range(10))

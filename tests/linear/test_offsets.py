@@ -14,8 +14,8 @@ from sklearn.model_selection import KFold, cross_val_score
 
 from econ import ECONRegressor
 from econ.linear import FusedLasso, Lasso, SparseClassifier, SparseRegressor
+from econ.linear.solvers import solvers
 from econ.losses import Tweedie
-from econ.solvers.registry import solvers
 
 RNG = np.random.default_rng(0)
 X, OFFSET = RNG.normal(size=(300, 5)), RNG.normal(1, 0.7, 300)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.special import xlogy
 
+from econ.linear.solvers import choose_solver
 from econ.losses import (
     Absolute,
     Gamma,
@@ -21,7 +22,6 @@ from econ.losses import (
 from econ.penalties import L1, ElasticNet, GroupL1
 from econ.solvers.problems.matrix.dictionary import MatrixDictionary
 from econ.solvers.problems.problem import Problem
-from econ.solvers.registry import choose_solver
 
 LOSSES = [Squared(), Logistic(), Poisson(), Huber(0.5), Absolute(), Quantile(0.8)]
 PENALTIES = [L1(), ElasticNet(0.6), GroupL1(3)]

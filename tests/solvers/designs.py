@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg import hadamard
 
+from econ.linear.solvers import choose_solver
 from econ.solvers.problems.matrix.dictionary import MatrixDictionary
 from econ.solvers.problems.problem import Problem
-from econ.solvers.registry import choose_solver
 
 
 def _plain(rng, n=25, p=10):

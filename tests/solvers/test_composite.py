@@ -7,6 +7,7 @@ import pytest
 from scipy import sparse
 from sklearn.linear_model import lars_path
 
+from econ.linear.solvers import choose_solver, design, solvers
 from econ.penalties import (
     L1,
     ElasticNet,
@@ -17,8 +18,6 @@ from econ.penalties import (
     incidence,
     neighbors,
 )
-from econ.solvers.problems.matrix import design
-from econ.solvers.registry import choose_solver, solvers
 from tests.solvers.designs import dense, make, pose, table
 from tests.solvers.oracle import Oracle
 

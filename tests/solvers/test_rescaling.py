@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import optimize, sparse
 
+from econ.linear.solvers.rescaling import entry_thresholds, sweep
 from econ.losses import Huber, Logistic, Poisson, Squared
 from econ.penalties import L1, ElasticNet, Lq, Structured, autoregressive_precision
-from econ.solvers.linalg.lq_sweep import entry_thresholds, sweep
 from tests.solvers.designs import dense, make, pose, table
 from tests.solvers.oracle import Oracle
 

@@ -11,20 +11,19 @@ from sklearn.utils import Tags, column_or_1d
 from econ.dictionaries.arrays import Array
 from econ.linear.arguments import check_column_order
 from econ.linear.criteria import SampleSize
-from econ.linear.layout import Layout
+from econ.linear.layout import ColumnLayout
 from econ.linear.regressor import SparseRegressor
-from econ.linear.selection import Records, Result, Splits, solve_task
+from econ.linear.selection import Records, Result, Splits, best_position, solve_task
+from econ.linear.solvers import choose_solver
 from econ.linear.task import Task
-from econ.linear.validation import best_position
 from econ.losses import Loss
 from econ.penalties import Penalty
 from econ.solvers.problems.matrix.dictionary import MatrixDictionary
 from econ.solvers.problems.problem import Problem
 from econ.solvers.problems.solution import Solution
-from econ.solvers.registry import choose_solver
 from econ.solvers.solver import Solver
 
-from .training import Training
+from .training import PresetRows
 
 Settings = dict[str, float]
 
@@ -78,15 +77,15 @@ class Preset(_PresetAttributes, SparseRegressor):
     warm_start = False
     _penalty_depends_on_rows = True
 
-    def _terms(self, data: Training, **settings: float) -> Penalty:
+    def _terms(self, data: PresetRows, **settings: float) -> Penalty:
         """Return the penalty for one of the `_settings`."""
         raise NotImplementedError
 
-    def _settings(self, data: Training) -> list[Settings]:
+    def _settings(self, data: PresetRows) -> list[Settings]:
         """Return the settings to choose among. The chosen ones become fitted attributes."""
         return [{}]
 
-    def _columns(self, data: Training) -> tuple[Array, Array]:
+    def _columns(self, data: PresetRows) -> tuple[Array, Array]:
         """Return the columns' weights and signs."""
         return data.matrix.column_weights, data.matrix.column_signs
 
@@ -107,8 +106,8 @@ class Preset(_PresetAttributes, SparseRegressor):
     ) -> Result:
         """Solve for each of the `_settings`, all on the same folds, and return the best."""
         columns: dict[bytes, tuple[Array, Array]] = {}  # of each fold; shared by all settings
-        layout = Layout.of(self)
-        everything = Training(task.problem, counts, layout.is_level | layout.is_gap)
+        layout = ColumnLayout.of(self)
+        everything = PresetRows(task.problem, counts, layout.is_level | layout.is_gap)
 
         def derive(settings: Settings, problem: Problem, rows: Array) -> Problem:
             data = replace(everything, problem=problem, counts=counts[rows])

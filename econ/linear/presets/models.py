@@ -11,11 +11,10 @@ from econ.dictionaries.arrays import Array
 from econ.linear.arguments import check_flag
 from econ.linear.criteria import row_count
 from econ.penalties import L1, OperatorL1, OperatorL2, Penalty, Quadratic
-from econ.penalties.correlations import correlation_penalty, weighted_fusion
 from econ.penalties.matrices import Matrix, check_definite, with_columns
 
 from .base import Preset, Settings
-from .training import Training, numbers
+from .training import PresetRows, correlation_penalty, numbers, weighted_fusion
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -30,7 +29,7 @@ class RidgeI(Preset):
 
     penalty = None  # not "l1", so that SelectFromModel does not take it for a LASSO
 
-    def _terms(self, data: Training, **settings: float) -> Penalty:
+    def _terms(self, data: PresetRows, **settings: float) -> Penalty:
         return OperatorL2()
 
 
@@ -49,7 +48,7 @@ class RidgeL(RidgeI):
 
     operator: Any = 1
 
-    def _terms(self, data: Training, **settings: float) -> Penalty:
+    def _terms(self, data: PresetRows, **settings: float) -> Penalty:
         return OperatorL2(data.operator(self.operator))
 
 
@@ -68,7 +67,7 @@ class FusionLasso(Preset):
 
     operator: Any = 1
 
-    def _terms(self, data: Training, **settings: float) -> Penalty:
+    def _terms(self, data: PresetRows, **settings: float) -> Penalty:
         return OperatorL1(data.operator(self.operator))
 
 
@@ -104,10 +103,10 @@ class FusedLasso(FusionLasso):
 
     mu: Any = 1.0
 
-    def _settings(self, data: Training) -> list[Settings]:
+    def _settings(self, data: PresetRows) -> list[Settings]:
         return [{"mu": mu} for mu in numbers("mu", self.mu)]
 
-    def _terms(self, data: Training, **settings: float) -> Penalty:
+    def _terms(self, data: PresetRows, **settings: float) -> Penalty:
         return L1() + OperatorL1(data.operator(self.operator), factor=settings["mu"])
 
 
@@ -136,11 +135,11 @@ class SmoothLasso(Preset):
     operator: Any = 1
     mu: Any = None
 
-    def _settings(self, data: Training) -> list[Settings]:
+    def _settings(self, data: PresetRows) -> list[Settings]:
         operator = sparse.csr_array(data.operator(self.operator))
         return [{"mu": mu} for mu in data.mus(self.mu, (operator**2).sum())]
 
-    def _terms(self, data: Training, **settings: float) -> Penalty:
+    def _terms(self, data: PresetRows, **settings: float) -> Penalty:
         return L1() + OperatorL2(data.operator(self.operator), factor=settings["mu"], fixed=True)
 
 
@@ -155,7 +154,7 @@ class NonNegativeSmoothLasso(SmoothLasso):
 class ElasticNetL(SmoothLasso):
     """``alpha * |L coef|_1 + mu * |L coef|^2 / 2``, with the arguments of `SmoothLasso`."""
 
-    def _terms(self, data: Training, **settings: float) -> Penalty:
+    def _terms(self, data: PresetRows, **settings: float) -> Penalty:
         operator = data.operator(self.operator)
         return OperatorL1(operator) + OperatorL2(operator, factor=settings["mu"], fixed=True)
 
@@ -186,12 +185,12 @@ class AdaptiveLasso(Preset):
     power: float = 1.0
     eps: float = 1e-6
 
-    def _columns(self, data: Training) -> tuple[Array, Array]:
+    def _columns(self, data: PresetRows) -> tuple[Array, Array]:
         check_number("power", self.power)
         sizes = np.abs(data.reference(self.reference)) ** self.power
         return data.reweighted(sizes), data.matrix.column_signs
 
-    def _terms(self, data: Training, **settings: float) -> Penalty:
+    def _terms(self, data: PresetRows, **settings: float) -> Penalty:
         return L1()
 
 
@@ -216,11 +215,11 @@ class Garrote(Preset):
     reference: Any = "auto"
     eps: float = 1e-6
 
-    def _columns(self, data: Training) -> tuple[Array, Array]:
+    def _columns(self, data: PresetRows) -> tuple[Array, Array]:
         reference, signs = data.reference(self.reference), data.matrix.column_signs
         return data.reweighted(np.abs(reference)), np.where(signs, signs, np.sign(reference))
 
-    def _terms(self, data: Training, **settings: float) -> Penalty:
+    def _terms(self, data: PresetRows, **settings: float) -> Penalty:
         return L1()
 
 
@@ -276,7 +275,7 @@ class COFADMM(Preset):
     reference: Any = "auto"
     solver: str = "admm"
 
-    def _settings(self, data: Training) -> list[Settings]:
+    def _settings(self, data: PresetRows) -> list[Settings]:
         check_flag("adaptive", self.adaptive)
         name = self.model if isinstance(self.model, str) else None
         if name is None:
@@ -293,18 +292,18 @@ class COFADMM(Preset):
             if mu or shape is shapes[0]  # without the quadratic, gamma has no effect
         ]
 
-    def _columns(self, data: Training) -> tuple[Array, Array]:
+    def _columns(self, data: PresetRows) -> tuple[Array, Array]:
         if not self.adaptive:
             return super()._columns(data)
         sizes = np.abs(data.reference(self.reference)) + 1 / row_count(data.counts)
         return data.reweighted(sizes), data.matrix.column_signs
 
-    def _terms(self, data: Training, **settings: float) -> Penalty:
+    def _terms(self, data: PresetRows, **settings: float) -> Penalty:
         if not (mu := settings["mu"]):
             return L1()
         return L1() + Quadratic(self._form(data, settings), factor=mu, fixed=True)
 
-    def _form(self, data: Training, settings: Settings) -> Matrix:
+    def _form(self, data: PresetRows, settings: Settings) -> Matrix:
         if not isinstance(self.model, str):
             return with_columns("Q", self.model, data.n_columns)
         if self.model == "M4":

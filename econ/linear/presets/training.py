@@ -11,10 +11,10 @@ from sklearn.base import clone
 from econ.dictionaries.arguments import check_choice, check_count, check_number
 from econ.dictionaries.arrays import Array
 from econ.linear.criteria import row_count
+from econ.linear.solvers.design import Design, dense
 from econ.penalties import difference
 from econ.penalties.matrices import Matrix, with_columns
 from econ.solvers.linalg.descent import ROUNDING
-from econ.solvers.problems.matrix.design import Design, dense
 from econ.solvers.problems.matrix.dictionary import MatrixDictionary
 from econ.solvers.problems.problem import Problem
 
@@ -24,10 +24,13 @@ _MU_SHARES = (0.0, 0.01, 0.1, 1.0, 10.0, 100.0)
 _ROWS_PER_COLUMN = 2
 # The reference's ridges, as shares of the Gram matrix's largest eigenvalue.
 _RIDGES = np.logspace(-6, 1, 36)
+# Correlations are clipped to this, because equal columns would get an infinite weight. Their
+# coefficients then agree to about six digits.
+_LARGEST = 1 - 1e-6
 
 
 @dataclass(frozen=True)
-class Training:
+class PresetRows:
     """The rows of one fit or fold.
 
     Parameters
@@ -146,3 +149,24 @@ def numbers(name: str, values: Any) -> list[float]:
     for value in listed or [values]:
         check_number(name, value)
     return [float(value) for value in listed]
+
+
+def correlation_penalty(correlations: Array) -> Array:
+    """Return the matrix Q of model M4 in the COFADMM paper, from the correlation matrix."""
+    rho = _off_diagonal(correlations)
+    ties = 2 / (1 - rho**2)
+    np.fill_diagonal(ties, 0.0)
+    return np.diag(ties.sum(axis=1)) - rho * ties
+
+
+def weighted_fusion(correlations: Array, gamma: float) -> Array:
+    """Return Q of model M5 in the COFADMM paper, with weights ``|rho|^gamma / (1 - |rho|)``."""
+    rho = _off_diagonal(correlations)
+    ties = np.abs(rho) ** gamma / (1 - np.abs(rho))
+    return (np.diag(ties.sum(axis=1)) - np.sign(rho) * ties) / len(rho)
+
+
+def _off_diagonal(correlations: Array) -> Array:
+    rho = np.clip((correlations + correlations.T) / 2, -_LARGEST, _LARGEST)
+    np.fill_diagonal(rho, 0.0)
+    return rho

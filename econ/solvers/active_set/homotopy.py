@@ -151,3 +151,15 @@ class Homotopy(Solver):
                 return
             solve_restricted(self.working, self.alpha)
             self._admit_missed()
+
+
+class MixedHomotopy(Homotopy):
+    """The homotopy, corrected by active set descent whenever an atom was found too late.
+
+    This is thesis algorithm 13. No weight is adapted, so it solves the problem as posed. On a
+    finite dictionary no atom is missed, and it is the homotopy itself.
+    """
+
+    name = "homotopy-asd"
+    rank = 41
+    adapts = False

@@ -7,8 +7,8 @@ from econ.dictionaries.fast_sums import sums_of
 from econ.dictionaries.guards import require
 from econ.dictionaries.mix import Mix
 from econ.optimizers import Maximizer
-from econ.optimizers.compiled_score import score_of
 from econ.optimizers.scan import Scan
+from econ.optimizers.score import score_of
 
 from .dictionary import Dictionary, top_positions
 

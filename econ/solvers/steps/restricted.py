@@ -7,8 +7,7 @@ from econ.solvers.problems.families import FamilyDictionary
 from econ.solvers.problems.problem import Problem
 from econ.solvers.problems.working_set import WorkingSet
 
-from .convex_penalty import ConvexPenalty
-from .newton import newton
+from .newton import ConvexPenalty, newton
 
 # Stopping tolerances relative to the objective, by whether the dictionary is finite. The first is
 # for the squared size of a Newton step, and leaves a duality gap of about 1e-10. The second is for

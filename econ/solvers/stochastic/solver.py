@@ -22,8 +22,7 @@ from econ.solvers.steps.restricted import solve_restricted
 
 from .adam import Rates, Terms, slide_on_batches
 from .batches import Batches
-from .quadratic import QuadraticModel
-from .quasi_newton import solve_several_outputs
+from .coefficients import QuadraticModel, solve_several_outputs
 from .search import best_distinct, search_sample
 
 # A Newton step that raises the objective is halved at most this often, and then given up.

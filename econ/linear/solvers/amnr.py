@@ -11,7 +11,7 @@ from econ.solvers.linalg.descent import ROUNDING
 from econ.solvers.problems.problem import Problem
 from econ.solvers.problems.solution import Solution
 
-from .quadratic_base import QuadraticSolver
+from .quadratic import QuadraticSolver
 
 _KNOTS_PER_COLUMN = 50
 # A column whose squared distance from the active span is below this share is in that span.

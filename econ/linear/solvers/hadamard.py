@@ -1,4 +1,7 @@
-"""HPP (Hoff, 2.2 and 3): lq with ``q = 2 / K`` as ridge on the K factors of a product."""
+"""The lq penalty by ridge regressions: HPP and HPCD (Hoff, 2.2, 2.3 and 3), and LQA (Fan and Li).
+
+With ``q = 2 / K``, lq is ridge on the K factors of a product.
+"""
 
 import math
 from collections.abc import Iterator
@@ -6,10 +9,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from econ.dictionaries.arrays import Array
-from econ.solvers.problems.matrix.design import sign_refusal
 from econ.solvers.problems.problem import Problem
 
-from .base import Rescaling, power
+from .design import sign_refusal
+from .rescaling import Rescaling, power
 
 
 class Hadamard(Rescaling):
@@ -54,3 +57,40 @@ class Hadamard(Rescaling):
             factors[k, free] = self.working.coef[free, 0]
             others = np.delete(factors, k, axis=0).prod(axis=0)
             factors[k] = self.ridge_step(alpha, others, factors[k], ridge_weights)
+
+
+class HPCD(Hadamard):
+    """Each sweep finds exact zeros, and the ridge steps then involve only the other columns."""
+
+    name = "hpcd"
+    rank = 75
+
+    def steps(self, alpha: float) -> Iterator[None]:
+        while True:
+            self.sweep(alpha)
+            self.cycle(alpha, self.balanced())
+            yield
+
+
+class LQA(Rescaling):
+    """Replace each ``|b|^q`` by the parabola that touches it from above, and take a ridge step.
+
+    The columns are scaled in place of the weights, which would be infinite at zero. So no
+    perturbation is needed.
+    """
+
+    name = "lqa"
+    rank = 78
+
+    @classmethod
+    def refusal(cls, problem: Problem) -> str | None:
+        return super().refusal(problem) or sign_refusal(problem)
+
+    def steps(self, alpha: float) -> Iterator[None]:
+        thresholds = self.penalty_factors(alpha)[0]
+        while True:
+            coef = self.working.coef[:, 0]
+            scale = np.where(thresholds > 0, np.abs(coef) ** (1 - self.q / 2), 1.0)
+            factor = np.divide(coef, scale, out=np.zeros(len(coef)), where=scale > 0)
+            self.ridge_step(alpha, scale, factor, self.q * thresholds)
+            yield

@@ -9,11 +9,12 @@ import numpy as np
 
 from econ.dictionaries.arrays import Array
 from econ.solvers.linalg.descent import ROUNDING
-from econ.solvers.problems.matrix.composite import composite_refusal
-from econ.solvers.problems.matrix.faces import Faces, Point
 from econ.solvers.problems.problem import Problem
 from econ.solvers.problems.solution import Solution
 from econ.solvers.solver import Solver
+
+from .composite import composite_refusal
+from .faces import Faces, Point
 
 # How many times the previous solution's face is corrected before the iteration starts anew.
 _CORRECTIONS = 8
@@ -24,7 +25,7 @@ _LARGEST_DENSE = 5000
 class OperatorSolver(Solver):
     """Iterate towards the minimiser, then solve exactly on the face that the iterate suggests.
 
-    A face is a pattern of signs and zeros: see `econ.solvers.problems.matrix.faces`.
+    A face is a pattern of signs and zeros: see `econ.linear.solvers.faces`.
 
     Attributes
     ----------

@@ -9,11 +9,10 @@ from econ.dictionaries.arrays import Array
 from econ.penalties.factorization import Solve, downdate, factorize, woodbury
 from econ.penalties.matrices import Matrix
 from econ.solvers.linalg.descent import ROUNDING
+from econ.solvers.problems.matrix.dictionary import MatrixDictionary
+from econ.solvers.problems.matrix.sparse_columns import SparseColumns
 from econ.solvers.problems.problem import Problem
 from econ.solvers.problems.solution import Solution
-
-from .dictionary import MatrixDictionary
-from .sparse_columns import SparseColumns
 
 # Up to this many columns, a dense factorisation beats the overhead of a sparse one.
 _SMALL = 400

@@ -1,4 +1,7 @@
-"""Active set descent for weighted l1 plus a quadratic, which only changes the Gram matrix."""
+"""Weighted l1 plus a quadratic: the base class of its solvers, and active set descent.
+
+For active set descent, the quadratic only changes the Gram matrix.
+"""
 
 import numpy as np
 
@@ -6,12 +9,40 @@ from econ.dictionaries.arrays import Array
 from econ.solvers.linalg.cholesky import Factor
 from econ.solvers.linalg.descent import descend
 from econ.solvers.problems.dictionary import top_positions
-from econ.solvers.problems.matrix.design import dense
+from econ.solvers.problems.problem import Problem
 from econ.solvers.problems.solution import Solution
+from econ.solvers.solver import Solver
 
-from .quadratic_base import QuadraticSolver
+from .composite import CompositeDesign, composite_refusal
+from .design import dense
 
 _MAX_SCANS = 1000
+
+
+class QuadraticSolver(Solver):
+    """A solver of least squares with ``alpha * sum w |b| + b' Q b / 2``, and any signs."""
+
+    def set_up(self) -> None:
+        self.data = CompositeDesign(self.problem)
+        self.coef = np.zeros(len(self.data.kept))
+        self.prepare()
+
+    @classmethod
+    def refusal(cls, problem: Problem) -> str | None:
+        return composite_refusal(problem, operators=False)
+
+    def prepare(self) -> None:
+        """Set up the state that depends on `coef`. It is called whenever `coef` is replaced."""
+
+    def restart(self, solution: Solution) -> None:
+        self.coef = self.data.coefficients(solution)
+        self.prepare()
+
+    def largest_alpha(self) -> float:
+        return self.data.largest_alpha()
+
+    def degrees_of_freedom(self, solution: Solution) -> float:
+        return self.data.degrees_of_freedom(solution)
 
 
 class QuadraticDescent(QuadraticSolver):

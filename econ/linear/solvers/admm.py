@@ -9,7 +9,7 @@ from scipy import sparse
 from econ.penalties.factorization import Solve
 from econ.solvers.problems.solution import Solution
 
-from .quadratic_base import QuadraticSolver
+from .quadratic import QuadraticSolver
 
 _MAX_ITER = 20_000
 # The relative size of both residuals at which the support is first tried. Each failed

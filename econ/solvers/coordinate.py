@@ -1,4 +1,4 @@
-"""Cyclic coordinate descent (thesis algorithm 8), for the LASSO and the elastic net."""
+"""Coordinate descent (thesis algorithms 8 and 11), for the LASSO and the elastic net."""
 
 from typing import ClassVar
 
@@ -9,8 +9,9 @@ from econ.solvers.linalg.coordinate import cycle
 from econ.solvers.linalg.descent import ROUNDING
 from econ.solvers.problems.problem import Problem
 from econ.solvers.problems.solution import Solution
-from econ.solvers.solver import Solver
 from econ.solvers.steps.least_squares import correlations, go_to, quadratic_refusal, rounding
+
+from .solver import Solver
 
 _MAX_CYCLES = 100_000
 # While atoms are still being added, this tolerance, relative to the threshold, is enough.
@@ -122,3 +123,11 @@ class CoordinateDescent(Solver):
         # data.
         unpenalized = _UNPENALIZED * tol * noise / ROUNDING
         return np.maximum(np.where(thresholds > 0, tol * thresholds, unpenalized), noise)
+
+
+class ActiveSetCoordinateDescent(CoordinateDescent):
+    """Alternate one cycle over the active atoms with one activation."""
+
+    name = "ascd"
+    rank = 51
+    active_only = True

@@ -8,11 +8,11 @@ from econ.penalties.composite import Parts, has_operator_l1, is_composite
 from econ.penalties.matrices import Matrix
 from econ.solvers.linalg.cholesky import Factor
 from econ.solvers.linalg.descent import descend
+from econ.solvers.problems.matrix.dictionary import MatrixDictionary
 from econ.solvers.problems.problem import Problem
 from econ.solvers.problems.solution import Solution
 
 from .design import Design, dense, design_refusal
-from .dictionary import MatrixDictionary
 
 # A ridge path starts at one of these ratios of the penalty's trace to the loss's: the first at
 # which only the fraction `_RIDGE_LEFT` of the possible shrinkage remains.

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from econ.dictionaries.arrays import Array
-from econ.solvers.problems.matrix.design import sign_refusal
+from econ.penalties.composite import OperatorL1, summands
 from econ.solvers.problems.problem import Problem
 
+from .design import sign_refusal
 from .operator_base import OperatorSolver
 
 # Hunter and Li's perturbation, as a share of each row's natural size. It bounds the weights.
@@ -40,3 +41,17 @@ class MNR(OperatorSolver):
             objective = smooth + float(bound @ np.abs(values))
             yield coef, row_weights * values, abs(last - objective) / (objective or 1.0)
             row_weights, last = bound / (np.abs(values) + _PERTURBATION * unit), objective
+
+
+class Ridge(MNR):
+    """MNR without any l1 term, so that its first step is exact."""
+
+    name = "ridge"
+    rank = 35
+
+    @classmethod
+    def refusal(cls, problem: Problem) -> str | None:
+        if why := super().refusal(problem):
+            return why
+        has_l1 = any(isinstance(term, OperatorL1) for term in summands(problem.penalty))
+        return "an l1 term" if has_l1 else None

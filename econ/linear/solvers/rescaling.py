@@ -14,20 +14,21 @@ from typing import ClassVar
 import numpy as np
 
 from econ.dictionaries.arrays import Array
+from econ.dictionaries.jit import compiled
 from econ.penalties import L1, Lq
 from econ.penalties.factorization import factorize
 from econ.solvers.active_set.asd import ActiveSetDescent
 from econ.solvers.linalg.descent import ROUNDING
-from econ.solvers.linalg.lq_sweep import entry_thresholds, sweep
 from econ.solvers.problems.columns import ColumnSet
 from econ.solvers.problems.dictionary import top_positions
-from econ.solvers.problems.matrix.design import Design, matrix_refusal
 from econ.solvers.problems.matrix.dictionary import MatrixDictionary
 from econ.solvers.problems.problem import Problem
 from econ.solvers.problems.solution import Solution
 from econ.solvers.solver import Solver
 from econ.solvers.steps.newton import fits_exactly
 from econ.solvers.steps.restricted import solve_restricted
+
+from .design import Design, matrix_refusal
 
 # A series of steps ends when no coefficient's step changes the loss's quadratic model by more than
 # this fraction of the objective (the rule of glmnet). If the set of active columns did not change,
@@ -42,6 +43,8 @@ _MAX_DAMPINGS = 40
 _DENSER = 0.2
 # Keeps a ridge system definite when unpenalised columns are dependent.
 _SHIFT = 1e-12
+# Newton's method converges quadratically on one coordinate, from any start that is used here.
+_NEWTON_STEPS = 12
 
 
 class Rescaling(Solver):
@@ -244,3 +247,37 @@ class Rescaling(Solver):
 def power(problem: Problem) -> float:
     """Return the exponent of the coefficients' sizes in the penalty."""
     return float(problem.penalty.q) if isinstance(problem.penalty, Lq) else 1.0
+
+
+def entry_thresholds(correlations: Array, curvatures: Array, q: float) -> Array:
+    """Return the `t` below which ``g b^2 / 2 - c b + t |b|^q`` has a nonzero minimiser.
+
+    ``g`` is the curvature, and ``c`` the correlation.
+    """
+    sizes = np.abs(correlations)
+    jumps = 2 * (1 - q) / (2 - q) * sizes / curvatures
+    return sizes / (2 - q) * jumps ** (1 - q)
+
+
+@compiled
+def sweep(
+    gram: Array, correlations: Array, thresholds: Array, signs: Array, q: float, coef: Array
+) -> None:
+    """Update `coef` in place, and with it `correlations`, the smooth part's negative gradient."""
+    for j in range(len(coef)):
+        curvature, t, new = gram[j, j], thresholds[j], 0.0
+        partial = correlations[j] + curvature * coef[j]
+        if curvature > 0.0 and signs[j] * partial >= 0.0:
+            size = abs(partial)
+            jump = 2 * (1 - q) / (2 - q) * size / curvature
+            if size / (2 - q) * jump ** (1 - q) > t:
+                new = size / curvature
+                for _ in range(1 if q == 1.0 else _NEWTON_STEPS):
+                    slope = t * q * new ** (q - 1)
+                    new -= (curvature * new - size + slope) / (curvature - (1 - q) * slope / new)
+                new *= np.sign(partial)
+        change, row = new - coef[j], gram[j]
+        if change != 0.0:
+            coef[j] = new
+            for i in range(len(coef)):
+                correlations[i] -= change * row[i]

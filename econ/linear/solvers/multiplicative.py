@@ -8,7 +8,7 @@ from econ.solvers.linalg.descent import ROUNDING
 from econ.solvers.problems.matrix.dictionary import MatrixDictionary
 from econ.solvers.problems.problem import Problem
 
-from .base import Rescaling
+from .rescaling import Rescaling
 
 # A step must achieve this fraction of the predicted decrease (Armijo's rule).
 _SUFFICIENT = 1e-2

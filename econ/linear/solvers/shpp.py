@@ -11,11 +11,12 @@ from econ.dictionaries.arrays import Array
 from econ.penalties import Structured
 from econ.penalties.factorization import factorize
 from econ.penalties.matrices import Matrix
-from econ.solvers.problems.matrix.design import Design, design_refusal, sign_refusal
 from econ.solvers.problems.matrix.dictionary import MatrixDictionary
 from econ.solvers.problems.problem import Problem
 from econ.solvers.problems.solution import Solution
 from econ.solvers.solver import Solver
+
+from .design import Design, design_refusal, sign_refusal
 
 _MAX_ITER = 10_000
 # Each ridge step is a few conjugate gradient steps: the other factor is about to move anyway.

@@ -1,1 +1,0 @@
-"""Solvers that move one coefficient at a time."""

@@ -1,1 +1,0 @@
-"""Solvers that multiply the coefficients, through ridge regressions or in closed form."""
