@@ -16,6 +16,7 @@ from econ.data.encoding.encoder import Encoder
 from econ.data.encoding.learning import (
     INDICATORS,
     EncodingRules,
+    Tally,
     learn_encoder,
     plain_encoder,
     widened,
@@ -72,9 +73,16 @@ class TableInputsMixin(OutsideTrainingMixin):
 
 
 def learn_inputs(
-    estimator: BaseEstimator, X: Any, sample_weight: Any = None, rules: EncodingRules = INDICATORS
+    estimator: BaseEstimator,
+    X: Any,
+    sample_weight: Any = None,
+    rules: EncodingRules = INDICATORS,
+    tallies: Mapping[int, Tally] | None = None,
 ) -> Array:
-    """Encode the training inputs, and note their columns and ``encoder_`` on `estimator`."""
+    """Encode the training inputs, and note their columns and ``encoder_`` on `estimator`.
+
+    `learn_encoder` describes `tallies`.
+    """
     check_unknown(unknown := getattr(estimator, "unknown", "average"))
     X = _checked(estimator, X, reset=True)
     weights, names = check_weights(sample_weight, len(X)), column_names(estimator)
@@ -82,8 +90,8 @@ def learn_inputs(
     if isinstance(matrix, np.ndarray) and np.isfinite([matrix.min(), matrix.max()]).all():
         estimator.encoder_ = plain_encoder(matrix, names, weights, unknown)
         return matrix if matrix is X else np.array(matrix, order="F")
-    table = _columns(X)
-    estimator.encoder_ = learn_encoder(table, names, weights, replace(rules, unknown=unknown))
+    table, rules = _columns(X), replace(rules, unknown=unknown)
+    estimator.encoder_ = learn_encoder(table, names, weights, rules, tallies)
     return estimator.encoder_.encode(table)  # only rows of weight 0 can hold unknown values
 
 

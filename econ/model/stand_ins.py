@@ -10,7 +10,7 @@ drawn from each column's own distribution.
 
 import contextlib
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import replace
 from typing import Any
 
@@ -52,11 +52,12 @@ def check_unknown(rule: Any, n_outputs: int = 1) -> None:
         )
 
 
-def fitted_encoder(fitted: Predictor, rule: str) -> Encoder:
+def fitted_encoder(fitted: Predictor, rule: str, only: Container[str] | None = None) -> Encoder:
     """Return the encoder of a fitted model, with the columns that it uses and their stand-ins.
 
-    It needs no training rows, so call it again whenever the model changes. The encoder of a model
-    that an older release stored is returned as it is.
+    It needs no training rows, so call it again whenever the model changes. With `only`, just the
+    columns of those names get new stand-ins. The encoder of a model that an older release stored
+    is returned as it is.
     """
     encoder = fitted.encoder_
     if all(column.unknown == "commonest" for column in encoder.columns):
@@ -76,7 +77,8 @@ def fitted_encoder(fitted: Predictor, rule: str) -> Encoder:
     if not is_linear or {rule, *(c.unknown for c in encoder.columns)} & {"worst", "lowest"}:
         rows = _Rows(fitted.model_, encoder, sorted(terms))
         for position, own in terms.items():
-            if not (column := columns[position]).stand_in:
+            column = columns[position]
+            if not column.stand_in or (only is not None and column.name not in only):
                 continue
             # A family may have no value on a drawn row. That must not undo the fit.
             with np.errstate(all="ignore"), contextlib.suppress(ValueError):

@@ -6,9 +6,9 @@ rows does not matter, and a weight of 2 acts as a repeated row, except in a colu
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -62,6 +62,23 @@ class EncodingRules:
     unknown: str = "average"
 
 
+class Tally(NamedTuple):
+    """A column of categories in which each entry stands for any number of rows.
+
+    Attributes
+    ----------
+    values : pandas.Series
+    counts : ndarray
+        The total weight of each entry's rows, in units of a row.
+    n_rows : ndarray
+        How many of those rows have any weight.
+    """
+
+    values: Any
+    counts: Array
+    n_rows: Array
+
+
 INDICATORS = EncodingRules()
 # Indicators let Gaussians and perceptrons depend on a category, but many rare ones let them fit
 # noise. So in a column with more than 8 categories, only the common ones get an indicator.
@@ -69,15 +86,23 @@ WITH_TABLES = EncodingRules(max_indicators=8, min_share=0.04, tables=True, enoug
 
 
 def learn_encoder(
-    table: Sequence[Any], names: Sequence[str], weights: Array, rules: EncodingRules = INDICATORS
+    table: Sequence[Any],
+    names: Sequence[str],
+    weights: Array,
+    rules: EncodingRules = INDICATORS,
+    tallies: Mapping[int, Tally] | None = None,
 ) -> Encoder:
-    """Return the encoder of `table`, a list of pandas series or of vectors."""
+    """Return the encoder of `table`, a list of pandas series or of vectors.
+
+    If `table` is only a summary, `tallies` has all the levels of its categories, by position.
+    """
     # Weights of at least 1 count as numbers of rows. Smaller ones are divided by the smallest.
     counts = weights / min(1.0, weights[weights > 0].min())
     columns = []
-    for values, name in zip(table, names, strict=True):
+    for j, (values, name) in enumerate(zip(table, names, strict=True)):
         if (kind := kind_of(values, name)) == "category":
-            columns.append(_category(values, name, counts, rules))
+            tally = tallies[j] if tallies else Tally(values, counts, counts > 0)
+            columns.append(_category(tally, name, rules))
         else:
             columns.append(_quantity(values, name, kind, counts, rules))
     if all(column.kind == "unused" for column in columns):
@@ -176,9 +201,10 @@ def _with_shares(column: Column, seen: dict[str, float], unknown: str) -> Column
     return replace(column, unknown=unknown, stand_in=tuple(means), shares=shares)
 
 
-def _category(values: Any, name: str, counts: Array, rules: EncodingRules) -> Column:
+def _category(tally: Tally, name: str, rules: EncodingRules) -> Column:
+    values, counts = tally.values, tally.counts
     codes, texts = as_levels(values, name)
-    n_rows = np.bincount(codes + 1, counts > 0, len(texts) + 1)
+    n_rows = np.bincount(codes + 1, tally.n_rows, len(texts) + 1)
     present = n_rows[1:][n_rows[1:] > 0]
     if len(present) > 1 and values.dtype.name != "category":
         _warn_of_quantities(name, codes, texts)
