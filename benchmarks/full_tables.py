@@ -21,11 +21,12 @@ REGRESSION = """kin40k pol elevators california_housing power_plant protein diam
     hotel_rates ames insteval flights""".split()  # noqa: SIM905
 CLASSIFICATION = """letter optdigits segment vowel satimage magic mlc_churn
     health_insurance""".split()  # noqa: SIM905
+ADDED = ["bike_sharing", "kc_housing", "adult", "bank_marketing", "credit_default"]
 
 
 def split(name, seed):
     """Return X_train, y_train, X_test and y_test: three quarters of the rows train."""
-    frame = pd.read_parquet(data_path("full", f"{name}.parquet"))
+    frame = pd.read_parquet(data_path("everyday" if name in ADDED else "full", f"{name}.parquet"))
     order, cut = np.random.default_rng(seed).permutation(len(frame)), int(0.75 * len(frame))
     train, test = frame.iloc[order[:cut]], frame.iloc[order[cut:]]
     return train.iloc[:, :-1], train.iloc[:, -1], test.iloc[:, :-1], test.iloc[:, -1]

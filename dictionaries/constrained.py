@@ -44,12 +44,12 @@ class Interactions:
     max_columns: int | None
     sets: tuple[tuple[int, ...], ...]
 
-    def allows(self, first: int, second: int) -> bool:
-        """Return whether one atom may use both of these inputs."""
-        pair = {self.columns[first], self.columns[second]}
+    def allows(self, *inputs: int) -> bool:
+        """Return whether one atom may use all of these inputs."""
+        used = {self.columns[j] for j in inputs}
         if self.max_columns is not None:
-            return len(pair) <= self.max_columns
-        return any(pair.issubset(columns) for columns in self.sets)
+            return len(used) <= self.max_columns
+        return any(used.issubset(columns) for columns in self.sets)
 
     def kept(self, sizes: Array) -> Array:
         """Return a mask of the allowed inputs that hold the most of each row of `sizes`."""

@@ -20,7 +20,7 @@ import econ
 from econ import ECONClassifier, ECONRegressor
 from econ.cli import main
 from econ.control import Trajectory, ValueFunction
-from econ.dictionaries import Family, GaussianCST, GaussianISO, Linear, OnGrid
+from econ.dictionaries import CurveProduct, Family, GaussianCST, GaussianISO, Linear, OnGrid
 from econ.files.unsaved import Unsaved
 from econ.linear import SparseClassifier, SparseRegressor
 from econ.losses import Loss, Squared
@@ -173,8 +173,13 @@ def look_up_table():
 
 
 def constrained():
-    model = ECONRegressor(monotonic_cst={"x1": 1}, interaction_cst=[{1, 2}])
+    model = ECONRegressor(solver="sgd", monotonic_cst={"x1": 1}, interaction_cst=[{1, 2}])
     return fitted(model)
+
+
+def edited():
+    model = fitted(ECONRegressor(CurveProduct(), cv=2))
+    return model.with_effect(next(iter(model.effects())), None)
 
 
 def unsaved():
@@ -189,6 +194,7 @@ def cases():
         "table-classifier": lambda: fitted(ECONClassifier(cv=2), inputs=FRAME),
         "two-outputs": lambda: fitted(ECONRegressor(), target=np.c_[y, 1 / y]),
         "look-up-table": look_up_table,
+        "edited": edited,
         "constraints": constrained,
         "uneven-noise": uneven_noise,
         "linear-cv": lambda: fitted(SparseRegressor(alphas=5), alpha="cv"),

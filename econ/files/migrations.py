@@ -56,6 +56,8 @@ def _to_format_3(node: dict[str, Any]) -> None:
     if node["@type"] == "FormulaRegressor" and "candidates_" in node["fitted"]:
         no_rows = {"@type": "array", "dtype": "int64", "shape": [0], "values": []}
         node["fitted"]["outliers_"] = no_rows
+    if node["@type"] in ("ECONRegressor", "ECONClassifier") and "model_" in node["fitted"]:
+        node["fitted"]["selection_"] = None
     if "extends" in node:
         node["saved"].update(_ADDED_IN_FORMAT_3.get(node["extends"], {}))
 

@@ -33,7 +33,7 @@ from econ.model.explain.view import features_by_column
 from econ.model.intervals import Intervals
 from econ.model.model import Model, Term
 from econ.model.stand_ins import check_unknown
-from econ.nonlinear.fitting.table_path import make_path
+from econ.nonlinear.fitting.fit import follow
 from econ.nonlinear.sparse.joining import join
 from econ.nonlinear.sparse.outputs import sparse_output
 from econ.nonlinear.sparse.reading import dense_if_small, is_wide, read_wide
@@ -98,6 +98,7 @@ class BaseECON(TableInputsMixin, Estimator, ABC):
     dual_gap_: float
     gap_is_estimate_: bool
     stop_reason_: str
+    selection_: dict[str, Any] | None
     cv_path_: dict[str, Array]
     cv_error_: float
     cv_residual_quantiles_: Array
@@ -192,7 +193,7 @@ class BaseECON(TableInputsMixin, Estimator, ABC):
             if is_wide(X):
                 training, plan = read_wide(new, X, y, sample_weight, offset, groups, seed, progress)
             else:
-                training = new._read_training_data(X, y, sample_weight, offset, check_folds)
+                training = new._read_training_data(X, y, sample_weight, offset, check_folds, groups)
             training = tune_loss(self, training)
             splits = choose_splits(self, training, X, y, groups, seed)
             result = train(self, training, new._target_kind(), splits, seed, progress)
@@ -207,7 +208,9 @@ class BaseECON(TableInputsMixin, Estimator, ABC):
         """Yield the models at decreasing alphas. Each is computed when it is asked for.
 
         It needs no earlier fit, changes none, and skips the final sliding. The path ends
-        at `alpha` if that is a number, and otherwise at about a millionth of its start.
+        at `alpha` if that is a number, and otherwise at about a millionth of its start. If the
+        dictionary has `CurveProduct`, as the default does, its terms enter first. Once more of
+        them would gain little, the other families' terms are added.
 
         Parameters
         ----------
@@ -225,21 +228,23 @@ class BaseECON(TableInputsMixin, Estimator, ABC):
         new._note_targets(y, None)
         with one_blas_thread():
             training = tune_loss(self, new._read_training_data(X, y, sample_weight))
-            settings, sample = training.settings, training.rows.sample()
-            path = make_path(
-                settings, sample, np.random.default_rng([draw_seed(self.random_state), 0])
-            )
-            alphas = path.alphas(fixed_alpha(self, settings))
+        rows, rng = training.rows, np.random.default_rng([draw_seed(self.random_state), 0])
+        sample, last = rows.sample(), fixed_alpha(self, training.settings)
+        solutions = follow(
+            training.settings, training.atoms, sample, rows.observations(), last, rng
+        )
 
-        def step(alpha: float) -> Step:
-            fitted = scratch_copy(new, fitted=True)
+        def step() -> Step | None:
             with one_blas_thread():
-                result = make_result(new, settings, training.loss, path.advance(alpha), sample)
-                fitted._store(result, sample, training.rows.counts)
+                if (found := next(solutions, None)) is None:
+                    return None
+                fitted, (settings, solution) = scratch_copy(new, fitted=True), found
+                result = make_result(new, settings, training.loss, solution, sample)
+                fitted._store(result, sample, rows.counts)
                 fitted._finish_fit()
             return Step(fitted.alpha_, fitted.n_terms_, fitted)
 
-        return map(step, alphas.tolist())
+        return iter(step, None)
 
     @property
     def terms_(self) -> list[Term]:
@@ -267,7 +272,13 @@ class BaseECON(TableInputsMixin, Estimator, ABC):
             self.uses_offset_ = True
 
     def _read_training_data(
-        self, X: Any, y: Any, sample_weight: Any, offset: Any = None, check_folds: bool = False
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any,
+        offset: Any = None,
+        check_folds: bool = False,
+        groups: Any = None,
     ) -> TrainingSet:
         """Learn how to encode the inputs and targets, and encode them.
 
@@ -291,7 +302,7 @@ class BaseECON(TableInputsMixin, Estimator, ABC):
         if data.offset is None:  # a stream keeps no offsets
             stored = kind.to_numbers(y) if offset is None else data.y
             keep_rows(self, X, stored, sample_weight)
-        return local_training(self, data, loss)
+        return local_training(self, data, loss, groups)
 
     def _store(
         self, result: FitResult, rows: Sample | Blocks | Profile, counts: Array | int = 0
@@ -314,6 +325,7 @@ class BaseECON(TableInputsMixin, Estimator, ABC):
         self.dual_gap_ = result.dual_gap
         self.gap_is_estimate_ = result.gap_is_estimate
         self.stop_reason_ = result.stop_reason
+        self.selection_ = result.selection
         errors = result.errors
         self._set_or_delete("cv_path_", result.cv_path)
         self._set_or_delete("cv_error_", errors and errors.error)

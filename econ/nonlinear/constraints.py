@@ -1,4 +1,4 @@
-"""Reading `monotonic_cst` and `interaction_cst`, and applying them to a fit's families and keys."""
+"""Reading `monotonic_cst` and `interaction_cst`, and applying them to a fit's families."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -18,7 +18,6 @@ from econ.dictionaries.constrained import (
     SignedLinear,
 )
 from econ.dictionaries.mix import Mix
-from econ.solvers.refine.table_keys import Key
 
 from .layout import FamilyLayout
 
@@ -30,8 +29,8 @@ def constrain(layout: FamilyLayout, estimator: BaseEstimator, n_outputs: int) ->
     if estimator.monotonic_cst is None and estimator.interaction_cst is None:
         return layout
     encoder, mix = estimator.encoder_, layout.mix
-    directions = _input_directions(estimator, n_outputs)
-    interactions = _read_interactions(estimator)
+    directions = input_directions(estimator, n_outputs)
+    interactions = read_interactions(estimator)
     if not (monotone := any(directions)) and interactions is None:
         return layout
     # No term may read the weekday, or any other repeating part, of a monotone column.
@@ -44,7 +43,8 @@ def constrain(layout: FamilyLayout, estimator: BaseEstimator, n_outputs: int) ->
         if not (type(family) is Linear or _is_plain(family, GaussianDIAG, Perceptron)):
             raise ValueError(
                 f"{'monotonic_cst' if monotone else 'interaction_cst'} cannot be used with "
-                f"{family!r}. It takes GaussianDIAG, Perceptron and Linear, without thesis=True."
+                f"{family!r}. It takes CurveProduct, GaussianDIAG, Perceptron and Linear, without "
+                "thesis=True."
             )
         seen = [j for j in mix.inputs_of(position) if not hidden[layout.scaling.source(j)]]
         sources = [layout.scaling.source(j) for j in seen]
@@ -53,10 +53,7 @@ def constrain(layout: FamilyLayout, estimator: BaseEstimator, n_outputs: int) ->
         for part, used in _constrained(family, seen, [directions[j] for j in sources], own):
             families.append(part)
             inputs.append(used)
-    keys = [key for key in layout.keys if encoder.inputs[key.input].column not in fixed]
-    return FamilyLayout(
-        layout.scaling, Mix(families, mix.n_features, inputs), _paired(keys, interactions)
-    )
+    return FamilyLayout(layout.scaling, Mix(families, mix.n_features, inputs))
 
 
 def _is_plain(family: Any, *kinds: type) -> bool:
@@ -83,18 +80,6 @@ def _constrained(
             yield ConstrainedGaussian(**shared, directions=opposite, sign=-1), inputs
 
 
-def _paired(keys: list[Key], interactions: Interactions | None) -> tuple[Key, ...]:
-    """Note on each key the others with which it may not share a table."""
-    if interactions is None:
-        return tuple(keys)
-    return tuple(
-        key._replace(
-            barred=frozenset(k.input for k in keys if not interactions.allows(key.input, k.input))
-        )
-        for key in keys
-    )
-
-
 def _check_monotone_fit(estimator: BaseEstimator, n_outputs: int) -> None:
     if n_outputs > 1:
         needed = "two classes" if is_classifier(estimator) else "a single output"
@@ -103,7 +88,7 @@ def _check_monotone_fit(estimator: BaseEstimator, n_outputs: int) -> None:
         raise ValueError("monotonic_cst cannot be used with positive=True: both set the signs.")
 
 
-def _input_directions(estimator: BaseEstimator, n_outputs: int) -> list[int]:
+def input_directions(estimator: BaseEstimator, n_outputs: int) -> list[int]:
     """Return, for each encoded input, 1 if the model must rise with it, -1 to fall, or else 0."""
     encoder: Encoder = estimator.encoder_
     by_column = column_directions(estimator, [c.name for c in encoder.columns], n_outputs)
@@ -137,7 +122,7 @@ def column_directions(estimator: BaseEstimator, names: Sequence[str], n_outputs:
     return [int(value) for value in values]
 
 
-def _read_interactions(estimator: BaseEstimator) -> Interactions | None:
+def read_interactions(estimator: BaseEstimator) -> Interactions | None:
     """Check `interaction_cst`, and return it as a rule on the encoded inputs."""
     given, encoder = estimator.interaction_cst, estimator.encoder_
     if given is None:

@@ -7,12 +7,14 @@ import numpy as np
 
 from econ.data.rows.sample import Blocks, Sample, Totals
 from econ.dictionaries.arrays import Array
+from econ.dictionaries.curve_product import FittedProduct
 from econ.dictionaries.lookup import Lookup
 from econ.dictionaries.mix import Mix
 from econ.model.model import Model
 from econ.model.scaling import Scaling
 from econ.nonlinear.fitting.path import PathSolution
-from econ.solvers.refine.tables import Table
+from econ.solvers.curves.atoms import to_atom
+from econ.solvers.curves.terms import ProductSum
 
 from .settings import Settings, mean_row
 
@@ -22,8 +24,8 @@ def to_model(settings: Settings, solution: PathSolution, sample: Sample | Blocks
     coef, unknown = settings.scales * solution.coef, np.zeros(0)
     intercept = settings.scales * solution.intercept + settings.center
     model = Model(settings.scaling, solution.mix, solution.atoms, coef, intercept, unknown, unknown)
-    for table in solution.tables:
-        model = _with_table(model, table._replace(values=settings.scales * table.values))
+    if solution.products.terms:
+        model = _with_products(model, solution.products, settings.scales)
     origin = model.features(mean_row(sample).X).T
     first, second = sample.total(functools.partial(_moments, model, origin))
     spreads = np.sqrt(np.maximum(second - first**2, 0.0))
@@ -33,18 +35,24 @@ def to_model(settings: Settings, solution: PathSolution, sample: Sample | Blocks
     return Model(model.scaling, model.mix, *terms, intercept, means, spreads[order])
 
 
-def _with_table(model: Model, table: Table) -> Model:
-    """Add one term for each output. Its atom reads unscaled copies of the table's inputs."""
-    n_columns, n_outputs, old = len(model.scaling.knots), len(model.intercept), model.mix
-    no_knots = (np.zeros(0),) * len(table.inputs)
-    unscaled = Scaling(no_knots, no_knots, table.keys.min(axis=0), table.keys.max(axis=0))
-    scaling = model.scaling.with_copies(table.inputs, unscaled)
-    families = [*old.families, *(Lookup(table.keys, values.copy()) for values in table.values.T)]
-    inputs = [old.inputs_of(position) for position in range(len(old.families))]
-    inputs += [range(n_columns, len(scaling.knots))] * n_outputs
-    mix = Mix(families, len(scaling.knots), inputs)
-    new = [mix.pack(len(old.families) + k, np.zeros((1, 1))) for k in range(n_outputs)]
-    atoms, coef = np.vstack([model.atoms, *new]), np.vstack([model.coef, np.eye(n_outputs)])
+def _with_products(model: Model, products: ProductSum, scales: Array) -> Model:
+    """Add a family for each product. It reads unscaled inputs, or else unscaled copies of them."""
+    scaling, old = model.scaling, model.mix
+    families, inputs, coef = zip(
+        *(to_atom(products.axes, term, scales) for term in products.terms), strict=True
+    )
+    if not scaling.is_identity:
+        ends = {axis.input: axis.points[[0, -1]] * axis.step for axis in products.axes}
+        used = sorted({j for each in inputs for j in each})
+        inputs = tuple([len(scaling.knots) + used.index(j) for j in each] for each in inputs)
+        none = (np.zeros(0),) * len(used)
+        low, high = np.transpose([ends[j] for j in used])
+        scaling = scaling.with_copies(used, Scaling(none, none, low, high))
+    n_old = len(old.families)
+    seen = [*map(old.inputs_of, range(n_old)), *inputs]
+    mix = Mix([*old.families, *families], len(scaling.knots), seen)
+    new = [mix.pack(n_old + k, np.zeros((1, 1))) for k in range(len(families))]
+    atoms, coef = np.vstack([model.atoms, *new]), np.vstack([model.coef, *coef])
     return replace(model, scaling=scaling, mix=mix, atoms=atoms, coef=coef)
 
 
@@ -58,26 +66,25 @@ def _moments(model: Model, origin: Array, block: Sample) -> Totals:
     return first, second
 
 
-def without_tables(model: Model) -> tuple[Scaling, Mix]:
-    """Return the scaling and the families that a model's fit had, before its tables were added."""
-    mix = model.mix
-    n_families = sum(not isinstance(family, Lookup) for family in mix.families)
-    if mix.inputs is None or n_families == len(mix.families):
-        return model.scaling, mix
-    n_columns = mix.inputs[n_families][0]
-    plain = Mix(mix.families[:n_families], n_columns, mix.inputs[:n_families])
-    return model.scaling.first(n_columns), plain
+def atoms_of(model: Model) -> Model:
+    """Return the model without its curves and tables, and without the inputs that only they read."""
+    mix, scaling = model.mix, model.scaling
+    tables = Lookup, FittedProduct
+    kept = [p for p, family in enumerate(mix.families) if not isinstance(family, tables)]
+    if len(kept) in (0, len(mix.families)):
+        return model
+    seen = [mix.inputs_of(position) for position in kept]
+    n_columns = max(scaling.n_inputs, 1 + max(map(max, seen)))
+    plain = Mix([mix.families[position] for position in kept], n_columns, seen)
+    own = np.isin(model.atoms[:, 0], kept)
+    atoms = model.atoms[own]
+    atoms[:, 0] = np.searchsorted(kept, atoms[:, 0])
+    sizes = model.means[own], model.spreads[own]
+    return Model(scaling.first(n_columns), plain, atoms, model.coef[own], model.intercept, *sizes)
 
 
 def to_solution(settings: Settings, model: Model, alpha: float) -> PathSolution:
-    """Return a model in standard units, as a start for a solver."""
-    coef, tables = model.coef / settings.scales, []
-    is_table = model.atoms[:, 0] >= len(settings.mix.families)
-    for atom, row in zip(model.atoms[is_table], coef[is_table], strict=True):
-        lookup = model.mix.unpack(atom)[0]
-        assert isinstance(lookup, Lookup)
-        inputs = tuple(map(model.scaling.source, model.mix.inputs_of(int(atom[0]))))
-        tables.append(Table(inputs, lookup.keys, np.outer(lookup.values, row)))
+    """Return a model that has only atoms in standard units, as a start for a solver."""
     intercept = (model.intercept - settings.center) / settings.scales
-    terms = model.atoms[~is_table], coef[~is_table], intercept
-    return PathSolution(alpha, *terms, np.inf, np.inf, "max_iter", 0, settings.mix, tuple(tables))
+    terms = model.atoms, model.coef / settings.scales, intercept
+    return PathSolution(alpha, *terms, np.inf, np.inf, "max_iter", 0, settings.mix)

@@ -20,9 +20,9 @@ from econ.losses.links import SOFTMAX
 from econ.losses.loss import as_loss, link_of
 
 from . import defaults
-from .settings import encoding_rules, make_settings
+from .settings import encoding_rules
 from .targets import TargetKind
-from .training import TrainingSet
+from .training import TrainingSet, in_blocks
 
 
 def dask_training(estimator: Any, X: Any, y: Any, sample_weight: Any, offset: Any) -> TrainingSet:
@@ -58,15 +58,14 @@ def dask_training(estimator: Any, X: Any, y: Any, sample_weight: Any, offset: An
             y_sample = np.full(y_sample.shape, 1 / len(targets))
         y_sample, _, loss = estimator._learn_targets(y_sample, weight)
         encode = scratch_copy(estimator, fitted=True)._learn_targets
-    settings = make_settings(estimator, loss, Sample(X_sample, y_sample, weight))
-    if settings.needs_all_rows:
+    prepare = functools.partial(_prepare, scratch_copy(estimator, fitted=True), encode)
+    rows = ClusterRows(keep(apply(prepare, *raw)), count, X_sample, defaults.SEARCHING_PARTITIONS)
+    if (training := in_blocks(estimator, rows, loss, Sample(X_sample, y_sample, weight))) is None:
         raise ValueError(
             "Dask input rules out OnRows, weights that use the empirical norm, and "
             "solvers other than 'asd' and 'sgd'."
         )
-    prepare = functools.partial(_prepare, scratch_copy(estimator, fitted=True), encode)
-    rows = ClusterRows(keep(apply(prepare, *raw)), count, X_sample, defaults.SEARCHING_PARTITIONS)
-    return TrainingSet(rows, settings, loss)
+    return training
 
 
 def _summarize(kind: TargetKind | None, X: Any, y: Any, sample_weight: Any, offset: Any) -> Totals:

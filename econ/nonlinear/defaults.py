@@ -14,7 +14,6 @@ from econ.data.rows.folds import FoldPlan
 from econ.dictionaries import Family, GaussianDIAG, GaussianISO, Linear, Perceptron
 from econ.optimizers import Maximizer, MultiStart
 from econ.optimizers.gain import GainAscent
-from econ.solvers.refine.table_keys import TableRules
 from econ.solvers.stochastic.solver import Schedule
 
 # The dictionary ---------------------------------------------------------------------------------
@@ -22,6 +21,9 @@ from econ.solvers.stochastic.solver import Schedule
 # The largest slope or inverse width. Many rows can show finer detail, such as the districts of a
 # city on the map of a state.
 SHARPEST, SHARPEST_ON_MANY_ROWS = 60.0, 200.0
+
+
+LINES = Linear(factor=3.0)
 
 
 def _perceptrons(sharpest: float) -> Family:
@@ -35,7 +37,7 @@ def default_dictionary(classes: bool = False, n_rows: int = 0) -> list[Family]:
     mix = [
         GaussianDIAG(min_width=1 / sharpest, cost=0.2 if many and not classes else 0.4),
         _perceptrons(sharpest),
-        Linear(factor=3.0),
+        LINES,
     ]
     # Classes often differ a little in every input. One round Gaussian expresses that cheaply.
     return [*mix, GaussianISO()] if classes else mix
@@ -64,30 +66,50 @@ RAW_LINES = Linear(factor=2.9)
 # The rules are in `econ.data`, so that ``econ fit --dry-run`` does not import the solvers.
 DEFAULT_ENCODING = WITH_TABLES
 
-# Look-up tables ---------------------------------------------------------------------------------
+# Products of curves -----------------------------------------------------------------------------
 
-TABLES = TableRules(
-    # Atoms fit a number with fewer values just as well.
-    min_number_levels=11,
-    # With fewer rows for each level, most new rows would have an unseen one.
-    min_rows_per_level=2.0,
-    # That makes 120 pairs, which take less time to test than one search for atoms.
-    pair_keys=16,
-    # A table has a value for each output, so with many outputs pairs are mostly noise.
-    max_outputs=3,
-    # A category's table should enter before the indicators, and any other after the smooth atoms.
-    category_weight=10.0,
-    other_weight=40.0,
-    # Pure noise passes the first limit about once in 140 tries. There are many more numbers and
-    # pairs to try, so their limit is one that noise passes about once in 4,000.
-    category_evidence=3.0,
-    other_evidence=6.0,
-    new_tables=4,
-)
-# At the chosen alpha, the tables and the atoms of the exact path are fitted in turn this often.
-FINAL_TABLE_ROUNDS = 3
-# On the way there, the tables are fitted at one alpha in so many: each time restarts the solver.
-ALPHAS_PER_TABLE_FIT = 3
+# Alpha falls until a term needs to gain only this many nats for each row, which is 0.02% of a
+# squared error, or this many in all. Terms that gain less make a model longer, but hardly better.
+LEAST_PRICE_PER_ROW, LEAST_PRICE = 1e-4, 1.0
+# The first alphas, as shares of the largest, before `CURVE_EFFORT` sets the pace.
+FIRST_CURVE_ALPHAS = (1.0, 0.45, 0.2)
+# At so many alphas, terms have one factor. A product that enters early holds effects that are
+# really additive, and is hard to read.
+ADDITIVE_ALPHAS = 6
+# At the last alpha, searches go on until one adds at most a single term, but at most this often.
+LAST_SEARCHES = 4
+# A model that needs more products than this is neither short nor fast.
+MOST_PRODUCTS = 60
+# The evidence already guards against overfitting, so the path ends early only if the held-out loss
+# rises above its lowest by this share, divided by the root of the number of held-out rows.
+CURVE_RISE = 1.5
+
+# On Dask, this many rows choose the terms.
+GATHERED_CURVE_ROWS = 100_000
+
+# A number can also be the key of a table, if it has this many values. A curve fits fewer as well.
+MIN_KEY_LEVELS = 11
+# With fewer rows for each value, most new rows would have an unseen one.
+MIN_ROWS_PER_KEY = 3
+# It must lie on a coarse grid, with at most so many decimals and steps. Or it must be plainly a
+# code: whole numbers that fill this share of their range. Otherwise, rounding would change it.
+MAX_KEY_DECIMALS, COARSE_GRID_STEPS, CODE_DENSITY = 3, 10_000, 0.02
+# float32 holds a key of this size to within a tenth of a step.
+LARGEST_KEY = 2**21
+
+# Curves or smooth atoms -------------------------------------------------------------------------
+
+# Smooth atoms are always tried on a table with up to this many numeric inputs and
+# `MAX_ROWS_FOR_EXACT_PATH` rows. There they often win, and cost little.
+FEW_INPUTS = 24
+# Elsewhere they are tried if a quick smoother explains this share of the curves' held-out errors.
+MIN_SMOOTH_SHARE = 0.06
+# Lines are tried anyway on a table with at most this many rows for each numeric input. Curves are
+# chosen one at a time, and miss many small effects that the LASSO can sum.
+WIDE_ROWS_PER_INPUT = 30
+# They are chosen if they lower the held-out loss by this many standard errors, and by this share
+# for each further term.
+ATOM_STANDARD_ERRORS, ATOM_CHARGE = 0.5, 1e-4
 
 # Mini-batch sliding -----------------------------------------------------------------------------
 
@@ -215,6 +237,10 @@ class Effort:
 # In blocks every step is a pass over all rows, so fewer steps are taken.
 EXACT_EFFORT = Effort(
     in_blocks=Effort(0.65, crosses_plateaus=False, final_searches=2, final_slides=4, path_slides=0)
+)
+# The price of a product halves at each alpha. Its folds are those that smooth atoms would need.
+CURVE_EFFORT = Effort(
+    alpha_ratio=0.7, fewest_folds=2, starts_from_folds=True, pilot_rows=PILOT_ROWS
 )
 MINI_BATCH_EFFORT = Effort(
     # Sliding lets the atoms follow larger steps of alpha, and go on improving at smaller ones.

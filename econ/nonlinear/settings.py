@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator, is_classifier
 from econ.data.encoding.learning import INDICATORS, EncodingRules
 from econ.data.rows.forgetting import check_half_life
 from econ.data.rows.sample import Blocks, Sample, Totals
-from econ.dictionaries import Family
+from econ.dictionaries import CurveProduct, Family
 from econ.dictionaries.arguments import check_choice, check_count, check_number
 from econ.dictionaries.arrays import Array
 from econ.dictionaries.mix import Mix
@@ -22,15 +22,16 @@ from econ.losses.loss import link_of
 from econ.model.scaling import SCALINGS, Scaling
 from econ.optimizers import Maximizer, MultiStart
 from econ.penalties import L1, Penalty
+from econ.solvers.curves.terms import ProductSum
 from econ.solvers.problems.blocks import BlockProblem
 from econ.solvers.problems.families import FamilyDictionary
 from econ.solvers.problems.problem import Problem
-from econ.solvers.refine.table_keys import Key
 from econ.solvers.stochastic.solver import is_fast_on
 
 from . import defaults
-from .constraints import constrain
-from .layout import default_layout, plain_layout
+from .constraints import constrain, input_directions, read_interactions
+from .curve_layout import CurveLayout, learn_axes
+from .layout import FamilyLayout, layout_beside_curves, layout_without_atoms, plain_layout
 
 # The search of a continuous family is sensitive to the last bits of its data, and a change of
 # units alters those bits. Rounding to this grid, which is finer than float32, makes the data the
@@ -47,7 +48,7 @@ class Settings:
     units. The *user's units* are those of the encoded table and the target as given.
 
     `scales` has an entry for each output, and `scale`, their root mean square, converts alphas and
-    losses. `keys` are the inputs that look-up tables may read. `jitter` says whether mini-batch
+    losses. With `curves`, a path fits products of curves, and not the atoms of `mix`. `jitter` says whether mini-batch
     steps add noise to the rows, and `own_dictionary` whether the user chose the families. Without a
     `maximizer`, that of the `effort` is used.
     """
@@ -65,7 +66,7 @@ class Settings:
     center: Array
     scale: float
     scales: Array
-    keys: tuple[Key, ...]
+    curves: CurveLayout | None = None
     own_dictionary: bool = False
     jitter: bool = False
 
@@ -77,6 +78,8 @@ class Settings:
     @property
     def effort(self) -> defaults.Effort:
         """How a path is followed with this solver."""
+        if self.curves:
+            return defaults.CURVE_EFFORT
         return defaults.MINI_BATCH_EFFORT if self.solver == "sgd" else defaults.EXACT_EFFORT
 
     @functools.cached_property
@@ -87,6 +90,8 @@ class Settings:
     @property
     def needs_all_rows(self) -> bool:
         """Whether the solver, or a family's atoms or weights, rule out rows in blocks."""
+        if self.curves:
+            return False
         if self.solver not in ("asd", "sgd", "auto"):
             return True
         rows = np.random.default_rng(0).random((200, self.mix.n_features))
@@ -109,15 +114,25 @@ class Settings:
         )
         return None if mix.families == self.mix.families else replace(self, mix=mix, jitter=True)
 
-    def standardize(self, sample: Sample) -> Sample:
-        """Return the user's rows in standard units."""
-        X, y = self.scaling(sample.X), (sample.y - self.center) / self.scales
-        if not self.finite:
-            if not self.scaling.is_identity:  # in place, because there may be very many rows
-                np.divide(np.rint(np.multiply(X, _GRID, out=X), out=X), _GRID, out=X)
-            y = y if self.scale == 1 else np.rint(y * _GRID) / _GRID
-        offset = None if sample.offset is None else sample.offset / self.scales
+    def standardize(self, sample: Sample, products: ProductSum | None = None) -> Sample:
+        """Return the user's rows in standard units, with the output of `products` as known."""
+        X = sample.X if self.curves and self.scaling.is_identity else self.scaling(sample.X)
+        if not (self.finite or self.scaling.is_identity):  # in place, as there may be many rows
+            np.divide(np.rint(np.multiply(X, _GRID, out=X), out=X), _GRID, out=X)
+        y, offset = self.standard_targets(sample.y), sample.offset
+        offset = None if offset is None else offset / self.scales
+        if products is not None and products.terms:
+            known = np.asarray(products.outputs(sample.X))
+            if self.loss.shift_invariant:  # passes for least squares read no offset
+                y = y - known
+            else:
+                offset = known if offset is None else offset + known
         return Sample(X, y, sample.weight, offset)
+
+    def standard_targets(self, y: Array) -> Array:
+        """Return the user's targets in standard units."""
+        y = (y - self.center) / self.scales
+        return y if self.finite or self.scale == 1 else np.rint(y * _GRID) / _GRID
 
     def standard_alpha(self, alpha: float) -> float:
         """Return the user's alpha in standard units."""
@@ -126,15 +141,16 @@ class Settings:
             np.ldexp(mantissa if self.finite else np.rint(mantissa * _GRID) / _GRID, exponent)
         )
 
-    def problem(self, sample: Sample | Blocks, rng: np.random.Generator) -> Problem:
-        """Return the optimisation problem on rows that are in the user's units."""
-        rows = self.standardize(mean_row(sample) if isinstance(sample, Blocks) else sample)
+    def problem(
+        self, sample: Sample | Blocks, rng: np.random.Generator, products: ProductSum | None = None
+    ) -> Problem:
+        """Return the atoms' problem on rows in the user's units, beside any fixed `products`."""
+        standardize = functools.partial(self.standardize, products=products)
+        rows = standardize(mean_row(sample) if isinstance(sample, Blocks) else sample)
         problem = self.standard_problem(rows, rng)
         if isinstance(sample, Blocks):
             parts = problem.dictionary, rows.y, rows.weight, self.loss, self.penalty
-            return BlockProblem(
-                *parts, blocks=sample, standardize=self.standardize, offset=rows.offset
-            )
+            return BlockProblem(*parts, blocks=sample, standardize=standardize, offset=rows.offset)
         return problem
 
     def standard_problem(self, rows: Sample, rng: np.random.Generator) -> Problem:
@@ -174,24 +190,58 @@ def check_arguments(estimator: BaseEstimator) -> None:
     check_half_life(estimator.half_life)
 
 
-def make_settings(estimator: BaseEstimator, loss: Loss, sample: Sample) -> Settings:
-    """Fill in the defaults of the estimator's arguments, and fit the scaling to `sample`."""
-    if estimator.positive and sample.y.shape[1] > 1:
-        raise ValueError("positive=True needs a single output, or two classes.")
-    center, scale, loss = loss.standardized(sample.y, sample.weight)
-    scales, scaling = np.full(len(center), scale), estimator.scaling
+def make_settings(
+    estimator: BaseEstimator, loss: Loss, sample: Sample, only_lines: bool = False
+) -> Settings:
+    """Return the settings for all families but `CurveProduct`, with a scaling fitted to `sample`.
+
+    With `only_lines`, the default dictionary has nothing else.
+    """
+    scaling, classes = estimator.scaling, is_classifier(estimator)
     if is_default_fit(estimator):
-        families = defaults.default_dictionary(is_classifier(estimator), sample.weight.size)
-        layout = default_layout(families, sample, scaling, estimator.encoder_)
-        if loss.quadratic and len(center) > 1 and not is_classifier(estimator):
-            spreads = [loss.standardized(y[:, None], sample.weight)[1] for y in sample.y.T]
-            scales = np.where(np.ptp(sample.y, axis=0) > 0, spreads, scale)
+        families = defaults.default_dictionary(classes, sample.weight.size)
+        families = [defaults.LINES] if only_lines else families
     else:
         if scaling == "auto":  # ranks would distort the shapes of a family that the user chose
             scaling = "rank" if estimator.dictionary is None else "range"
-        families = as_families(estimator.dictionary, is_classifier(estimator))
+        families = other_families(as_families(estimator.dictionary, classes))
+    if not families:
+        return _settings(estimator, loss, sample, layout_without_atoms(sample))
+    if curve_family(estimator):
+        layout = layout_beside_curves(families, sample, scaling, estimator.encoder_)
+    else:
         layout = plain_layout(families, sample, scaling)
-    layout = constrain(layout, estimator, sample.y.shape[1])
+    return _settings(estimator, loss, sample, constrain(layout, estimator, sample.y.shape[1]))
+
+
+def make_curve_settings(
+    estimator: BaseEstimator, loss: Loss, summary: Sample, rows: Sample, groups: Any = None
+) -> Settings:
+    """Return the settings for products of curves, whose knots and keys come from all the `rows`.
+
+    `summary` is the sample that `make_settings` gets, so that both have the same standard units.
+    """
+    family = curve_family(estimator)
+    assert family is not None
+    directions = input_directions(estimator, rows.y.shape[1])
+    axes, beyond = learn_axes(estimator.encoder_, rows, directions, groups)
+    layout = CurveLayout(axes, family.max_columns, read_interactions(estimator), beyond)
+    settings = _settings(estimator, loss, summary, layout_without_atoms(summary))
+    # By default, `positive` is about the coefficients of the smooth atoms.
+    return replace(settings, curves=layout, positive=settings.positive and settings.own_dictionary)
+
+
+def _settings(
+    estimator: BaseEstimator, loss: Loss, sample: Sample, layout: FamilyLayout
+) -> Settings:
+    if estimator.positive and sample.y.shape[1] > 1:
+        raise ValueError("positive=True needs a single output, or two classes.")
+    center, scale, loss = loss.standardized(sample.y, sample.weight)
+    scales = np.full(len(center), scale)
+    several = loss.quadratic and len(center) > 1 and not is_classifier(estimator)
+    if several and curve_family(estimator):
+        spreads = [loss.standardized(y[:, None], sample.weight)[1] for y in sample.y.T]
+        scales = np.where(np.ptp(sample.y, axis=0) > 0, spreads, scale)
     penalty = _instance("penalty", estimator.penalty, Penalty, L1())
     return Settings(
         mix=layout.mix,
@@ -209,19 +259,33 @@ def make_settings(estimator: BaseEstimator, loss: Loss, sample: Sample) -> Setti
         center=center,
         scale=scale,
         scales=scales,
-        keys=layout.keys,
         own_dictionary=estimator.dictionary is not None,
     )
 
 
 def is_default_fit(estimator: BaseEstimator) -> bool:
-    """Return whether the fit may use tables, parts of dates and the default's own scaling."""
+    """Return whether the fit chooses its own families and scaling."""
     return estimator.dictionary is None and estimator.solver in ("auto", "sgd")
+
+
+def curve_family(estimator: BaseEstimator) -> CurveProduct | None:
+    """Return the fit's `CurveProduct`, or None if it may have no curves and tables."""
+    if estimator.dictionary is None:
+        return CurveProduct() if is_default_fit(estimator) else None
+    given = estimator.dictionary
+    families = given if isinstance(given, list | tuple) else [given]
+    found = [family for family in families if isinstance(family, CurveProduct)]
+    return max(found, key=lambda family: family.max_columns, default=None)
+
+
+def other_families(families: list[Family]) -> list[Family]:
+    """Return the families whose atoms a maximizer finds: all but `CurveProduct`."""
+    return [family for family in families if not isinstance(family, CurveProduct)]
 
 
 def encoding_rules(estimator: BaseEstimator) -> EncodingRules:
     """Return how the estimator's categories and dates are to be encoded."""
-    return defaults.DEFAULT_ENCODING if is_default_fit(estimator) else INDICATORS
+    return defaults.DEFAULT_ENCODING if curve_family(estimator) else INDICATORS
 
 
 def _solver_name(

@@ -19,20 +19,31 @@ from econ.data.rows.distinct import DistinctRows
 from econ.data.rows.folds import FoldPlan, informative_rows
 from econ.data.rows.large import LargeRows
 from econ.data.rows.rows import Rows
-from econ.data.rows.sample import Blocks, Sample
+from econ.data.rows.sample import Blocks, Sample, gather
 from econ.dictionaries.arrays import Array
 from econ.estimators.progress import Progress
 from econ.estimators.splits import make_splits, uses_random_folds
 from econ.losses import Loss
 from econ.model.model import Model
-from econ.nonlinear.fitting.fit import fit
+from econ.nonlinear.fitting.fit import Atoms, Outcome, Use, fit
 from econ.nonlinear.fitting.noise import pilot_noise
 from econ.nonlinear.fitting.path import PathSolution
+from econ.nonlinear.fitting.trial import Trials
+from econ.penalties import L1
 
 from . import defaults
 from .conversion import to_model
 from .errors import ErrorSummary, held_out_errors, with_error_sizes
-from .settings import Settings, fixed_alpha, make_settings
+from .settings import (
+    Settings,
+    as_families,
+    curve_family,
+    fixed_alpha,
+    is_default_fit,
+    make_curve_settings,
+    make_settings,
+    other_families,
+)
 from .targets import TargetKind, warn_of_targets
 
 
@@ -46,11 +57,14 @@ class TrainingSet:
     settings : Settings
     loss : Loss
         In the user's units. ``settings.loss`` is the same loss in standard units.
+    atoms : Atoms or None
+        If `settings` are for curves, the other atoms that the fit may use.
     """
 
     rows: Rows
     settings: Settings
     loss: Loss
+    atoms: Atoms | None = None
 
 
 @dataclass(frozen=True)
@@ -69,6 +83,7 @@ class FitResult:
     stop_reason: str
     cv_path: dict[str, Array] | None = None
     errors: ErrorSummary | None = None
+    selection: dict[str, Any] | None = None
 
 
 def draw_seed(random_state: Any) -> int:
@@ -84,15 +99,69 @@ def show_progress(estimator: BaseEstimator) -> Iterator[Progress]:
         yield Progress(estimator.max_time, bar, defaults.RESERVED_ALPHAS)
 
 
-def local_training(estimator: BaseEstimator, data: Sample, loss: Loss) -> TrainingSet:
+def local_training(
+    estimator: BaseEstimator, data: Sample, loss: Loss, groups: Any = None, stream: bool = False
+) -> TrainingSet:
     """Prepare rows that are on this machine. Many rows are read in blocks, if possible."""
+    if groups is not None and len(groups) != len(data.X):
+        groups = None  # `choose_splits` reports that
     if len(data.X) > defaults.MAX_ROWS_IN_MEMORY:
         large = LargeRows(data.X, data.y, data.weight, estimator.n_jobs, data.offset)
-        settings = make_settings(estimator, loss, large.summary(defaults.SUMMARY_ROWS))
-        if not settings.needs_all_rows:
-            return TrainingSet(large, settings, loss)
+        summary = large.summary(defaults.SUMMARY_ROWS)
+        if training := in_blocks(estimator, large, loss, summary, data, groups, stream):
+            return training
     rows = DistinctRows(data.X, data.y, data.weight, defaults.COPY_EXCEPTIONS, data.offset)
-    return TrainingSet(rows, make_settings(estimator, loss, rows.sample()), loss)
+    summary = rows.sample()
+    # Merged rows give the same knots for a weight of 2 as for a repeated row, but have no groups.
+    every_row = summary if groups is None else data
+    return _prepare(estimator, rows, loss, summary, every_row, groups, stream)
+
+
+def in_blocks(
+    estimator: BaseEstimator,
+    rows: Rows,
+    loss: Loss,
+    summary: Sample,
+    local: Sample | None = None,
+    groups: Any = None,
+    stream: bool = False,
+) -> TrainingSet | None:
+    """Prepare rows that are read in blocks, or return None if the arguments rule that out."""
+    if not is_default_fit(estimator) and make_settings(estimator, loss, summary).needs_all_rows:
+        return None
+    if local is None and curve_family(estimator):
+        local = gather(rows.sample(), defaults.GATHERED_CURVE_ROWS)
+    return _prepare(estimator, rows, loss, summary, local or summary, groups, stream)
+
+
+def _prepare(
+    estimator: BaseEstimator,
+    rows: Rows,
+    loss: Loss,
+    summary: Sample,
+    every_row: Sample,
+    groups: Any,
+    stream: bool,
+) -> TrainingSet:
+    """Return the settings of the terms that are fitted first, and of any that are tried next."""
+    if curve_family(estimator) is None:
+        return TrainingSet(rows, make_settings(estimator, loss, summary), loss)
+    curves = make_curve_settings(estimator, loss, summary, every_row, groups)
+    if estimator.dictionary is None:
+        for_atoms = estimator.penalty, estimator.maximizer, estimator.positive or None
+        asked = stream or estimator.solver == "sgd" or any(a is not None for a in for_atoms)
+        use = Use.INSTEAD if asked else Use.IF_BETTER
+    elif other_families(as_families(estimator.dictionary)):
+        use = Use.EVERY_WAY
+    elif estimator.penalty is None or type(estimator.penalty) is L1:
+        return TrainingSet(rows, curves, loss)
+    else:
+        raise ValueError(
+            f"CurveProduct is penalised by its roughness, so penalty={estimator.penalty!r} would "
+            "have no effect. It applies to any other families in the dictionary."
+        )
+    atoms = Atoms(use, functools.partial(make_settings, estimator, loss, summary))
+    return TrainingSet(rows, curves, loss, atoms)
 
 
 def tune_loss(estimator: BaseEstimator, training: TrainingSet) -> TrainingSet:
@@ -106,7 +175,11 @@ def tune_loss(estimator: BaseEstimator, training: TrainingSet) -> TrainingSet:
     noise = functools.cache(lambda: pilot_noise(settings, rows.sample(), seconds))
     exact = settings.finite and isinstance(rows, DistinctRows)
     loss = training.loss.tuned(lambda: settings.scale * noise(), exact)
-    return TrainingSet(rows, replace(settings, loss=settings.loss.tuned(noise, exact)), loss)
+    settings, atoms = replace(settings, loss=settings.loss.tuned(noise, exact)), training.atoms
+    if atoms is not None:
+        untuned = atoms.settings
+        atoms = Atoms(atoms.use, lambda lines: replace(untuned(lines), loss=settings.loss))
+    return TrainingSet(rows, settings, loss, atoms)
 
 
 def runs_random_folds(estimator: BaseEstimator, groups: Any) -> bool:
@@ -147,12 +220,14 @@ def train(
     progress: Progress,
 ) -> FitResult:
     """Run the numerical fit, and measure its errors on the held-out rows."""
-    rows, settings = training.rows, training.settings
-    alpha = fixed_alpha(estimator, settings)
-    solution, trial = fit(settings, rows, alpha, splits, seed, estimator.n_jobs, progress)
-    sample = rows.sample()
+    rows, alpha = training.rows, fixed_alpha(estimator, training.settings)
+    trials = Trials(rows, alpha, splits, seed, estimator.n_jobs, progress)
+    outcome = fit(training.settings, training.atoms, trials, all_folds=estimator.cv is not None)
+    solution, trial, sample = outcome.solution, outcome.trial, rows.sample()
+    settings = trial.settings
     result = make_result(estimator, settings, training.loss, solution, sample)
-    if trial is None:
+    result = replace(result, selection=_selection(outcome, kind))
+    if trial.found is None:
         return result
     cv_path, folds = trial.found.path(), trial.held_out
     cv_path["alpha"] *= settings.alpha_unit
@@ -162,6 +237,21 @@ def train(
         repeats = rows.count / len(sample.X) if isinstance(sample, Sample) else 1.0
         errors = with_error_sizes(errors, folds, training.loss, repeats)
     return replace(result, cv_path=cv_path, errors=errors)
+
+
+def _selection(outcome: Outcome, kind: TargetKind) -> dict[str, Any] | None:
+    """Return the estimator's ``selection_``, or None if the fit had no choice of terms."""
+    if not outcome.compared:
+        return None
+    tried = {
+        name: {
+            "error": kind.summarize(*held_out_errors(trial.held_out, kind.row_errors)).error,
+            "n_terms": trial.n_terms,
+        }
+        for name, trial in outcome.compared.items()
+    }
+    chosen = next(name for name, trial in outcome.compared.items() if trial is outcome.trial)
+    return {"chosen": chosen, "held_out": outcome.trial.found is not None, "tried": tried}
 
 
 def make_result(

@@ -34,7 +34,7 @@ def _type(value):
         case {"@type": "array", "dtype": dtype, "shape": shape}:
             return f"{len(shape)}-D array of {dtype}"
         case {"@type": "dict", "items": items}:
-            return f"dict of {sorted(key for key, _ in items)}"
+            return f"dict of {sorted(str(key) for key, _ in items)}"
         case {"@type": "float"}:
             return "number"
         case {"@type": tag}:

@@ -75,7 +75,9 @@ def saved_objects():
 def test_every_format_has_its_files_and_every_tag_is_in_one(saved_objects):
     assert all(EXPECTED.values())
     assert all(tag_of(class_of(tag)) == tag for tag in TYPES)
-    assert TYPES.keys() - {node["@type"] for node in saved_objects} == set(), ADVICE
+    # No fit makes a Lookup any more, but the files of format 2 hold some.
+    unsaved = TYPES.keys() - {node["@type"] for node in saved_objects}
+    assert unsaved == {"family.Lookup"}, ADVICE
 
 
 def test_every_fitted_attribute_is_in_a_file(saved_objects):

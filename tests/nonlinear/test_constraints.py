@@ -8,9 +8,8 @@ import pytest
 
 import econ
 from econ import ECONClassifier, ECONRegressor
-from econ.dictionaries import GaussianISO, Perceptron, check_family
+from econ.dictionaries import CurveProduct, GaussianISO, Perceptron, check_family
 from econ.dictionaries.constrained import ConstrainedGaussian, ConstrainedPerceptron
-from econ.dictionaries.lookup import Lookup
 from econ.export import export, to_onnx
 from econ.nonlinear import defaults
 from econ.optimizers import Direct
@@ -135,7 +134,7 @@ def assert_rising(function):
 def test_tables_and_parts_of_dates_obey_the_constraints():
     model = regressor(max_terms=12, alpha=5e-4, solver="sgd").fit(FRAME, TARGET)
     tables = zip(model.terms_, columns_of_terms(model), strict=True)
-    assert {0, 1} in [columns for term, columns in tables if isinstance(term.family, Lookup)]
+    assert {0, 1} in [columns for term, columns in tables if isinstance(term.family, CurveProduct)]
     model.set_params(monotonic_cst=RISING, interaction_cst="no_interactions").fit(FRAME, TARGET)
     assert max(map(len, columns_of_terms(model))) == 1
     assert_rising(model.predict)
@@ -168,7 +167,8 @@ def test_a_stream_of_classes_obeys_the_constraints():
 
 
 def test_a_constrained_model_is_saved_and_exported(tmp_path):
-    model = regressor(monotonic_cst={"x0": 1, "x1": -1}, interaction_cst=[{0, 1, 2}]).fit(X, y)
+    model = regressor(monotonic_cst={"x0": 1, "x1": -1}, interaction_cst=[{0, 1, 2}])
+    model.set_params(solver="asd").fit(X, y)
     assert "min(" in model.formula() or "max(" in model.formula()
     econ.save(model, tmp_path / "model.json")
     for copy in (econ.load(tmp_path / "model.json"), pickle.loads(pickle.dumps(model))):

@@ -7,13 +7,10 @@ from sklearn.datasets import make_blobs, make_friedman1
 
 from econ import ECONClassifier, ECONRegressor, load, save
 from econ.data.encoding import calendar
-from econ.dictionaries.lookup import Lookup
-from econ.losses import Huber, Squared
+from econ.losses import Huber
 from econ.model.scaling import fit_closed_forms
 from econ.nonlinear import defaults
 from econ.nonlinear.fitting.jitter import Jitter, neighbor_agreement
-from econ.solvers.refine.table_keys import Key
-from econ.solvers.refine.tables import TableLearner
 
 
 def fitted(X, y, alpha=1e-3, **arguments):
@@ -35,21 +32,6 @@ def test_many_levels_are_learnt_as_one_term(n_levels):
     model = fitted(X[:-1000], y[:-1000], alpha=1e-5, max_terms=1)
     assert model.n_terms_ == 1
     assert model.score(X[-1000:], y[-1000:]) > 0.9
-
-
-def test_a_table_holds_shrunk_level_means_and_zero_for_an_unseen_level():
-    X, _, y = shops(300, 2000)
-    model = fitted(X, y, alpha=1e-5)
-    levels = pd.Series(y - model.intercept_).groupby(X["shop"]).agg(["sum", "size"])
-    values = model.predict(pd.DataFrame({"shop": levels.index})) - model.intercept_
-    repeated = (levels["size"] > 1).to_numpy()
-    assert values[~repeated] == pytest.approx(0)  # a level seen once has no value of its own
-    levels, values = levels[repeated], values[repeated]
-    ridge = np.median(levels["sum"] / values - levels["size"])
-    assert 0 < ridge < 1  # the ratio of the two variances is 0.07
-    np.testing.assert_allclose(values, levels["sum"] / (levels["size"] + ridge), atol=0.01)
-    with pytest.warns(UserWarning, match="Unseen categories"):
-        assert model.predict(pd.DataFrame({"shop": ["new"]})) == pytest.approx(model.intercept_)
 
 
 def test_noise_gets_no_table():
@@ -137,32 +119,6 @@ def test_an_ordered_category_keeps_its_order_and_heavy_identifiers_stay_out(tmp_
     assert 1.5 < model.predict(X[:1].assign(size="large"))[0] < 2.5
     save(model, tmp_path / "model.json")
     assert "account-" not in (tmp_path / "model.json").read_text()
-
-
-def tables_of(model):
-    return [list(term.inputs) for term in model.terms_ if isinstance(term.family, Lookup)]
-
-
-def test_a_pair_of_categories_gets_one_table():
-    rng = np.random.default_rng(0)
-    a, b = rng.integers(30, size=(2, 6000))
-    effect = rng.normal(size=(30, 30))[a, b]
-    X = pd.DataFrame({"a": a, "b": b}).astype("category")
-    model = fitted(X[:5000], (effect + 0.3 * rng.normal(size=6000))[:5000], alpha=1e-4, max_terms=6)
-    assert any(len(inputs) == 2 for inputs in tables_of(model))
-    assert model.score(X[5000:], effect[5000:]) > 0.9
-
-
-def test_wild_rows_that_are_alone_in_their_level_get_no_table():
-    rng = np.random.default_rng(0)
-    X = np.r_[np.arange(100, 300), rng.integers(40, size=800)][:, None].astype(float)
-    y = rng.normal(size=(1000, 1))
-    y[:5] = 15.0
-    rows = X, y, np.full(1000, 1e-3), Squared(), [Key(0, False)], defaults.TABLES, None
-    learner = TableLearner(*rows)
-    assert not learner.update(np.full(y.shape, y.mean()), 1e-6)
-    y[200:] += rng.normal(size=40)[X[200:].astype(int)]
-    assert learner.update(np.full(y.shape, y.mean()), 1e-6)
 
 
 def test_a_skewed_input_gets_a_logarithm_and_a_narrow_cluster_gets_room():

@@ -47,8 +47,7 @@ def test_the_default_learns_friedman_1(model):
 
 
 def test_the_terms_add_up_to_the_prediction(model):
-    scaled = model.model_.scaling(X)
-    parts = [t.coef * t.family.evaluate(t.params[None], scaled)[:, 0] for t in model.terms_]
+    parts = [t.coef * values for t, values in zip(model.terms_, model.transform(X).T, strict=True)]
     np.testing.assert_allclose(model.intercept_ + sum(parts), model.predict(X), atol=1e-10)
     importance = [t.importance for t in model.terms_]
     np.testing.assert_allclose(importance, np.std(parts, axis=1), rtol=1e-8)
@@ -94,7 +93,7 @@ def test_a_continuous_family_beats_its_own_fine_grid():
 
 
 def test_sliding_lowers_the_objective_and_the_number_of_terms():
-    slid, still = fitted(alpha=0.01), fitted(alpha=0.01, slide=False)
+    slid, still = (fitted(alpha=0.01, solver="asd", slide=slide) for slide in (True, False))
     assert objective(slid, X, Y) < objective(still, X, Y)
     assert slid.n_terms_ < still.n_terms_
 

@@ -1,5 +1,6 @@
 """A table of ordinary size, sorted and with its duplicate rows merged."""
 
+import functools
 import math
 from typing import Any
 
@@ -60,20 +61,44 @@ class DistinctRows(ArrayRows):
         counts = np.bincount(self._inverse[self.weight > 0])
         return counts[counts > 0]
 
+    def observations(self, selection: Array | slice = slice(None)) -> Array | float:
+        if self._has_copies:
+            return 1.0
+        inverse, weight = self._inverse[selection], self.weight[selection]
+        counts = np.bincount(inverse, weight if self._is_frequency_table else weight > 0)
+        return counts[counts > 0]
+
+    @functools.cached_property
+    def _input_ids(self) -> Array:
+        """For each of the user's rows, a number that those with equal inputs share."""
+        # The distinct rows are sorted, so equal inputs are neighbours.
+        return np.r_[0, np.cumsum((self._X[1:] != self._X[:-1]).any(axis=1))][self._inverse]
+
+    @functools.cached_property
+    def _originals(self) -> Array:
+        """The first row of positive weight with each distinct input."""
+        rows = np.flatnonzero(self.weight)
+        return rows[np.unique(self._input_ids[rows], return_index=True)[1]]
+
+    @property
+    def _is_frequency_table(self) -> bool:
+        """Whether whole weights count the classes at each input, as in a contingency table."""
+        labels = ((self._y == 0) | (self._y == 1)).all() and not (self.weight % 1).any()
+        return bool(labels and len(self._X) == len(self.weight) >= 1.5 * len(self._originals))
+
     def splits(self, y: Any, plan: FoldPlan, seed: int) -> list[tuple[Array, Array]]:
         """Keep the copies of a row in one fold, so that no fold is scored on its own rows."""
-        rows = np.flatnonzero(self.weight)
-        # The distinct rows are sorted, so equal inputs are neighbours.
-        input_id = np.r_[0, np.cumsum((self._X[1:] != self._X[:-1]).any(axis=1))][self._inverse]
-        originals = rows[np.unique(input_id[rows], return_index=True)[1]]
-        if not self._are_copies(rows, originals):
+        if not self._has_copies:
             return super().splits(y, plan, seed)
+        rows, originals, input_id = np.flatnonzero(self.weight), self._originals, self._input_ids
         sides = self._folds_of(originals, y, plan, seed)
         held_out = (np.isin(input_id[rows], input_id[test]) for _, test in sides)
         return [(rows[~held], rows[held]) for held in held_out]
 
-    def _are_copies(self, rows: Array, originals: Array) -> bool:
-        """Say whether equal rows come from a join or a resampling, and not from few levels."""
+    @functools.cached_property
+    def _has_copies(self) -> bool:
+        """Whether equal rows come from a join or a resampling, and not from few levels."""
+        rows, originals = np.flatnonzero(self.weight), self._originals
         n_distinct = len(np.unique(self._inverse[rows]))
         n_repeats, n_conflicts = len(rows) - n_distinct, n_distinct - len(originals)
         if n_conflicts >= self._copy_exceptions * n_repeats:

@@ -38,6 +38,10 @@ class Rows(ABC):
     def sample(self, selection: Any = slice(None)) -> Sample | Blocks:
         """Return the selected rows, which must have some weight; by default, all."""
 
+    def observations(self, selection: Any = slice(None)) -> Array | float:
+        """Return how many independent observations each row of that `sample` stands for."""
+        return 1.0
+
     @abstractmethod
     def total_weight(self, selection: Any) -> float:
         """Return the selected rows' total weight."""

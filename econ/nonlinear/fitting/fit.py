@@ -1,139 +1,193 @@
-"""The entry to the numerical fit: choose alpha, then solve accurately on all rows."""
+"""The entry to the numerical fit: products of curves, other atoms, or both."""
 
-import dataclasses
-from collections.abc import Sequence
-from typing import Any
+import enum
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from joblib import effective_n_jobs
 
-from econ.data.rows.rows import Rows
+from econ.data.rows.folds import informative_rows
 from econ.data.rows.sample import Blocks, Sample, gather
 from econ.dictionaries.arrays import Array
 from econ.dictionaries.threads import using_threads
-from econ.estimators.progress import Progress
-from econ.estimators.validation import Validation, cross_validate
 from econ.nonlinear import defaults
 from econ.nonlinear.settings import Settings
 
-from .jitter import class_labels, neighbor_agreement
+from .curve_path import CurvePath, make_path
 from .path import Path, PathSolution
-from .significance import Significance
-from .table_path import make_path
-from .validation import HeldOutFold, PathFold, SignificantGain, held_out_folds
+from .probe import smooth_share
+from .trial import Trial, Trials
 
 
-@dataclasses.dataclass(frozen=True)
-class Trial:
-    """The validation of one dictionary, in standard units, with the rows that were held out."""
+class Use(enum.Enum):
+    """How a fit that starts with curves uses the other atoms."""
 
-    settings: Settings
-    found: Validation
-    held_out: list[HeldOutFold]
+    IF_BETTER = "as the default does: if a quick test finds work for them, and they then do better"
+    EVERY_WAY = "as a list of families does: before and after the curves, if that does better"
+    INSTEAD = "because an argument concerns them: the curves leave only the tables that they need"
 
 
-def fit(
-    settings: Settings,
-    rows: Rows,
-    alpha: float | None,
-    splits: Sequence[tuple[Any, Any]],
-    seed: int,
-    n_jobs: int | None,
-    progress: Progress,
-) -> tuple[PathSolution, Trial | None]:
-    """Solve at `alpha`, or at the alpha that cross-validation chooses.
+@dataclass(frozen=True)
+class Atoms:
+    """The other atoms of a fit that starts with curves.
 
-    Parameters
+    Attributes
     ----------
-    settings : Settings
-    rows : Rows
-        In the user's units.
-    alpha : float or None
-        In standard units. With None, the `splits` choose it.
-    splits : sequence of (train, test)
-        Selections of `rows`. If there are none, no validation runs.
-    seed : int
-    n_jobs : int or None
-    progress : Progress
-
-    Returns
-    -------
-    solution : PathSolution
-        In standard units.
-    trial : Trial or None
-        The validation of the chosen dictionary.
+    use : Use
+    settings : callable
+        From whether only lines are wanted to the atoms' settings. It is called only if they are
+        tried, because fitting their scaling takes time.
     """
-    with using_threads(effective_n_jobs(n_jobs)):
-        if splits:
-            solution, trial = _with_folds(settings, rows, alpha, splits, seed, n_jobs, progress)
+
+    use: Use
+    settings: Callable[[bool], Settings]
+
+
+class Outcome(NamedTuple):
+    """The solution on all rows, the trial that it is from, and those that were compared, by name."""
+
+    solution: PathSolution
+    trial: Trial
+    compared: dict[str, Trial]
+
+
+def fit(settings: Settings, atoms: Atoms | None, trials: Trials, all_folds: bool) -> Outcome:
+    """Fit the terms of `settings`, and if those are curves, try the other `atoms` too.
+
+    Unless `all_folds` is set, curves alone run on no more folds than they need.
+    """
+    with using_threads(effective_n_jobs(trials.n_jobs)):
+        first, compared = trials, {}
+        if settings.curves and not all_folds:
+            first = replace(trials, splits=trials.splits[: _enough_folds(trials)])
+        if atoms is None:
+            chosen = first.run(settings)
+        elif atoms.use is Use.INSTEAD:
+            needed = settings.curves and settings.curves.beyond_atoms
+            tables = _tables(trials.run(settings)) if needed else None
+            chosen = trials.run(atoms.settings(False), tables)
         else:
-            path = make_path(settings, rows.sample(), np.random.default_rng([seed, 0]))
-            trial, solution = None, _follow(path, path.alphas(alpha), progress, 0.0)
-    if progress.timed_out:
-        solution = dataclasses.replace(solution, stop_reason="max_time")
-    return solution, trial
+            compared = _compare(first.run(settings), atoms, trials)
+            chosen = _choose(*compared.values())
+        solution = chosen.final()
+    if trials.progress.timed_out:
+        solution = replace(solution, stop_reason="max_time")
+    return Outcome(solution, chosen, compared)
 
 
-def _with_folds(
+def _enough_folds(trials: Trials) -> int:
+    """Return how many of the first folds hold out enough rows, and enough informative ones."""
+    rows = trials.rows
+    if len(trials.splits) < 2 or rows.count <= defaults.ENOUGH_HELD_OUT_ROWS:
+        return len(trials.splits)
+    train, test = map(rows.total_weight, trials.splits[0])
+    informative = defaults.MIN_INFORMATIVE_HELD_OUT / informative_rows(rows.sample())
+    share = max(defaults.ENOUGH_HELD_OUT_ROWS / rows.count, informative)
+    return math.ceil(share * (train + test) / test)
+
+
+def _compare(curves: Trial, atoms: Atoms, trials: Trials) -> dict[str, Trial]:
+    """Return the trial of curves alone, and those of the other atoms that are worth running."""
+    layout, every_way = curves.settings.curves, atoms.use is Use.EVERY_WAY
+    assert layout is not None
+    only_lines = False
+    if trials.progress.out_of_time():
+        return {"curves": curves}
+    if not every_way:
+        few_rows = trials.rows.count <= defaults.MAX_ROWS_FOR_EXACT_PATH
+        n_numbers = sum(not axis.is_table for axis in layout.axes)
+        if not (few_rows and n_numbers <= defaults.FEW_INPUTS):
+            train = trials.rows.sample(*trials.splits[0][:1] if trials.splits else ())
+            held_out = curves.scored_rows[0] if trials.splits else None
+            share = smooth_share(curves.settings, curves.solutions[0], train, held_out)
+            only_lines = share < defaults.MIN_SMOOTH_SHARE
+            if only_lines and n_numbers * defaults.WIDE_ROWS_PER_INPUT < trials.rows.count:
+                return {"curves": curves}
+    curves, settings = trials.complete(curves), atoms.settings(only_lines)
+    to_beat = _mean_loss(curves, curves)
+    compared = {"curves": curves, "atoms": trials.run(settings, _tables(curves), to_beat)}
+    if every_way and not trials.progress.out_of_time():
+        compared["atoms, then curves"] = trials.run(
+            replace(settings, curves=layout), compared["atoms"]
+        )
+    room = settings.max_terms is None or settings.max_terms > max(
+        solution.n_terms for solution in [*curves.solutions, curves.final()]
+    )
+    if every_way and room and not trials.progress.out_of_time():
+        compared["curves, then atoms"] = trials.run(settings, curves, to_beat)
+    return compared
+
+
+def _tables(curves: Trial) -> Trial | None:
+    """Return the products that other atoms cannot stand in for, or None if there are none."""
+    tables = curves.keeping(partial(only_tables, curves.settings))
+    return tables if any(solution.n_terms for solution in tables.solutions) else None
+
+
+def only_tables(settings: Settings, solution: PathSolution) -> PathSolution:
+    """Keep the products that other atoms cannot stand in for, up to half of `max_terms`."""
+    assert settings.curves is not None
+    needed = [term for term in solution.products.terms if term.axes & settings.curves.beyond_atoms]
+    most = None if settings.max_terms is None else (settings.max_terms + 1) // 2
+    return replace(solution, products=solution.products._replace(terms=tuple(needed[:most])))
+
+
+def _choose(curves: Trial, *others: Trial) -> Trial:
+    """Return the curves, unless another trial gains more than chance and its length explain."""
+    best, most = curves, 0.0
+    for trial in others:
+        (before, weight), (after, _) = _row_losses(curves, curves), _row_losses(trial, curves)
+        gain = weight @ (before - after)
+        error = np.sqrt(weight**2 @ (before - after - gain) ** 2)
+        scale = curves.settings.loss.tolerance_scale(float(weight @ before))
+        charge = defaults.ATOM_CHARGE * scale * (trial.n_terms - curves.n_terms)
+        if (profit := gain - defaults.ATOM_STANDARD_ERRORS * error - charge) > most:
+            best, most = trial, profit
+    return best
+
+
+def _mean_loss(trial: Trial, curves: Trial) -> float:
+    return float(np.dot(*_row_losses(trial, curves)))
+
+
+def _row_losses(trial: Trial, curves: Trial) -> tuple[Array, Array]:
+    """Return a trial's loss on each row on which the curves were scored, and the rows' weights."""
+    settings, losses, weights = trial.settings, [], []
+    for solution, fold in zip(trial.solutions, curves.held_out, strict=True):
+        rows = gather(fold.rows, defaults.MOST_HELD_OUT_ROWS)
+        standard = settings.standardize(rows)
+        losses.append(settings.loss.value(standard.y, solution.outputs(rows.X, standard)))
+        weights.append(fold.share * rows.weight)
+    return np.concatenate(losses), np.concatenate(weights)
+
+
+def follow(
     settings: Settings,
-    rows: Rows,
-    alpha: float | None,
-    splits: Sequence[tuple[Any, Any]],
-    seed: int,
-    n_jobs: int | None,
-    progress: Progress,
-) -> tuple[PathSolution, Trial]:
-    """Validate each candidate dictionary, and finish the best on all rows."""
-    sample, rng = rows.sample(), np.random.default_rng([seed, 0])
-    significance = Significance.of(settings, sample, rows.row_share) if alpha is None else None
-    # A path that will start from the folds' models waits for them, because it takes much memory.
-    path = None if settings.effort.starts_from_folds else make_path(settings, sample, rng)
-    trials: list[Trial] = []
-    for candidate in _candidates(settings, sample) if significance else [settings]:
-        folds = [
-            PathFold(candidate, rows, train, test, np.random.default_rng([seed, 1 + i]))
-            for i, (train, test) in enumerate(splits)
-        ]
-        alphas = (path or folds[0].path).alphas(alpha)
-        to_beat = min((trial.found.loss for trial in trials), default=np.inf)
-        rule = SignificantGain(candidate, folds[0].path.effort, significance, progress, to_beat)
-        # A pass over blocks already uses all cores, so their folds run one after another.
-        found = cross_validate(folds, alphas, rule, n_jobs if folds[0].path.in_memory else 1)
-        trials.append(Trial(candidate, found, held_out_folds(candidate, folds, found)))
-        del folds  # their columns take much memory
-        if progress.timed_out:
+    atoms: Atoms | None,
+    sample: Sample | Blocks,
+    counts: Array | float,
+    last: float | None,
+    rng: np.random.Generator,
+) -> Iterator[tuple[Settings, PathSolution]]:
+    """Yield the solutions at decreasing alphas. Once curves are done, other `atoms` are added."""
+    if atoms is not None and atoms.use is Use.INSTEAD:
+        settings, atoms = atoms.settings(False), None
+    path: Path | CurvePath = make_path(settings, sample, rng, counts=counts)
+    for alpha in path.alphas(last).tolist():
+        yield settings, (solution := path.advance(alpha))
+        if settings.curves and solution.stop_reason != "search_budget":
             break
-    trial = min(trials, key=lambda trial: trial.found.loss)
-    settings, found, first = trial.settings, trial.found, trial.found.solutions[0]
-    price = significance.term_price(min(found.loss, first.objective)) if significance else 0.0
-    if progress.out_of_time():
-        return (path or make_path(settings, sample, rng)).finish_quickly(first), trial
-    if path and (significance is None or settings.max_terms is not None):
-        solution = _follow(path, np.array(found.alphas[: found.best + 1]), progress, price)
-        return path.finish_quickly(first) if solution.alpha > first.alpha else solution, trial
-    path = path or make_path(settings, sample, rng, final=True)
-    # The folds have searched already. The atoms of two folds are enough candidates.
-    path.start_from(*found.solutions[:2])
-    # Alpha weighs the penalty against a mean loss, so more rows call for a smaller one.
-    gain, ratio = path.gain_in_rows if significance else 1.0, path.effort.alpha_ratio
-    alphas = first.alpha * ratio ** np.arange(round(-np.log(gain) / np.log(ratio)) + 1)
-    return _follow(path, alphas, progress, price / gain), trial
-
-
-def _candidates(settings: Settings, sample: Sample | Blocks) -> list[Settings]:
-    """Return the settings that validation compares, the likeliest winner first."""
-    if (smooth := settings.smooth_variant()) is None:
-        return [settings]
-    rows = settings.standardize(gather(sample, defaults.MAX_ROWS_IN_MEMORY))
-    agreement = neighbor_agreement(rows.X, class_labels(rows.y), defaults.AGREEMENT_ROWS)
-    return [smooth, settings] if agreement >= defaults.MIN_AGREEMENT else [settings]
-
-
-def _follow(path: Path, alphas: Array, progress: Progress, price: float) -> PathSolution:
-    """Follow the path to the last of the `alphas`, or as far as time allows."""
-    for alpha in alphas[:-1].tolist():
-        solution = path.advance(alpha)
-        progress.record(solution.n_terms, solution.objective)
-        if progress.out_of_time():
-            return solution
-    return path.finish(float(alphas[-1]), progress.out_of_time, price)
+    if not settings.curves or alpha == last:
+        return
+    if atoms is None or solution.stop_reason == "max_terms":
+        if last is not None:
+            yield settings, path.finish(last)
+        return
+    path = make_path(settings := atoms.settings(False), sample, rng, solution)
+    for smaller in path.alphas(last).tolist():
+        if smaller < alpha:
+            yield settings, path.advance(smaller)

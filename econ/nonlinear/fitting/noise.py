@@ -16,7 +16,7 @@ from econ.nonlinear import defaults
 from econ.nonlinear.settings import Settings
 from econ.penalties import L1
 
-from .table_path import make_path
+from .curve_path import make_path
 
 
 def pilot_noise(settings: Settings, rows: Sample | Blocks, max_time: float | None) -> float:

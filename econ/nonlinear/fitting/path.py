@@ -10,10 +10,10 @@ from econ.dictionaries.arrays import Array
 from econ.dictionaries.mix import Mix
 from econ.nonlinear import defaults
 from econ.nonlinear.settings import Settings
+from econ.solvers.curves.terms import ProductSum
 from econ.solvers.problems.families import FamilyDictionary
 from econ.solvers.problems.problem import Problem
 from econ.solvers.problems.solution import Solution
-from econ.solvers.refine.tables import Table, table_outputs
 from econ.solvers.registry import choose_solver
 from econ.solvers.steps.refine import never, refit
 
@@ -22,30 +22,27 @@ from .jitter import Jitter, class_labels
 
 @dataclass(frozen=True)
 class PathSolution(Solution):
-    """A `Solution` on the families `mix`, with `tables`. Its objective omits their penalty."""
+    """A `Solution` on the families `mix`, with `products` of curves, which its objective omits."""
 
     mix: Mix
-    tables: tuple[Table, ...] = ()
+    products: ProductSum = ProductSum()  # noqa: RUF009
 
     @property
     def n_terms(self) -> int:
-        """The number of atoms, plus one term for each table and output."""
-        return len(self.atoms) + len(self.tables) * len(self.intercept)
+        """The number of atoms and products."""
+        return len(self.atoms) + len(self.products.terms)
 
     def outputs(self, encoded: Array, standard: Sample) -> Array:
         """Return the output, with any offset, on rows given `encoded` and in standard units."""
-        outputs = atom_outputs(self, self.mix, standard) + table_outputs(self.tables, encoded)
+        outputs = np.zeros(standard.y.shape) + self.intercept + self.products.outputs(encoded)
+        if len(self.atoms):
+            columns = (self.mix.columns(self.atoms, tile.X) for tile in standard.tiles())
+            outputs += np.vstack([tile.T @ self.coef for tile in columns])
         return outputs if standard.offset is None else outputs + standard.offset
 
 
-def atom_outputs(solution: Solution, mix: Mix, standard: Sample) -> Array:
-    """Return the sum of the intercept and the atoms' terms, on rows in standard units."""
-    columns = (mix.columns(solution.atoms, tile.X) for tile in standard.tiles())
-    return np.vstack([tile.T @ solution.coef for tile in columns]) + solution.intercept
-
-
 class Path:
-    """Solutions in standard units, each of which starts from the one before.
+    """Solutions for the atoms, in standard units, each of which starts from the one before.
 
     Parameters
     ----------
@@ -53,6 +50,8 @@ class Path:
     sample : Sample or Blocks
         In the user's units.
     rng : numpy.random.Generator
+    given : PathSolution, optional
+        Its products are a fixed part of each solution.
     final : bool
         Whether this is the fit after validation, which may copy more rows than a fold does.
 
@@ -69,9 +68,11 @@ class Path:
         settings: Settings,
         sample: Sample | Blocks,
         rng: np.random.Generator,
+        given: PathSolution | None = None,
         final: bool = False,
     ) -> None:
         self.settings, self.effort, self._rng = settings, settings.effort, rng
+        self._products = given.products if given else ProductSum()
         self._sampled_blocks = None
         if isinstance(sample, Blocks) and self.effort.in_blocks:
             self.effort = self.effort.in_blocks
@@ -79,12 +80,15 @@ class Path:
             more = final and sample.local_rows is not None
             count = defaults.final_rows if more else defaults.gathered_rows
             self._sampled_blocks, sample = sample, gather(sample, count(settings.scaling.n_inputs))
-        self.in_memory, problem, jitter = isinstance(sample, Sample), self._problem(sample), None
+        self.in_memory, jitter = isinstance(sample, Sample), None
+        problem = settings.problem(sample, rng, self._products)
         if settings.jitter:
             X = problem.dictionary_as(FamilyDictionary).X
             jitter = Jitter(X, class_labels(problem.y), rng)
         self.solver = choose_solver(settings.solver, problem)(problem, searches=1)
-        self.solver.max_terms, self.solver.jitter = settings.max_terms, jitter
+        self.solver.jitter = jitter
+        if settings.max_terms is not None:
+            self.solver.max_terms = settings.max_terms - len(self._products.terms)
         self.solver.slides = self.effort.path_slides * settings.slide
 
     def __getstate__(self) -> dict[str, object]:
@@ -101,7 +105,7 @@ class Path:
 
     def alphas(self, last: float | None = None) -> Array:
         """Return decreasing alphas, from the one at which the first term enters to `last`."""
-        top, ratio = self._largest_alpha(), self.effort.alpha_ratio
+        top, ratio = self.solver.largest_alpha(), self.effort.alpha_ratio
         count = np.ceil(np.log(self.effort.smallest_alpha) / np.log(ratio)) if top else 1
         alphas = top * ratio ** np.arange(count)
         return alphas if last is None else np.append(alphas[alphas > last], last)
@@ -118,31 +122,19 @@ class Path:
         self, alpha: float, out_of_time: Callable[[], bool] = never, price: float = 0.0
     ) -> PathSolution:
         """Return an accurate solution at the chosen alpha, on all rows. See `Solver.finish`."""
-        solution, problem = self._final_terms(alpha, price, out_of_time), self.solver.problem
+        self.solver.searches = self.effort.final_searches
+        self.solver.slides = self.effort.final_slides * self.settings.slide
+        solution, problem = self.solver.finish(alpha, price, out_of_time), self.solver.problem
         if solution.stop_reason == "max_time":
             return self._result(problem, solution)
         if self._sampled_blocks is not None:
-            problem = self._problem_in_blocks(self._sampled_blocks)
+            problem = self.settings.problem(self._sampled_blocks, self._rng, self._products)
         return self._result(problem, self.solver.polish(solution, problem))
 
     def finish_quickly(self, solution: PathSolution) -> PathSolution:
         """Keep the atoms of another sample's `solution`, and fit only their coefficients."""
         return self._result(self.solver.problem, self.solver.adopt(solution))
 
-    def _problem(self, sample: Sample | Blocks) -> Problem:
-        return self.settings.problem(sample, self._rng)
-
-    def _problem_in_blocks(self, blocks: Blocks) -> Problem:
-        return self.settings.problem(blocks, self._rng)
-
-    def _largest_alpha(self) -> float:
-        return self.solver.largest_alpha()
-
-    def _final_terms(self, alpha: float, price: float, out_of_time: Callable[[], bool]) -> Solution:
-        self.solver.searches = self.effort.final_searches
-        self.solver.slides = self.effort.final_slides * self.settings.slide
-        return self.solver.finish(alpha, price, out_of_time)
-
     def _result(self, problem: Problem, solution: Solution) -> PathSolution:
         solution = refit(problem, solution) if self.settings.refit else solution
-        return PathSolution(**vars(solution), mix=self.settings.mix)
+        return PathSolution(**vars(solution), mix=self.settings.mix, products=self._products)

@@ -1,6 +1,6 @@
 """The folds of a nonlinear fit, and the rule that chooses their alpha and ends their path."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -16,9 +16,9 @@ from econ.nonlinear import defaults
 from econ.nonlinear.settings import Settings
 from econ.solvers.linalg.blas_threads import one_blas_thread
 
+from .curve_path import make_path
 from .path import PathSolution
 from .significance import Significance
-from .table_path import make_path
 
 # No core runs more than this many alphas ahead, because a time limit can end the path anywhere.
 _MOST_AHEAD = 4
@@ -48,9 +48,16 @@ class PathFold:
     """A path on some rows, scored on others."""
 
     def __init__(
-        self, settings: Settings, rows: Rows, train: Any, test: Any, rng: np.random.Generator
+        self,
+        settings: Settings,
+        rows: Rows,
+        split: tuple[Any, Any],
+        rng: np.random.Generator,
+        given: PathSolution | None = None,
     ) -> None:
-        self.path = make_path(settings, rows.sample(train), rng)
+        train, test = split
+        counts = rows.observations(train) if settings.curves else 1.0
+        self.path = make_path(settings, rows.sample(train), rng, given, counts=counts)
         self.held_out = rows.sample(test)
         if self.path.in_memory:  # then the whole fold can go to a worker
             self.held_out = gather(self.held_out, defaults.MOST_HELD_OUT_ROWS)
@@ -72,14 +79,32 @@ class PathFold:
         return float(self.held_out.total(partial(_block_loss, settings, solution))[0])
 
 
-def held_out_folds(
-    settings: Settings, folds: Sequence[PathFold], found: Validation
-) -> list[HeldOutFold]:
-    """Return what is needed to measure the errors of the chosen alpha on the held-out rows."""
-    return [
-        HeldOutFold(fold.held_out, share, partial(_user_outputs, settings, solution))
-        for fold, share, solution in zip(folds, found.shares, found.solutions, strict=True)
-    ]
+@dataclass(frozen=True)
+class UnlessWorse:
+    """The `StoppingRule` for curves: take each alpha, unless the held-out loss clearly rises.
+
+    Attributes
+    ----------
+    rise : float
+        The share above the lowest loss that counts as clear. Infinite if the user chose alpha.
+    progress : Progress
+    """
+
+    rise: float
+    progress: Progress
+
+    def prefers_last(self, found: Validation) -> bool:
+        lowest = min(found.losses)
+        return np.isinf(self.rise) or found.losses[-1] <= lowest + self.rise * abs(lowest)
+
+    def stops(self, found: Validation) -> bool:
+        self.progress.record(found.n_terms[-1], found.losses[-1])
+        done = all(each.stop_reason != "search_budget" for each in found.solutions)
+        worse = len(found.losses) - 1 - found.best >= defaults.CURVE_EFFORT.patience
+        return (np.isfinite(self.rise) and (done or worse)) or self.progress.out_of_time()
+
+    def alphas_due(self, found: Validation) -> int:
+        return 1
 
 
 @dataclass(frozen=True)
@@ -164,6 +189,7 @@ def _block_loss(settings: Settings, solution: PathSolution, block: Sample) -> To
     return (_loss(settings, solution, block, settings.standardize(block)),)
 
 
-def _user_outputs(settings: Settings, solution: PathSolution, block: Sample) -> Array:
+def user_outputs(settings: Settings, solution: PathSolution, block: Sample) -> Array:
+    """Return a solution's outputs on a block of rows, in the user's units."""
     outputs = solution.outputs(block.X, settings.standardize(block))
     return outputs * settings.scales + settings.center

@@ -74,5 +74,4 @@ def _dense_training(estimator: BaseEstimator, rows: Sample, loss: Loss) -> Train
     if estimator.scaling == "auto":
         estimator = scratch_copy(estimator, fitted=True)
         estimator.scaling = "range"
-    training = local_training(estimator, rows, loss)
-    return replace(training, settings=replace(training.settings, keys=()))
+    return local_training(estimator, rows, loss)

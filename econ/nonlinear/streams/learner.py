@@ -11,11 +11,18 @@ from econ.dictionaries.arrays import Array
 from econ.losses import Loss
 from econ.model.intervals import Intervals
 from econ.nonlinear import defaults
-from econ.nonlinear.conversion import to_solution, without_tables
+from econ.nonlinear.conversion import atoms_of, to_solution
 from econ.nonlinear.errors import quantiles
-from econ.nonlinear.fitting.path import PathSolution
-from econ.nonlinear.fitting.table_path import make_path
-from econ.nonlinear.settings import Settings, fixed_alpha, make_settings
+from econ.nonlinear.fitting.curve_path import CurvePath
+from econ.nonlinear.fitting.fit import only_tables
+from econ.nonlinear.fitting.path import Path, PathSolution
+from econ.nonlinear.settings import (
+    Settings,
+    curve_family,
+    fixed_alpha,
+    make_curve_settings,
+    make_settings,
+)
 from econ.nonlinear.targets import TargetKind
 from econ.nonlinear.training import (
     FitResult,
@@ -123,11 +130,30 @@ class StreamLearner:
     ) -> tuple[Stream, FitResult]:
         """Fit the memory: from the previous model if that is still of use, or else from nothing."""
         previous = self.previous
-        if previous and self._choices_hold(previous, stream, settings, sample):
+        if (
+            previous
+            and not self._asks_for_curves
+            and self._choices_hold(previous, stream, settings, sample)
+        ):
             warm_start = updates.carry_over(previous.model, settings, sample)
             if warm_start is not None:
                 return self._continue(previous, stream, *warm_start, sample)
         return self._refit(stream, sample)
+
+    @property
+    def _asks_for_curves(self) -> bool:
+        """Whether the user named `CurveProduct`. Its knots follow the rows, so it starts afresh."""
+        return self.estimator.dictionary is not None and curve_family(self.estimator) is not None
+
+    def _tables(self, result: FitResult, stream: Stream, sample: Sample) -> PathSolution | None:
+        """Fit the tables that atoms cannot stand in for again, if the last model had any."""
+        if atoms_of(result.model) is result.model or curve_family(self.estimator) is None:
+            return None
+        settings = make_curve_settings(self.estimator, result.loss, sample, sample)
+        path = CurvePath(settings, sample, stream.rng(3))
+        solutions = map(path.advance, path.alphas().tolist())
+        last = next((each for each in solutions if each.stop_reason != "search_budget"), None)
+        return last and only_tables(settings, last)
 
     def _choices_hold(
         self, previous: FitResult, stream: Stream, settings: Settings, sample: Sample
@@ -154,7 +180,7 @@ class StreamLearner:
         if alpha is None:
             stream, alpha = updates.retuned(stream, previous.alpha / settings.alpha_unit, size)
             price, cv_path = updates.term_price(settings, previous.model, sample), previous.cv_path
-        path = make_path(settings, sample, stream.rng(1))
+        path = Path(settings, sample, stream.rng(1), self._tables(previous, stream, sample))
         stream, solution = updates.update(stream, path, start, alpha, size, price)
         result = make_result(self.estimator, settings, previous.loss, solution, sample)
         result = replace(result, cv_path=cv_path, errors=previous.errors)
@@ -169,7 +195,8 @@ class StreamLearner:
         groups = np.r_[first_copies(memory.X, memory.y), len(memory.X) : len(data.X)]
         replayed = 1 < len(np.unique(groups)) < len(groups) and not hasattr(estimator.cv, "split")
         with show_progress(estimator) as progress:
-            training = tune_loss(estimator, local_training(estimator, data, self.kind.loss))
+            training = local_training(estimator, data, self.kind.loss, stream=True)
+            training = tune_loss(estimator, training)
             strata = self.kind.strata(data.y)
             splits = choose_splits(
                 estimator, training, data.X, strata, groups if replayed else None, seed
@@ -177,9 +204,13 @@ class StreamLearner:
             result = train(estimator, training, self.kind, splits, seed, progress)
         settings = make_settings(estimator, result.loss, sample)
         stream = Stream(memory, stream.seed, size_and_loss(settings, sample), memory.n_seen)
-        scaling, mix = without_tables(result.model)
-        settings = replace(settings, scaling=scaling, mix=mix)
-        solution = to_solution(settings, result.model, result.alpha / settings.alpha_unit)
+        if self._asks_for_curves or not isinstance(estimator.alpha, str):
+            return stream, result
+        model = atoms_of(result.model)
+        settings = replace(settings, scaling=model.scaling, mix=model.mix)
+        solution = to_solution(settings, model, result.alpha / settings.alpha_unit)
+        if tables := self._tables(result, stream, sample):
+            solution = replace(solution, products=tables.products)
         return self._with_candidates(stream, settings, sample, solution), result
 
     def _with_candidates(

@@ -10,10 +10,9 @@ from econ.dictionaries import Family
 from econ.dictionaries.arrays import Array
 from econ.model.model import Model
 from econ.nonlinear import defaults
-from econ.nonlinear.conversion import to_model, to_solution, without_tables
+from econ.nonlinear.conversion import atoms_of, to_model, to_solution
 from econ.nonlinear.fitting.path import Path, PathSolution
 from econ.nonlinear.fitting.significance import Significance
-from econ.nonlinear.fitting.table_path import make_path
 from econ.nonlinear.settings import Settings
 
 from .candidates import Candidates
@@ -35,7 +34,8 @@ def carry_over(
     The scaling in `settings` was fitted to `sample`. The model's own scaling replaces it unless
     the two differ too much.
     """
-    scaling, mix = without_tables(model)
+    model = atoms_of(model)
+    scaling, mix = model.scaling, model.mix
     variants = settings, settings.smooth_variant()
     alike = [s for s in variants if s and _same(s.mix.families, mix.families)]
     if not alike:
@@ -103,7 +103,7 @@ def with_candidates(
     stream: Stream, settings: Settings, sample: Sample, solution: PathSolution
 ) -> Stream:
     """Fit the two candidate models, starting from `solution`."""
-    path, candidates = make_path(settings, sample, stream.rng(2)), []
+    path, candidates = Path(settings, sample, stream.rng(2), solution), []
     for factor in (defaults.CANDIDATE_ALPHA_RATIO, 1 / defaults.CANDIDATE_ALPHA_RATIO):
         path.start_from(solution)
         candidates.append(to_model(settings, path.advance(factor * solution.alpha), sample))

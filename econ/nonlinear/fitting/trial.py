@@ -1,0 +1,204 @@
+"""Fitting one kind of terms: choose alpha on the folds, and then solve accurately on all rows."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from econ.data.rows.rows import Rows
+from econ.data.rows.sample import Blocks, Sample, gather
+from econ.dictionaries.arrays import Array
+from econ.estimators.progress import Progress
+from econ.estimators.validation import Validation, cross_validate
+from econ.nonlinear import defaults
+from econ.nonlinear.settings import Settings
+
+from .curve_path import CurvePath, make_path
+from .jitter import class_labels, neighbor_agreement
+from .path import Path, PathSolution
+from .significance import Significance
+from .validation import HeldOutFold, PathFold, SignificantGain, UnlessWorse, user_outputs
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One kind of model, with what is needed to compare it with others. All is in standard units.
+
+    Attributes
+    ----------
+    settings : Settings
+    solutions : list of PathSolution
+        Each fold's, at the chosen alpha. Without folds, the one on all rows.
+    scored_rows : list of Sample or Blocks
+        For each solution, the rows that were held out. Without folds, training rows.
+    weights : list of float
+        The total weight of each of those.
+    found : Validation or None
+    final : callable
+        Returns the solution on all rows, which is computed when it is first asked for.
+    """
+
+    settings: Settings
+    solutions: list[PathSolution]
+    scored_rows: list[Sample | Blocks]
+    weights: list[float]
+    found: Validation | None
+    final: Callable[[], PathSolution]
+
+    @property
+    def n_terms(self) -> float:
+        """The mean number of terms."""
+        return float(np.mean([solution.n_terms for solution in self.solutions]))
+
+    @property
+    def held_out(self) -> list[HeldOutFold]:
+        """What is needed to measure the errors."""
+        parts = zip(self.scored_rows, self.weights, self.solutions, strict=True)
+        return [
+            HeldOutFold(
+                rows, weight / sum(self.weights), functools.partial(user_outputs, self.settings, s)
+            )
+            for rows, weight, s in parts
+        ]
+
+    def keeping(self, part: Callable[[PathSolution], PathSolution]) -> "Trial":
+        """Return this trial with only a `part` of each solution."""
+        solutions = [*map(part, self.solutions)]
+        return replace(self, solutions=solutions, final=lambda: part(self.final()))
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Runs trials on one table.
+
+    Attributes
+    ----------
+    rows : Rows
+        In the user's units.
+    alpha : float or None
+        In standard units. With None, the `splits` choose it.
+    splits : sequence of (train, test)
+        Selections of `rows`. If there are none, no validation runs.
+    seed : int
+    n_jobs : int or None
+    progress : Progress
+    """
+
+    rows: Rows
+    alpha: float | None
+    splits: Sequence[tuple[Any, Any]]
+    seed: int
+    n_jobs: int | None
+    progress: Progress
+
+    def run(self, settings: Settings, given: Trial | None = None, to_beat: float = np.inf) -> Trial:
+        """Fit the terms of `settings`, beside those of the other kind that `given` has.
+
+        The folds give up once they are unlikely to reach the loss `to_beat`.
+        """
+        sample = self.rows.sample()
+        if not self.splits:
+            path = self._path(settings, given)
+            solution = self._follow(path, path.alphas(self.alpha), 0.0)
+            rows = gather(sample, defaults.MOST_HELD_OUT_ROWS) if settings.curves else sample
+            return Trial(settings, [solution], [rows], [1.0], None, lambda: solution)
+        significance = None
+        if self.alpha is None and not settings.curves:
+            significance = Significance.of(settings, sample, self.rows.row_share)
+        # A path that will start from the folds' models waits for them, as it takes much memory.
+        path = None if settings.effort.starts_from_folds else self._path(settings, given)
+        trials: list[Trial] = []
+        for candidate in _candidates(settings, sample) if significance else [settings]:
+            folds = [self._fold(candidate, k, given) for k in range(len(self.splits))]
+            alphas = (path or folds[0].path).alphas(self.alpha)
+            found = self._validate(folds, alphas, significance, to_beat)
+            final = functools.partial(self._finish, candidate, found, path, given, significance)
+            scored = [fold.held_out for fold in folds], [fold.held_out_weight for fold in folds]
+            trials.append(Trial(candidate, found.solutions, *scored, found, functools.cache(final)))
+            del folds  # their columns take much memory
+            to_beat = min(to_beat, found.loss)
+            if self.progress.timed_out:
+                break
+        return min(trials, key=lambda trial: trial.found.loss if trial.found else 0.0)
+
+    def complete(self, trial: Trial) -> Trial:
+        """Return a trial that ran on the first few folds, with the others added at its alpha."""
+        solutions, rows, weights = [*trial.solutions], [*trial.scored_rows], [*trial.weights]
+        for position in range(len(solutions), len(self.splits)):
+            fold = self._fold(trial.settings, position, None)
+            solutions.append(self._follow(fold.path, fold.path.alphas(solutions[0].alpha), 0.0))
+            rows.append(fold.held_out)
+            weights.append(fold.held_out_weight)
+        return replace(trial, solutions=solutions, scored_rows=rows, weights=weights)
+
+    def _path(
+        self, settings: Settings, given: Trial | None, final: bool = False
+    ) -> Path | CurvePath:
+        rng = np.random.default_rng([self.seed, 0])
+        counts = self.rows.observations() if settings.curves else 1.0
+        return make_path(settings, self.rows.sample(), rng, given and given.final(), final, counts)
+
+    def _fold(self, settings: Settings, position: int, given: Trial | None) -> PathFold:
+        rng, fixed = np.random.default_rng([self.seed, 1 + position]), None
+        if given is not None:
+            fixed = given.solutions[position]
+        return PathFold(settings, self.rows, self.splits[position], rng, fixed)
+
+    def _validate(
+        self,
+        folds: list[PathFold],
+        alphas: Array,
+        significance: Significance | None,
+        to_beat: float,
+    ) -> Validation:
+        path = folds[0].path
+        if path.settings.curves:  # these folds are done before a worker process would have started
+            n_held_out = sum(len(fold.held_out.X) for fold in folds)  # type: ignore[union-attr]
+            rise = defaults.CURVE_RISE / n_held_out**0.5 if self.alpha is None else np.inf
+            return cross_validate(folds, alphas, UnlessWorse(rise, self.progress), 1)
+        rule = SignificantGain(path.settings, path.effort, significance, self.progress, to_beat)
+        # A pass over blocks already uses all cores, so their folds run one after another.
+        return cross_validate(folds, alphas, rule, self.n_jobs if path.in_memory else 1)
+
+    def _finish(
+        self,
+        settings: Settings,
+        found: Validation,
+        path: Path | CurvePath | None,
+        given: Trial | None,
+        significance: Significance | None,
+    ) -> PathSolution:
+        first = found.solutions[0]
+        price = significance.term_price(min(found.loss, first.objective)) if significance else 0.0
+        if self.progress.out_of_time():
+            return (path or self._path(settings, given)).finish_quickly(first)
+        if path and (significance is None or settings.max_terms is not None):
+            solution = self._follow(path, np.array(found.alphas[: found.best + 1]), price)
+            return path.finish_quickly(first) if solution.alpha > first.alpha else solution
+        path = path or self._path(settings, given, final=True)
+        # The folds have searched already. The atoms of two folds are enough candidates.
+        path.start_from(*found.solutions[:2])
+        # Alpha weighs the penalty against a mean loss, so more rows call for a smaller one.
+        gain, ratio = path.gain_in_rows if significance else 1.0, path.effort.alpha_ratio
+        alphas = first.alpha * ratio ** np.arange(round(-np.log(gain) / np.log(ratio)) + 1)
+        return self._follow(path, alphas, price / gain)
+
+    def _follow(self, path: Path | CurvePath, alphas: Array, price: float) -> PathSolution:
+        """Follow the path to the last of the `alphas`, or as far as time allows."""
+        for alpha in alphas[:-1].tolist():
+            solution = path.advance(alpha)
+            self.progress.record(solution.n_terms, solution.objective)
+            if self.progress.out_of_time():
+                return solution
+        return path.finish(float(alphas[-1]), self.progress.out_of_time, price)
+
+
+def _candidates(settings: Settings, sample: Sample | Blocks) -> list[Settings]:
+    """Return the settings that validation compares, the likeliest winner first."""
+    if (smooth := settings.smooth_variant()) is None:
+        return [settings]
+    rows = settings.standardize(gather(sample, defaults.MAX_ROWS_IN_MEMORY))
+    agreement = neighbor_agreement(rows.X, class_labels(rows.y), defaults.AGREEMENT_ROWS)
+    return [smooth, settings] if agreement >= defaults.MIN_AGREEMENT else [settings]

@@ -1,1 +1,0 @@
-"""Look-up tables, which are fitted in turn with the atoms."""
