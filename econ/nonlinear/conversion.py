@@ -67,7 +67,7 @@ def _moments(model: Model, origin: Array, block: Sample) -> Totals:
 
 
 def atoms_of(model: Model) -> Model:
-    """Return the model without its curves and tables, and without the inputs that only they read."""
+    """Return the model without its curves and tables, or the inputs that only they read."""
     mix, scaling = model.mix, model.scaling
     tables = Lookup, FittedProduct
     kept = [p for p, family in enumerate(mix.families) if not isinstance(family, tables)]

@@ -87,11 +87,11 @@ def learn_axes(
             curve = curve_axis(j, points, counts)
             axes.append(replace(curve, direction=directions[j], repeats=repeats))
             marks_groups = grouping and grouping.is_marked_by(x, len(points))
-            if entry.role != "order" and not (fixed or marks_groups):
-                if (step := _key_step(points, len(x))) is not None:
-                    beyond.add(len(axes))
-                    keys = np.unique(np.floor(points / step + 0.5))
-                    axes.append(Axis(j, keys, step=step, alone=True, repeats=repeats))
+            may_be_key = entry.role != "order" and not (fixed or marks_groups)
+            if may_be_key and (step := _key_step(points, len(x))):
+                beyond.add(len(axes))
+                keys = np.unique(np.floor(points / step + 0.5))
+                axes.append(Axis(j, keys, step=step, alone=True, repeats=repeats))
     return tuple(axes), frozenset(beyond)
 
 

@@ -29,7 +29,7 @@ def plain_layout(families: list[Family], sample: Sample, scaling: str) -> Family
 def layout_beside_curves(
     families: list[Family], sample: Sample, scaling: str, encoder: Encoder
 ) -> FamilyLayout:
-    """Return the layout that leaves codes to tables. The scaling "auto" adds lines in raw inputs."""
+    """Return the layout that leaves codes to tables. The scaling "auto" adds raw lines."""
     roles = np.array([entry.role for entry in encoder.inputs])
     # The codes of categories have no order, so only tables may read them.
     X = np.where(roles == "code", 0.0, sample.X)

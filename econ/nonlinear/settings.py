@@ -48,7 +48,8 @@ class Settings:
     units. The *user's units* are those of the encoded table and the target as given.
 
     `scales` has an entry for each output, and `scale`, their root mean square, converts alphas and
-    losses. With `curves`, a path fits products of curves, and not the atoms of `mix`. `jitter` says whether mini-batch
+    losses. With `curves`, a path fits products of curves, and not the atoms of `mix`.
+    `jitter` says whether mini-batch
     steps add noise to the rows, and `own_dictionary` whether the user chose the families. Without a
     `maximizer`, that of the `effort` is used.
     """

@@ -123,7 +123,7 @@ class CurvePath:
 
     def _converge(self, alpha: float, out_of_time: Callable[[], bool]) -> None:
         for _ in range(defaults.LAST_SEARCHES):
-            before = set(term.axes for term in self._solver.terms)
+            before = {term.axes for term in self._solver.terms}
             self._solver.advance(alpha, self._layout.max_factors)
             new = {term.axes for term in self._solver.terms} - before
             if len(new) <= (len(before) > 3) or out_of_time():

@@ -48,7 +48,7 @@ class Atoms:
 
 
 class Outcome(NamedTuple):
-    """The solution on all rows, the trial that it is from, and those that were compared, by name."""
+    """The solution on all rows, its trial, and the trials that were compared, by name."""
 
     solution: PathSolution
     trial: Trial
@@ -108,7 +108,8 @@ def _compare(curves: Trial, atoms: Atoms, trials: Trials) -> dict[str, Trial]:
             if only_lines and n_numbers * defaults.WIDE_ROWS_PER_INPUT < trials.rows.count:
                 return {"curves": curves}
     curves, settings = trials.complete(curves), atoms.settings(only_lines)
-    to_beat = _mean_loss(curves, curves)
+    # An exact path is short anyway, and its many small steps say little of where it will end.
+    to_beat = float(np.dot(*_row_losses(curves, curves))) if settings.solver == "sgd" else np.inf
     compared = {"curves": curves, "atoms": trials.run(settings, _tables(curves), to_beat)}
     if every_way and not trials.progress.out_of_time():
         compared["atoms, then curves"] = trials.run(
@@ -148,10 +149,6 @@ def _choose(curves: Trial, *others: Trial) -> Trial:
         if (profit := gain - defaults.ATOM_STANDARD_ERRORS * error - charge) > most:
             best, most = trial, profit
     return best
-
-
-def _mean_loss(trial: Trial, curves: Trial) -> float:
-    return float(np.dot(*_row_losses(trial, curves)))
 
 
 def _row_losses(trial: Trial, curves: Trial) -> tuple[Array, Array]:

@@ -165,7 +165,7 @@ def update_jumps(
 
 @compiled
 def tabulate(posterior: Array, normalize: bool, table: Array) -> float:
-    """Write a posterior as the table of a `Factor`, if asked scaled to at most 1; return the scale."""
+    """Write a `Factor`'s table, if asked scaled to at most 1, and return the scale."""
     last, top = len(table) - 1, 1e-300
     for i in range(len(table)):
         square = posterior[0, i] * posterior[0, i] + posterior[1, i]

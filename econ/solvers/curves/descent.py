@@ -172,7 +172,7 @@ class CurveDescent:
         return n_added
 
     def _open_axes(self, axes: frozenset[int]) -> Array:
-        """Return the `partners` of some axes. With one output, an axis needs one term of its own."""
+        """Return the `partners` of some axes. With one output, one curve of an axis is enough."""
         allowed = self._partners(axes).copy()
         if not axes and len(self.intercept) == 1:
             allowed[[term.factors[0].axis for term in self.terms if len(term.factors) == 1]] = False
@@ -217,7 +217,7 @@ class CurveDescent:
         return term.evidence - price / dispersion, term
 
     def _fit_longer(self, term: Product, blank: Factor) -> tuple[float, Product]:
-        """Fit a term again with one more factor. Return the evidence that this adds, and the term."""
+        """Give a term one more factor. Return the evidence that this adds, and the new term."""
         space, rows = self.space, self.residuals.along(term.coef).copy()
         space.load(term.factors)
         dispersion = space.add(rows, 1)

@@ -1,4 +1,4 @@
-"""Fitting one factor to its sums by bin, with the shape and smoothness that the evidence favours."""
+"""Fitting one factor to its sums by bin, with the shape and smoothness that the data favour."""
 
 import math
 from typing import NamedTuple
