@@ -13,6 +13,7 @@ from econ.model.effects.record import Deferred, root_mean_square
 from econ.model.explain.profile import learn_profile
 from econ.model.explain.view import features_by_column, view_of
 from econ.model.predictions import Predictor
+from econ.model.stand_ins import fitted_encoder
 
 from .after_fit import STATE_NAME
 from .atomic import scratch_copy
@@ -43,6 +44,10 @@ def edited_copy(
     changed = {view.context.variables[name].column.name for name in key}
     is_changed = [column.name in changed for column in view.encoder.columns]
     importances = np.where(is_changed, estimates, view.profile.importances)
+    # What stands in for an unknown value of an edited column depends on its effects.
+    refitted = fitted_encoder(Predictor.of(new), new.unknown)
+    pairs = zip(is_changed, view.encoder.columns, refitted.columns, strict=True)
+    new.encoder_ = replace(refitted, columns=tuple(b if own else a for own, a, b in pairs))
     if X is not None:
         record = replace(record, n_rechecked=_measure_errors(new, X, y, weights, exposure, offset))
     new.profile_ = replace(view.profile, importances=importances, record=Deferred(record))

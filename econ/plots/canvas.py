@@ -4,14 +4,14 @@ import functools
 import os
 import warnings
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from econ.estimators.warn import warn_user
 from econ.extras import require
 from econ.files.atomic import atomic_write
-from econ.model.explain.formula import printable
+from econ.model.explain.charts import shortened
 
 _LONGEST_LABEL = 32
 # This font of matplotlib has a placeholder box for every character.
@@ -42,12 +42,30 @@ def axes(ax: Any) -> Any:
     return new_figure(5.5, 4.0).add_subplot() if ax is None else ax
 
 
-def label_text(value: object) -> str:
+def panel_axes(count: int) -> list[Any]:
+    """Return the axes of `count` panels in a new figure."""
+    across = min(count, 3 if count <= 9 else 4)
+    down = -(-count // across)
+    figure = new_figure(3.8 * across, 2.9 * down)
+    # Subfigures, so that one panel's long labels do not narrow the panel below it.
+    places = figure.subfigures(down, across, squeeze=False, wspace=0.04, hspace=0.04)
+    return [place.add_subplot() for place in places.flat[:count]]
+
+
+def named_bars(ax: Any, names: Sequence[str], sizes: Sequence[float]) -> None:
+    """Draw horizontal bars with their names on them, where long names take no room."""
+    ax.barh(range(len(names)), sizes, color="#aecde8")
+    for place, name in enumerate(names):
+        text = label_text(name, _LONGEST_LABEL + 12)
+        ax.text(0.015, place, text, va="center", size="small", transform=ax.get_yaxis_transform())
+    ax.set(yticks=[], xlim=(0, None), ylim=(max(len(names), 1) - 0.5, -0.5))
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.locator_params(axis="x", nbins=4)
+
+
+def label_text(value: object, longest: int = _LONGEST_LABEL) -> str:
     """Return a user's name or label as one short line, with ``$`` escaped for matplotlib."""
-    text = printable(str(value))
-    if len(text) > _LONGEST_LABEL:  # long names often differ only at their ends
-        text = f"{text[: _LONGEST_LABEL // 2]}…{text[1 - _LONGEST_LABEL // 2 :]}"
-    return text.replace("$", r"\$")
+    return shortened(str(value), longest).replace("$", r"\$")
 
 
 def save_figure(drawing: Any, path: str | os.PathLike[str], *, dpi: float = 120) -> None:

@@ -5,14 +5,19 @@ from typing import Any
 import numpy as np
 
 from econ.dictionaries.arrays import Array
+from econ.estimators.targets import times_exposure
+from econ.estimators.warn import warn_user
 from econ.extras import require
+from econ.model.explain.charts import ratio_ticks
 from econ.model.explain.summary import importances
 from econ.model.explain.view import View, view_of
 
-from .canvas import axes, choose_fonts, label_text
+from .canvas import axes, choose_fonts, label_text, named_bars
 
 _MOST_BARS = 15
 _MOST_POINTS = 5000
+# More labels such as 0.0002 would overlap under a small plot.
+_MOST_TICKS = 4
 # With more classes than this, the counts do not fit in the cells of the confusion matrix.
 _MOST_COUNTED = 12
 
@@ -72,16 +77,16 @@ def plot_importances(model: Any, *, ax: Any = None) -> Any:
     ranked = list(importances(view_of(model)).items())
     names, sizes = zip(*ranked[:_MOST_BARS], strict=True)
     ax = axes(ax)
-    ax.barh(range(len(names)), sizes, tick_label=list(map(label_text, names)))
-    ax.yaxis.set_inverted(True)
-    ax.set_xlim(left=0)
+    named_bars(ax, names, sizes)
     left_out = f" (first {len(names)} of {len(ranked)})" if len(ranked) > len(names) else ""
     ax.set_xlabel(f"importance{left_out}")
     choose_fonts(ax)
     return ax
 
 
-def plot_predictions(model: Any, X: Any, y: Any, *, ax: Any = None, offset: Any = None) -> Any:
+def plot_predictions(
+    model: Any, X: Any, y: Any, *, ax: Any = None, offset: Any = None, exposure: Any = None
+) -> Any:
     """Draw predicted against observed values, or a classifier's confusion matrix.
 
     Parameters
@@ -92,6 +97,8 @@ def plot_predictions(model: Any, X: Any, y: Any, *, ax: Any = None, offset: Any 
     ax : matplotlib Axes, optional
     offset : array-like, optional
         The rows' offset, which is passed to ``model.predict``.
+    exposure : array-like, optional
+        The predicted rates are multiplied by it, and then drawn against the counts `y`.
 
     Returns
     -------
@@ -101,22 +108,31 @@ def plot_predictions(model: Any, X: Any, y: Any, *, ax: Any = None, offset: Any 
     predicted = np.asarray(model.predict(X) if offset is None else model.predict(X, offset=offset))
     if len(observed) != len(predicted) or observed.size != predicted.size:
         raise ValueError(f"y has shape {observed.shape}, but the predictions {predicted.shape}.")
-    ax = axes(ax)
+    predicted, ax = times_exposure(predicted, exposure, model.loss_), axes(ax)
+    as_rates = exposure is None and getattr(model, "uses_exposure_", False)
+    if as_rates:
+        warn_user(
+            "This model was fitted with an exposure, so it predicts rates. If y holds counts, "
+            "pass exposure too."
+        )
     if view.classes:
         _confusion_matrix(ax, view, observed.ravel().tolist(), predicted.tolist())
     else:
         shape = (len(predicted), -1)
         _scatter(ax, view, observed.astype(float).reshape(shape), predicted.reshape(shape))
-    target = f" {label_text(view.targets[0])}" if len(view.targets) == 1 else ""
-    ax.set(xlabel=f"observed{target}", ylabel=f"predicted{target}")
+    target = f" {label_text(view.targets[0], 20)}" if len(view.targets) == 1 else ""
+    ax.set(
+        xlabel=f"observed{target}", ylabel="predicted rate" if as_rates else f"predicted{target}"
+    )
     choose_fonts(ax)
     return ax
 
 
 def _label_decades(axis: Any, values: Array) -> None:
     """Label a logarithmic axis with plain numbers. The default labels overlap on a short range."""
-    ticker, short = require("matplotlib.ticker", "plot"), np.ptp(np.log10(values)) < 2
-    axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if short else (1,)))
+    ticker, logs = require("matplotlib.ticker", "plot"), np.log(values)
+    ticks = ratio_ticks(logs.min(), logs.max())
+    axis.set_major_locator(ticker.FixedLocator(ticks[:: -(-len(ticks) // _MOST_TICKS)]))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(ticker.NullFormatter())
 
@@ -128,6 +144,7 @@ def _scatter(ax: Any, view: View, observed: Array, predicted: Array) -> None:
         ax.scatter(x, y, s=10, alpha=opacity, linewidths=0, label=f" {label_text(name)}")
     ends = [min(np.nanmin(observed), predicted.min()), max(np.nanmax(observed), predicted.max())]
     ax.plot(ends, ends, color="0.4", linewidth=1)
+    ax.locator_params(nbins=4)
     if len(view.targets) > 1:
         ax.legend(fontsize="small")
 
@@ -140,7 +157,7 @@ def _confusion_matrix(ax: Any, view: View, observed: list[Any], predicted: list[
     counts = np.zeros((len(labels), len(labels)), dtype=int)
     np.add.at(counts, ([codes[label] for label in predicted], [codes[c] for c in observed]), 1)
     ax.imshow(counts, cmap="Blues", origin="lower", aspect="auto", vmin=0)
-    names = list(map(label_text, labels))
+    names = [label_text(label, 14) for label in labels]
     ax.set_xticks(range(len(names)), names, rotation=30, ha="right")
     ax.set_yticks(range(len(names)), names)
     if len(labels) <= _MOST_COUNTED:

@@ -10,6 +10,7 @@ from econ.data.encoding.calendar import DATE_PARTS
 from econ.data.encoding.encoder import Encoder
 from econ.dictionaries.arrays import Array
 from econ.extras import require
+from econ.model.explain.charts import MARKS
 from econ.model.explain.tables import key_label, listings_of
 from econ.model.explain.view import View, features_by_column
 
@@ -19,8 +20,6 @@ from .canvas import label_text
 _CHARACTERS = 36
 # An axis shows at most this many categories.
 MOST_CATEGORIES = 64
-# The marks on the axis of each continuous part of a date: every 6 hours, and every second month.
-_MARKS = {"time of day": [0, 6, 12, 18, 24], "time of year": [1, 61, 122, 183, 245, 306]}
 
 
 @dataclass(frozen=True)
@@ -109,7 +108,7 @@ def _date_part(view: View, feature: int, n_points: int) -> Grid:
     if role == "weekday":
         labels = [str(key_label(view, feature, day)) for day in range(7)]
         return Grid(name, role, [feature], np.arange(7), np.arange(7.0)[:, None], labels)
-    marks = {mark: str(key_label(view, feature, mark)) for mark in _MARKS[role]}
+    marks = {mark: str(key_label(view, feature, mark)) for mark in MARKS[role]}
     return _continuous(view, name, role, [feature], n_points, marks=marks)
 
 

@@ -4,30 +4,28 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from econ.data.encoding.calendar import DATE_PARTS
-from econ.model.explain.summary import importances
-from econ.model.explain.view import View, view_of
+from econ.model.explain.view import view_of
 
-from .canvas import new_figure
-from .effects import plot_effect, plot_surface
-from .fit import plot_importances, plot_path, plot_predictions
+from .canvas import panel_axes
+from .fit import plot_path, plot_predictions
 from .front import plot_front
+from .shapes import draw_effect, draw_shares
 
-_PANELS, _ACROSS = 6, 3
+_PANELS, _MOST_BARS = 9, 10
 
 
-def plot_overview(model: Any, X: Any = None, y: Any = None, *, offset: Any = None) -> Any:
-    """Draw the path, the importances, the predictions, and the largest effects.
+def plot_overview(
+    model: Any, X: Any = None, y: Any = None, *, offset: Any = None, exposure: Any = None
+) -> Any:
+    """Draw the effects' importances, the largest effects, the predictions and the path.
 
     Parameters
     ----------
     model : ECONRegressor, ECONClassifier or FormulaRegressor
-    X : array-like, optional
-        Rows to average the effects over.
-    y : array-like, optional
-        With `X`, adds predicted against observed values.
-    offset : array-like, optional
-        The rows' offset, for those predictions. Effects are always drawn with an offset of 0.
+    X, y : array-like, optional
+        Together, they add predicted against observed values.
+    offset, exposure : array-like, optional
+        Those of the rows, as in `plot_predictions`.
 
     Returns
     -------
@@ -36,31 +34,17 @@ def plot_overview(model: Any, X: Any = None, y: Any = None, *, offset: Any = Non
     if X is None and y is not None:
         raise ValueError("y needs the rows X that it belongs to.")
     view = view_of(model)
-    used = [name for name, size in importances(view).items() if size]
-    effects = [name for column in used for name in [*_used_parts(view, column), column]]
-    panels: list[Callable[..., Any]] = []
-    if hasattr(type(model), "front_"):
-        panels.append(partial(plot_front, model))
-    elif hasattr(model, "cv_path_"):
-        panels.append(partial(plot_path, model))
-    panels.append(partial(plot_importances, model))
+    last: list[Callable[..., Any]] = []
     if y is not None:
-        panels.append(partial(plot_predictions, model, X, y, offset=offset))
-    room = _PANELS - len(panels) - (len(used) > 1)  # the last panel is for a surface
-    panels += [partial(plot_effect, model, name, X) for name in effects[:room]]
-    if len(used) > 1:
-        panels.append(partial(plot_surface, model, used[0], used[1], X))
-    across, down = min(len(panels), _ACROSS), -(-len(panels) // _ACROSS)
-    figure = new_figure(4.0 * across, 3.1 * down)
-    # Subfigures, so that one panel's long labels do not narrow the panel below it.
-    places = figure.subfigures(down, across, squeeze=False, wspace=0.06, hspace=0.04)
-    for panel, place in zip(panels, places.flat, strict=False):
-        panel(ax=place.add_subplot())
-    return figure
-
-
-def _used_parts(view: View, column: str) -> list[str]:
-    """Return the names of the parts of a date that the terms use, most important first."""
-    features = dict.fromkeys(j for term in view.model.terms() for j in term.inputs)
-    parts = (j for j in features if view.encoder.inputs[j].role in DATE_PARTS)
-    return [view.name(j) for j in parts if view.column(j).name == column]
+        last.append(partial(plot_predictions, model, X, y, offset=offset, exposure=exposure))
+    if hasattr(type(model), "front_"):
+        last.append(partial(plot_front, model))
+    elif hasattr(model, "cv_path_"):
+        last.append(partial(plot_path, model))
+    effects = [effect for effect in view.effects.values() if not effect.is_wide]
+    panels: list[Callable[..., Any]] = [partial(draw_shares, view, _MOST_BARS)]
+    panels += [partial(draw_effect, view, each) for each in effects[: _PANELS - 1 - len(last)]]
+    places = panel_axes(len(panels) + len(last))
+    for panel, ax in zip([*panels, *last], places, strict=True):
+        panel(ax=ax)
+    return places[0].figure.canvas.figure

@@ -13,7 +13,7 @@ from econ.dictionaries import GaussianISO, Linear
 from tests.effect_models import hand_made
 from tests.lookup_model import frames
 
-pytestmark = pytest.mark.filterwarnings("ignore:Unseen categories")
+pytestmark = pytest.mark.filterwarnings("ignore:Unseen categories", "ignore:Missing values")
 X, NEW = frames(30)
 NEW = NEW.drop(index=[0, 2])  # a line would make their rounding errors huge
 KINDS = ["products", "atoms", "stored"]
@@ -247,3 +247,12 @@ def test_reasons_explain_the_predicted_class():
     assert (model.reasons(rows.iloc[[0, -1]], 1)["effect_1"] > 0).all()
     assert model.reasons(rows[:1], 1, output="z")["effect_1"][0] < 0
     assert model.effects()["a",].table["output"].unique().tolist() == ["x", "y", "z"]
+
+
+def test_the_worst_case_follows_an_edit():
+    rows = pd.DataFrame({"job": np.resize(list("abc"), 90)})
+    model = ECONRegressor(Linear(), alpha=1e-3, unknown="worst").fit(rows, np.resize([0, 1, 2], 90))
+    assert "are read as 'c', which gives the highest" in model.summary()
+    edited = model.with_effect("job", model.effects()["job",].table.assign(effect=[5, 0, 0]))
+    with pytest.warns(UserWarning, match="read as 'a'"):
+        assert np.ptp(edited.predict(pd.DataFrame({"job": ["a", "new"]}))) == 0

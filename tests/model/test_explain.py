@@ -1,5 +1,6 @@
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -103,6 +104,10 @@ def test_flags_have_no_position_and_the_formula_stays_exact(family):
     text = model.formula()
     assert not re.search(r"\((`[^`]*`|lift|pool) [-+] [\d.]+\)", text)
     assert "pool: only for 0 or 1" in text
+    assert "zone: an unseen category is given the average effect" in text
+    # Under the rule of stored models, the formula also holds for unknown categories.
+    old = (replace(c, unknown="commonest", stand_in=()) for c in model.encoder_.columns)
+    model.encoder_ = replace(model.encoder_, columns=tuple(old))
     rows = pd.concat([FLAGS, FLAGS[:9].assign(zone="new"), FLAGS[:9].assign(zone=None)])
     with pytest.warns(UserWarning, match="Unseen"):
         np.testing.assert_allclose(compute(model, rows, 17)["y"], model.predict(rows), atol=1e-9)

@@ -14,6 +14,7 @@ from econ import ECONRegressor, plots
 from econ.dictionaries import Linear
 from econ.plots import canvas
 from econ.reading import describe
+from tests.effect_models import hand_made
 from tests.lookup_model import SIZES, frames, lookup_model
 
 
@@ -169,4 +170,28 @@ def test_thousands_of_levels_are_cut_to_the_largest():
     model = lookup_model(n_shops=3000)
     assert plots.plot_effect(model, "shop").get_xlabel() == "shop (32 of 3,001)"
     assert len(plots.plot_table(model).patches) == 32
-    assert "weekday(day)" in [ax.get_xlabel() for ax in plots.plot_overview(model).axes]
+    assert "effect\n(32 of 3,001 levels)" in [
+        a.get_xlabel() for a in plots.plot_overview(model).axes
+    ]
+
+
+def test_effects_and_reasons_show_the_models_numbers():
+    model, X = hand_made("products"), frames(30)[0]
+    area, zone = plots.plot_effects(model, ["area", ("zone",)]).axes
+    table = model.effects()["area",].table.set_index("area")["effect"]
+    sizes, heights = area.lines[0].get_xydata().T
+    np.testing.assert_allclose(heights, table[sizes])
+    assert sorted(zone.lines[0].get_xdata()) == sorted(model.effects()["zone",].table["effect"])
+    bars = plots.plot_reasons(model, X, 5, top=3).patches
+    assert len(bars) == 4 and bars[0].get_x() == pytest.approx(model.baseline_)
+    assert bars[-1].get_x() + bars[-1].get_width() == pytest.approx(model.predict(X)[5])
+
+
+def test_rates_are_not_drawn_against_counts_without_a_word():
+    X, exposure = np.arange(20.0)[:, None], np.linspace(1, 5, 20)
+    y = np.round(exposure * np.exp(X[:, 0] / 10))
+    model = ECONRegressor(Linear(), loss="poisson", alpha=1e-3).fit(X, y, exposure=exposure)
+    points = plots.plot_predictions(model, X, y, exposure=exposure).collections[0].get_offsets()
+    np.testing.assert_allclose(np.sort(points[:, 1].data), model.predict(X) * exposure)
+    with pytest.warns(UserWarning, match="it predicts rates"):
+        assert plots.plot_predictions(model, X, y).get_ylabel() == "predicted rate"

@@ -18,6 +18,12 @@ from .variables import MISSING, Variable
 _BLOCK = 16384
 
 
+def check_sign(sign: Any) -> None:
+    """Check the choice of all reasons, or only those that raise or that lower the output."""
+    if sign not in (0, 1, -1):
+        raise ValueError(f"sign must be 0, 1 or -1, got {sign!r}.")
+
+
 def explained_outputs(context: Context, X: Array, output: Any, has_classes: bool) -> Array:
     """Return the position of the output to explain for each encoded row."""
     if output is not None:
@@ -62,8 +68,7 @@ def reasons_frame(
     import pandas as pd
 
     check_count("top", top)
-    if sign not in (0, 1, -1):
-        raise ValueError(f"sign must be 0, 1 or -1, got {sign!r}.")
+    check_sign(sign)
     listed = list(effects.values())
     chosen, amounts = np.full((len(X), top), -1), np.full((len(X), top), np.nan)
     for rows in tiles(len(X), _BLOCK):

@@ -15,6 +15,7 @@ from econ.model.model import Model
 
 from .axes import interaction_axes, whole_axis
 from .bands import standard_errors
+from .overlap import sketch_of
 from .pieces import Points, Sum
 from .regroup import Grouping, Key, partial_dependences, regroup
 from .variables import Axis, Variable, variables_of
@@ -64,6 +65,9 @@ class Record:
         An `EffectRecord` for each key, most important first.
     wide : tuple of str
         The key of the wide atoms' effect, which comes last.
+    sketch : ndarray or None
+    repeats : float
+        The result of `sketch_of`, by which a report tells whether rows were held out.
     edits : tuple
         The key of each effect that `with_effect` has changed, and how, oldest first.
     owners : tuple of tuple of str, or None
@@ -78,6 +82,8 @@ class Record:
     dependences: dict[Key, list[Array]]
     effects: dict[Key, EffectRecord]
     wide: Key = ()
+    sketch: Array | None = None
+    repeats: float = 0.0
     edits: tuple[tuple[Key, str], ...] = ()
     owners: tuple[Key, ...] | None = None
     n_rechecked: int | None = None
@@ -158,9 +164,9 @@ def measure(
         key: (axes[key[0]],) if len(key) == 1 else interaction_axes(grouping, axes, key, sums[key])
         for key in keys
     }
-    rows, errors, n_measured = {}, {}, None
+    rows, errors, n_measured, sketch, repeats = {}, {}, None, None, 0.0
     if loss is not None and counts is not None and n_rows is not None:
-        n_measured = round(counts.sum())
+        n_measured, (sketch, repeats) = round(counts.sum()), sketch_of(X, counts)
         scaled = counts * (n_rows / n_measured)
         rows = {k: count_rows(grouping.variables, k, grids[k], points, scaled) for k in keys}
         plain = {key: grids[key] for key in keys if grids[key]}
@@ -169,7 +175,7 @@ def measure(
         key: EffectRecord(centers[key], spreads[key], grids[key], rows.get(key), errors.get(key))
         for key in keys
     }
-    return Record(n_rows, n_measured, axes, dependences, effects, grouping.wide)
+    return Record(n_rows, n_measured, axes, dependences, effects, grouping.wide, sketch, repeats)
 
 
 def _moments(

@@ -247,7 +247,7 @@ class Equations:
         """Return notes on how an input is computed from its column, if that is not obvious."""
         view, notes = self.view, []
         column, entry = view.column(feature), view.encoder.inputs[feature]
-        if entry.role == "level" and entry.level == column.fallback:
+        if entry.role == "level" and entry.level == column.fallback and not column.stand_in:
             missing = "" if column.flags_missing else " or missing"
             notes.append(f"also 1 for an unseen{missing} category")
         if view.is_binary(feature) and not view.is_flag(feature):
@@ -263,7 +263,11 @@ class Equations:
             notes.append(f"{self.notation.rounded(Number(float(part)))} where it is missing")
         if entry.role == "order":
             order = " < ".join(map(repr, column.order))
-            notes.append(f"from 0, in {order}; {column.fill:g} if unseen or missing")
+            unknown = "" if column.stand_in else "unseen or "
+            has_fill = column.flags_missing or not column.stand_in
+            notes.append(
+                f"from 0, in {order}" + f"; {column.fill:g} if {unknown}missing" * has_fill
+            )
         if entry.role == "value" and column.kind == "duration":
             notes.append("in days")
         if entry.role == "value" and column.flags_missing:
@@ -289,6 +293,11 @@ class Equations:
     def remarks(self) -> dict[str, list[str]]:
         """Return the notes and limits of the inputs, by their written names."""
         remarks = {self.name(feature): self.notes(feature) for feature in self.features}
+        for column in (self.view.column(feature) for feature in self.features):
+            if column.kind == "category" and column.stand_in and column.others is not None:
+                notes = remarks.setdefault(self.notation.label(column.name), [])
+                note = f"an unseen category is {column.unknown_reading()}"
+                notes += [note] * (note not in notes)
         for j in self.scaled:
             if j not in self.curves and (ends := self.limits(j)):
                 note = f"held between {ends[0]} and {ends[1]}"

@@ -1,5 +1,6 @@
 """Sentences about a model that its summary, its report and its exports all use."""
 
+from econ.data.encoding.encoder import Column
 from econ.losses.links import IDENTITY, LOG, LOGIT
 
 from .expressions import Number
@@ -38,8 +39,29 @@ def error_note(view: View) -> str | None:
     shown = f"error rate = {error:.1%}" if view.classes else f"RMSE = {_rounded(error)}"
     if is_edited:
         return f"{shown} on {view.record.n_rechecked:,} given rows, after the last edit"
-    return f"cross-validated {shown}"
+    in_time = " on later rows" * ("time" in (view.source or {}))
+    return f"cross-validated {shown}{in_time}"
 
 
 def _rounded(value: float) -> str:
     return Text(4).rounded(Number(value))
+
+
+def unknown_rule(column: Column) -> str:
+    """Say what becomes of an unseen category, or of a missing value where training had none."""
+    kinds = ["unseen"] * (column.kind == "category" and column.others is not None)
+    kinds += ["missing"] * (not column.flags_missing)
+    if not kinds:
+        return "any other value counts as rare" if column.kind == "category" else ""
+    return f"{' or '.join(kinds)} values are {column.unknown_reading()}"
+
+
+def unknown_notes(view: View) -> list[str]:
+    """State the rule for unknown inputs: once if it is the same for all, or else by column."""
+    variables = (view.context.variables[name] for key in view.effects for name in key)
+    acting = {variable.column.name: variable.column for variable in variables}.values()
+    rules = {column.name: unknown_rule(column) for column in acting}
+    readings = {column.unknown_reading() for column in acting if rules[column.name]}
+    if len(readings) == 1:
+        return [f"unseen categories, and gaps where training had none, are {readings.pop()}"]
+    return [f"{name}: {rule}" for name, rule in rules.items() if rule]

@@ -12,11 +12,13 @@ from .atoms import family_name
 from .equations import Equations
 from .expressions import Number
 from .formula import Text, decision, mappings, printable
-from .statements import edit_notes, error_note, output_name
+from .statements import edit_notes, error_note, output_name, unknown_notes
 from .view import View, view_of
 
 # The length of the longest bar in the table of importances, in characters.
 _BAR = 20
+# The most columns whose rule for unknown inputs is listed. The report has them all.
+_MOST_RULES = 30
 
 
 def describe(model: Any, *, digits: int = 4) -> dict[str, Any]:
@@ -59,7 +61,9 @@ def summary(estimator: Any, max_terms: int | None, digits: int) -> str:
     view = equations.view
     edits = [f"    {printable(note)}" for note in facts["edits"]]
     blocks = [_heading(facts, view), edits and ["edited after the fit", *edits]]
-    blocks += [_effects(view, max_terms), _inputs(facts), _terms(facts, equations, max_terms)]
+    unknown = [f"    {printable(note)}" for note in unknown_notes(view)[:_MOST_RULES]]
+    blocks += [_effects(view, max_terms), unknown and ["unknown inputs", *unknown]]
+    blocks += [_inputs(facts), _terms(facts, equations, max_terms)]
     return "\n\n".join(
         "\n".join(block) for block in [*blocks, mappings(equations, max_terms)] if block
     )
