@@ -3,19 +3,20 @@
 from collections.abc import Sequence
 from typing import Any
 
-from econ.dictionaries.arguments import check_choice
+from econ.dictionaries.arguments import check_choice, check_count
 from econ.estimators.warn import warn_user
-from econ.model.explain.view import View, predictor_of
+from econ.model.explain.view import View, predictor_of, view_of
 
 from .c import to_c
 from .latex import to_latex
 from .onnx_model import to_onnx_model
 from .program import ExportProgram
 from .python import to_python
-from .sql import to_sql
+from .rating_tables import to_rating_tables
+from .sql import Reasons, to_sql
 from .symbolic import expressions, script
 
-LANGUAGES = ("python", "c", "sql", "sympy", "latex")
+LANGUAGES = ("python", "c", "sql", "sympy", "latex", "csv")
 
 
 def export(
@@ -27,6 +28,8 @@ def export(
     table: str = "data",
     keep: Sequence[str] = (),
     offset: bool | str | None = None,
+    reasons: int = 0,
+    reason_sign: int = 0,
 ) -> str:
     """Return a fitted model as source text that does not need ECON.
 
@@ -34,10 +37,10 @@ def export(
     ----------
     model : estimator
         Any of ECON's, the linear ones included.
-    language : {"python", "c", "sql", "sympy", "latex"}
+    language : {"python", "c", "sql", "sympy", "latex", "csv"}
         The result is a Python module that imports only NumPy; a file of C99; one SELECT for
-        DuckDB, SQLite or PostgreSQL; a script that builds what `to_sympy` returns; or an
-        ``align*`` environment.
+        DuckDB, SQLite or PostgreSQL; a script that builds what `to_sympy` returns; an
+        ``align*`` environment; or the effects as rating tables.
     name : str
         The name of the function in Python and C.
     digits : int
@@ -50,6 +53,9 @@ def export(
         Whether the code takes an offset and adds it before the link. SQL reads it from the
         column ``offset``, or from the column that a string names. For a model that was fitted
         with an offset, the default uses 0 and warns, as `predict` does.
+    reasons, reason_sign : int
+        SQL also returns the columns of ``model.reasons(X, reasons, sign=reason_sign)``, with each
+        value as the database writes it. This needs a single output, or two classes.
 
     Returns
     -------
@@ -69,13 +75,24 @@ def export(
     True
     """
     check_choice("language", language, LANGUAGES)
+    check_count("reasons", reasons, 0)
+    if reasons and language != "sql":
+        raise ValueError(f"reasons is only for SQL, not for {language!r}.")
+    if language == "csv":
+        return to_rating_tables(view_of(model))
     if language == "latex":
         return to_latex(View(predictor_of(model)), digits)
     program, offset_name = _program(model, offset, from_features=language == "sympy")
     if language == "python":
         return to_python(program, name)
     if language == "sql":
-        return to_sql(program, table, [keep] if isinstance(keep, str) else keep, offset_name)
+        wanted = None
+        if reasons:
+            wanted = Reasons(view_of(model), reasons, reason_sign)
+            program = ExportProgram(wanted.view, program.offset)
+        return to_sql(
+            program, table, [keep] if isinstance(keep, str) else keep, offset_name, wanted
+        )
     return to_c(program, name) if language == "c" else script(program)
 
 

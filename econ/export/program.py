@@ -88,7 +88,9 @@ class ExportProgram:
     @property
     def title(self) -> str:
         """The first line of an exported file."""
-        return f"A model of {len(self.atoms)} term(s), exported by ECON {__version__}."
+        edits = self.view.profile.edits if self.view.profile else ()
+        edited = f" with {len(edits)} edit(s) after its fit" * bool(edits)
+        return f"A model of {len(self.atoms)} term(s){edited}, exported by ECON {__version__}."
 
     @property
     def n_outputs(self) -> int:

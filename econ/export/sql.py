@@ -3,7 +3,11 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from econ.model.effects.effect import regrouped_model
+from econ.model.effects.reasons import check_sign
+from econ.model.effects.variables import MISSING
 from econ.model.explain.expressions import Call, Expression, Name, Number, add, multiply, substitute
+from econ.model.explain.view import View
 
 from .categories import missing_words
 from .inputs import column_name
@@ -15,12 +19,44 @@ from .sql_syntax import SQL, Query, case, double, identifier, string
 # with many inputs computes its flags where they are used.
 _ATOMS_IN_A_BATCH = 400
 _MOST_STEPS = 1000
+_MOST_EFFECTS = 300
 # PostgreSQL raises an error if a result is too small for a float64. So exp() is taken as 0 below
 # this exponent. It is 1e-150 there, so that the product of two such values is still a float64.
 _LOWEST_EXPONENT = -345.0
 
 
-def to_sql(program: ExportProgram, table: str, keep: Sequence[str], offset: str) -> str:
+class Reasons:
+    """A request for each row's `top` reasons, as an estimator's ``reasons`` gives them.
+
+    Attributes
+    ----------
+    view : View
+        The model, with terms that each belong to one of `effects`. `owners` says to which.
+    """
+
+    def __init__(self, view: View, top: int, sign: int) -> None:
+        check_sign(sign)
+        self.top, self.sign, self.effects = top, sign, list(view.effects.values())
+        if len(view.model.intercept) > 1 or view.closed_form is not None:
+            raise ValueError(
+                "SQL gives reasons for a single output or two classes, and no formula."
+            )
+        if not 0 < len(self.effects) <= _MOST_EFFECTS:
+            raise ValueError(
+                f"SQL can rank from 1 to {_MOST_EFFECTS} effects, and this model has "
+                f"{len(self.effects)}."
+            )
+        self.view = View(view.fitted)
+        self.view.model, self.owners = regrouped_model(view.model, self.effects)
+
+
+def to_sql(
+    program: ExportProgram,
+    table: str,
+    keep: Sequence[str],
+    offset: str,
+    reasons: Reasons | None = None,
+) -> str:
     """Return the query. It copies the columns in `keep`, and reads any offset from `offset`."""
     columns = program.view.encoder.columns
     offsets = _numbered(offset, program.n_outputs) if program.offset else []
@@ -42,11 +78,14 @@ def to_sql(program: ExportProgram, table: str, keep: Sequence[str], offset: str)
     for k, name in enumerate(offsets):
         reader.number(f"offset{k}", _column(name))
         reader.require(f"offset{k}")
-    outputs = _outputs(query, program)
+    atoms = _atoms(query, program)
+    outputs = _outputs(query, program, atoms)
     if program.view.classes is None:
         results = _regression(query, program, outputs)
     else:
         results = _classification(query, program, outputs, program.view.classes)
+    if reasons is not None:
+        results |= _reasons(query, reasons, atoms, outputs[0])
     _check_distinct([*keep, *results])
     results = reader.guard(results)
     return query.select(kept | results, program.title)
@@ -73,9 +112,9 @@ def _check_distinct(names: Iterable[str]) -> None:
         seen[key] = name
 
 
-def _outputs(query: Query, program: ExportProgram) -> list[str]:
-    """Add the outputs before the link to the query, and return their names."""
-    steps, atoms, model = program.steps, program.atoms, program.view.model
+def _atoms(query: Query, program: ExportProgram) -> list[Expression]:
+    """Add the program's steps to the query, and return its atoms."""
+    steps, atoms = program.steps, program.atoms
     if len(steps) > _MOST_STEPS:
         flags = {step.name: step.expression for step in steps if _is_flag(step)}
         steps = [step for step in steps if step.name not in flags]
@@ -83,6 +122,12 @@ def _outputs(query: Query, program: ExportProgram) -> list[str]:
     for step in steps:
         sql = SQL.write(step.expression)
         query.add(step.name, double(sql) if _is_flag(step) else sql)
+    return atoms
+
+
+def _outputs(query: Query, program: ExportProgram, atoms: list[Expression]) -> list[str]:
+    """Add the outputs before the link to the query, and return their names."""
+    model = program.view.model
     sums: list[Expression] = [Number(value) for value in model.intercept.tolist()]
     if program.offset:
         sums = [add(Name(f"offset{k}"), total) for k, total in enumerate(sums)]
@@ -149,11 +194,45 @@ def _classification(
     return results
 
 
-def _largest(query: Query, values: list[str]) -> str:
+def _reasons(query: Query, reasons: Reasons, atoms: list[Expression], after: str) -> dict[str, str]:
+    """Add the effects, and pick the largest that is left, once for each reason."""
+    terms: list[list[Expression]] = [[Number(-float(e.record.center[0]))] for e in reasons.effects]
+    for owner, coef, atom in zip(reasons.owners, reasons.view.model.coef[:, 0], atoms, strict=True):
+        terms[owner].append(multiply(Number(float(coef)), _without_underflow(query, atom)))
+    effects = [
+        query.add(f"effect{i}", double(SQL.write(add(*own))), after) for i, own in enumerate(terms)
+    ]
+    cells: dict[str, str] = {}
+    texts = []
+    for effect in reasons.effects:
+        names = dict.fromkeys([] if effect.is_wide else (v.column.name for v in effect.variables))
+        for name in [name for name in names if name not in cells]:
+            text = f"coalesce(CAST({_column(name)} AS TEXT), {string(MISSING)})"
+            position = [column.name for column in reasons.view.encoder.columns].index(name)
+            cells[name] = query.add(f"cell{position}", text)
+        texts.append(" || ', ' || ".join(cells[name] for name in names) or "''")
+    choices = {"reason": [string(effect.name) for effect in reasons.effects], "value": texts}
+    choices["effect"] = effects
+    sizes = [f"{reasons.sign}*{name}" if reasons.sign else f"abs({name})" for name in effects]
+    results = {}
+    for k in range(1, reasons.top + 1):
+        sizes = [query.add(f"size{k}_{i}", size) for i, size in enumerate(sizes)]
+        largest = _largest(query, sizes, f"max{k}_")
+        cases = [f"WHEN {largest} {'<=' if reasons.sign else '<'} 0 THEN -1"]
+        cases += [f"WHEN {size} = {largest} THEN {i}" for i, size in enumerate(sizes)]
+        pick = query.add(f"pick{k}", case(cases, "-1"))
+        for name, values in choices.items():
+            cases = [f"WHEN {i} THEN {value}" for i, value in enumerate(values)]
+            results[f"{name}_{k}"] = case(cases, "NULL", pick)
+        sizes = [f"CASE WHEN {pick} = {i} THEN -1 ELSE {size} END" for i, size in enumerate(sizes)]
+    return results
+
+
+def _largest(query: Query, values: list[str], prefix: str = "max") -> str:
     """Add the largest of `values` to the query, by comparing them in pairs. Return its name."""
     values = list(values)
     for i in range(len(values) - 1):
-        values.append(query.add(f"max{i}", SQL.call("max", values[2 * i : 2 * i + 2])))
+        values.append(query.add(f"{prefix}{i}", SQL.call("max", values[2 * i : 2 * i + 2])))
     return values[-1]
 
 
