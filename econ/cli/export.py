@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from .messages import DASH, check_output, write_output
-from .options import digits_option, model_argument, output_option, size_option
+from .options import digits_option, model_argument, output_option, reason_sign_option, size_option
 
 _LANGUAGES = {
     ".py": "python",
@@ -14,6 +14,7 @@ _LANGUAGES = {
     ".tex": "latex",
     ".sql": "sql",
     ".onnx": "onnx",
+    ".csv": "csv",
 }
 
 
@@ -24,8 +25,10 @@ _LANGUAGES = {
     "-f",
     "--format",
     "language",
-    type=click.Choice(["python", "c", "sympy", "latex", "sql", "onnx"], case_sensitive=False),
-    help="By default the file's ending decides (.py, .c, .tex, .sql, .onnx). Else it is python.",
+    type=click.Choice(
+        ["python", "c", "sympy", "latex", "sql", "onnx", "csv"], case_sensitive=False
+    ),
+    help="By default the file's ending decides (.py, .c, .tex, .sql, .onnx, .csv), or python.",
 )
 @click.option("--name", metavar="NAME", default="predict", help="The function's name (predict).")
 @digits_option
@@ -33,6 +36,13 @@ _LANGUAGES = {
 @click.option(
     "--keep", metavar="COLUMN", multiple=True, help="A column that the SQL copies. Repeatable."
 )
+@click.option(
+    "--reasons",
+    type=click.IntRange(1),
+    metavar="N",
+    help="The SQL also gives each row's N reasons.",
+)
+@reason_sign_option
 @size_option
 def export(
     model_path: Path,
@@ -42,9 +52,13 @@ def export(
     digits: int,
     table: str | None,
     keep: tuple[str, ...],
+    reasons: int | None,
+    reason_sign: int,
     size: int | None,
 ) -> None:
-    """Write a model as Python, C99, SQL, ONNX, sympy or LaTeX. The result does not need ECON.
+    """Write a model as Python, C99, SQL, ONNX, sympy, LaTeX or rating tables (csv).
+
+    The result does not need ECON.
 
     \b
       econ export model.json -o model.c
@@ -54,8 +68,10 @@ def export(
     language = language or ("python" if output == DASH else _LANGUAGES.get(output.suffix.lower()))
     if language is None:
         raise click.UsageError(f"The ending of {output} does not name a language. Give --format.")
-    if language != "sql" and (table or keep):
-        raise click.UsageError("--table and --keep are only for --format sql.")
+    if language != "sql" and (table or keep or reasons):
+        raise click.UsageError("--reasons, --table and --keep are only for --format sql.")
+    if reason_sign and not reasons:
+        raise click.UsageError("--only needs --reasons.")
     if language == "onnx" and output == DASH:
         raise click.UsageError("ONNX is a binary format. Give a file to --output.")
     from econ.export import export as source_of
@@ -69,6 +85,14 @@ def export(
         write_output(to_onnx(model, offset=offset).SerializeToString(), output)
         return
     text = source_of(
-        model, language, name=name, digits=digits, table=table or "data", keep=keep, offset=offset
+        model,
+        language,
+        name=name,
+        digits=digits,
+        table=table or "data",
+        keep=keep,
+        offset=offset,
+        reasons=reasons or 0,
+        reason_sign=reason_sign,
     )
     write_output(text.rstrip("\n") + "\n", output)

@@ -39,9 +39,21 @@ def _columns(flag: str, help: str) -> Any:
 @click.option("--weight", metavar="COLUMN", help="Row weights. A weight of 2 counts a row twice.")
 @click.option("--group", metavar="COLUMN", help="Rows with the same value stay in one fold.")
 @click.option(
-    "--offset",
+    "--time", metavar="COLUMN", help="Validate each fold on later rows than it learned from."
+)
+@click.option(
+    "--exposure",
     metavar="COLUMN",
-    help="A known part of each prediction, before any link. Example: the logarithm of an exposure.",
+    help="The time or size behind each count, to fit rates. The loss is then poisson.",
+)
+@click.option(
+    "--offset", metavar="COLUMN", help="A known part of each prediction, before any link."
+)
+@click.option(
+    "--unknown",
+    type=click.Choice(["average", "error", "worst", "lowest"], case_sensitive=False),
+    metavar="RULE",
+    help="For unseen categories and new gaps: average (the default), error, worst or lowest.",
 )
 @_columns("--increasing", "The prediction never falls as these rise.")
 @_columns("--decreasing", "The prediction never rises as these rise.")
@@ -126,13 +138,15 @@ def fit(path: Path, output: Path | None, dry_run: bool, as_json: bool, **flags: 
     """
     check_output(output, path)
     settings = _take(FitFlags, flags)
+    if flags["exposure"] is not None and not (settings.loss or settings.formula):
+        settings = dataclasses.replace(settings, loss="poisson")
     settings.check(flags)
     from econ.data.encoding.learning import INDICATORS, WITH_TABLES, learn_encoder
     from econ.files import save
 
     from .report import report_lines, report_outcome, report_training
     from .tables import describe_source, opened
-    from .training import Roles, choose_training
+    from .training import Roles, choose_training, folds_in_time
 
     roles, constraints = _take(Roles, flags), _take(Constraints, flags)
     with opened(path, flags, [roles.target]) as table:
@@ -145,11 +159,22 @@ def fit(path: Path, output: Path | None, dry_run: bool, as_json: bool, **flags: 
         )
         report = report_training(data, encoder.columns)
     else:
+        from econ.estimators.splits import FOLDS
+
         model = settings.estimator(data.task).set_params(**shape)
         given = {"groups": data.groups, "offset": data.offset, "y_error": data.target_error}
+        given["exposure"] = data.exposure
         given = {name: values for name, values in given.items() if values is not None}
+        if data.times is not None:
+            model.set_params(cv=folds_in_time(data.times, settings.folds or FOLDS))
         model.fit(data.X, data.y, sample_weight=data.weights, **given)
-        model.source_ = describe_source(table, model, roles.offset)
+        if data.times is not None:  # the folds' row numbers mean nothing for another table
+            model.set_params(cv=settings.folds)
+        named = {"offset": roles.offset, "exposure": roles.exposure, "time": roles.time}
+        model.source_ = describe_source(table, model, named) | {
+            "columns_left_out": data.columns_left_out,
+            "rows_left_out": {why: len(rows) for why, rows in data.rows_left_out.items()},
+        }
         report = report_training(data, model.encoder_.columns) | report_outcome(model, data)
         if output is not None:
             save(model, output)

@@ -50,3 +50,38 @@ def output_for(model: Predictor, X: Any, offset: Array | None) -> Array:
     """Return the model's output on such a data frame, with any `offset` added."""
     output = model.output(encoded(model, X))
     return output if offset is None else output + offset[:, None]
+
+
+def exposure_for(model: Predictor, table: Any, name: str | None, X: Any) -> Array | None:
+    """Return the exposures of the rows of `X`, from the column `name` or that of the fit."""
+    from econ.losses.links import LOG
+    from econ.losses.loss import link_of
+
+    from .tables import numbers_for
+
+    if (name := name or (model.source_ or {}).get("exposure")) is None:
+        if getattr(model, "uses_exposure_", False):
+            raise ValueError(
+                "The model was fitted with an exposure. Give its column with --exposure."
+            )
+        return None
+    if link_of(model.loss_) is not LOG:
+        raise ValueError("--exposure needs a model of rates, such as one with --loss poisson.")
+    if ((values := numbers_for(table, "exposure", name, X)) < 0).any():
+        raise ValueError(f"The exposure in row {table.rows[X.index][values.argmin()]} is negative.")
+    return values
+
+
+def labelled_rows(
+    model: Predictor, table: Any, target: str | None, offset: str | None, exposure: str | None
+) -> dict[str, Any]:
+    """Return the keywords ``X``, ``y``, ``offset`` and ``exposure`` for a plot or a report."""
+    from .tables import class_texts, examples_for, offset_for
+
+    X, y = examples_for(model, table, target)
+    if model.classes_ is not None:
+        labels = dict(zip(class_texts(model), model.classes_.tolist(), strict=True))
+        known = [text in labels for text in y]
+        X, y = X[known], [labels[text] for text in y[known]]  # type: ignore[assignment]
+    offsets, amounts = offset_for(model, table, offset, X), exposure_for(model, table, exposure, X)
+    return {"X": X, "y": y, "offset": offsets, "exposure": amounts}

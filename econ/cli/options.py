@@ -22,6 +22,16 @@ target_option = click.option(
 offset_option = click.option(
     "--offset", metavar="COLUMN", help="The column of offsets, if it has a new name."
 )
+exposure_option = click.option(
+    "--exposure", metavar="COLUMN", help="The column of exposures, if it has a new name."
+)
+reason_sign_option = click.option(
+    "--only",
+    "reason_sign",
+    type=click.Choice(["raising", "lowering"], case_sensitive=False),
+    callback=lambda _ctx, _param, word: {None: 0, "raising": 1, "lowering": -1}[word],
+    help="Give only the reasons that raise, or that lower, the prediction.",
+)
 size_option = click.option(
     "--size",
     type=click.IntRange(1),

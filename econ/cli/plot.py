@@ -10,6 +10,7 @@ from .options import (
     OUTPUT,
     TABLE,
     TableCommand,
+    exposure_option,
     model_argument,
     offset_option,
     size_option,
@@ -19,6 +20,8 @@ from .options import (
 # The number of --input flags that each kind of picture takes.
 _PICTURES = {
     "overview": 0,
+    "effects": 0,
+    "reasons": 0,
     "path": 0,
     "importances": 0,
     "predictions": 0,
@@ -47,6 +50,10 @@ _PICTURES = {
     help="Once for an effect, twice for a surface.",
 )
 @target_option
+@click.option(
+    "--row", type=click.IntRange(1), metavar="N", help="For reasons: the table's Nth row (1)."
+)
+@exposure_option
 @offset_option
 @size_option
 def plot(
@@ -56,13 +63,15 @@ def plot(
     kind: str | None,
     inputs: tuple[str, ...],
     target: str | None,
+    row: int | None,
+    exposure: str | None,
     offset: str | None,
     size: int | None,
     **flags: Any,
 ) -> None:
-    """Draw a model's path, effects and predictions.
+    """Draw a model's effects, predictions and path.
 
-    With a table, effects are averaged over its rows, and predictions are drawn against its targets.
+    With a table, predictions are drawn against its targets, and --input averages over its rows.
 
     \b
       econ plot model.json houses.csv -o overview.png
@@ -74,6 +83,8 @@ def plot(
         raise click.UsageError(f"--kind {kind} takes {_PICTURES[kind]} --input, got {len(inputs)}.")
     if kind == "predictions" and path is None:
         raise click.UsageError("--kind predictions needs a TABLE that has the target.")
+    if (kind == "reasons" and path is None) or (kind != "reasons" and row is not None):
+        raise click.UsageError("--kind reasons needs a TABLE, and --row needs --kind reasons.")
     from econ import plots
     from econ.extras import require
     from econ.model.predictions import Predictor
@@ -88,8 +99,12 @@ def plot(
         raise ValueError("--kind front needs a model that was fitted with --formula.")
     arguments: list[Any] = [_column(model, name) for name in inputs]
     keywords: dict[str, Any] = {}
-    if path is not None and kind not in ("path", "importances", "front"):
-        keywords = _rows(model, path, flags, kind, target, offset)
+    if path is not None and kind not in ("effects", "path", "importances", "front"):
+        keywords = _rows(model, path, flags, kind, target, offset, exposure)
+    if row is not None:
+        if row > len(keywords["X"]):
+            raise click.UsageError(f"--row is {row}, but the table has {len(keywords['X'])} rows.")
+        keywords["row"] = row - 1
     drawing = getattr(plots, f"plot_{kind}")(estimator, *arguments, **keywords)
     try:
         plots.save_figure(drawing, output)
@@ -107,20 +122,16 @@ def _column(model: Any, name: str) -> str:
     return name if name in names else next(alike, name)
 
 
-def _rows(
-    model: Any, path: Path, flags: dict[str, Any], kind: str, target: str | None, offset: str | None
-) -> dict[str, Any]:
-    """Return the keyword ``X``, and also ``y`` and any ``offset`` if this picture uses them."""
-    from .tables import class_texts, examples_for, inputs_for, offset_for, opened_for
+def _rows(model: Any, path: Path, flags: dict[str, Any], kind: str, *names: Any) -> dict[str, Any]:
+    """Return the keywords that this picture takes from the table.
+
+    `names` are those of the target, the offset and the exposure, or None.
+    """
+    from .models import labelled_rows
+    from .tables import inputs_for, opened_for
 
     with opened_for(model, path, flags) as table:
-        has_target = target or table.has(model.target_name_ or "")
-        if kind != "predictions" and not (kind == "overview" and has_target):
-            return {"X": inputs_for(model, table)}
-        X, y = examples_for(model, table, target)
-        if model.classes_ is not None:
-            labels = dict(zip(class_texts(model), model.classes_.tolist(), strict=True))
-            known = [text in labels for text in y]
-            X, y = X[known], [labels[text] for text in y[known]]  # type: ignore[assignment]
-        offsets = offset_for(model, table, offset, X)
-        return {"X": X, "y": y} | ({} if offsets is None else {"offset": offsets})
+        has_target = names[0] or table.has(model.target_name_ or "")
+        if kind == "predictions" or (kind == "overview" and has_target):
+            return labelled_rows(model, table, *names)
+        return {"X": inputs_for(model, table)}

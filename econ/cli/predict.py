@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 from pathlib import Path
 from typing import Any
 
@@ -16,20 +15,12 @@ from .options import (
     model_argument,
     offset_option,
     output_option,
+    reason_sign_option,
     size_option,
 )
 
 # Formats that are read but not written. A CSV file under such a name would mislead.
 _NOT_WRITTEN = (".xlsx", ".xls", ".ods", ".parquet", ".gz", ".bz2", ".xz", ".zst", ".zip")
-Columns = dict[str, list[Any]]
-
-# Text that a spreadsheet would run as a formula. Some programs also accept the full-width signs.
-# A number with a sign, or a sign alone, is harmless.
-_FORMULA = re.compile(
-    r"(?![+-]([\d.,]+([eE][+-]?\d+)?)?\Z)\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r]"
-)
-# A spreadsheet may split a cell at any of these characters, and the rest could start a formula.
-_NEEDS_QUOTES = re.compile(r'[,;\t"\r\n]')
 
 
 @click.command(cls=TableCommand)
@@ -47,6 +38,14 @@ _NEEDS_QUOTES = re.compile(r'[,;\t"\r\n]')
 @click.option(
     "--contributions", is_flag=True, help="Add how much each column moves each prediction."
 )
+@click.option(
+    "--reasons",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Add the N effects that move each prediction most.",
+)
+@reason_sign_option
+@click.option("--exposure", metavar="COLUMN", help="Multiply the predicted rates by this column.")
 @offset_option
 @size_option
 @json_option
@@ -58,6 +57,9 @@ def predict(
     interval: float | None,
     proba: bool,
     contributions: bool,
+    reasons: int | None,
+    reason_sign: int,
+    exposure: str | None,
     offset: str | None,
     size: int | None,
     as_json: bool,
@@ -75,11 +77,17 @@ def predict(
     ending = output.suffix.lower()
     if ending in _NOT_WRITTEN:
         raise click.UsageError(f"Predictions are written as CSV, TSV or JSON, not as {ending}.")
-    from .models import load_model, require_terms
+    from econ.files.delimited import as_delimited
+
+    from .models import exposure_for, load_model, require_terms
     from .tables import inputs_for, offset_for, opened_for
 
     model = load_model(model_path, size)
-    if contributions:
+    if reason_sign and not reasons:
+        raise click.UsageError("--only needs --reasons.")
+    if exposure is not None and interval is not None:
+        raise click.UsageError("--interval bounds a rate, so it cannot be used with --exposure.")
+    if contributions or reasons:
         require_terms(model, model_path)
     if interval is not None and (model.profile_ is None or model.classes_ is not None):
         raise click.UsageError("--interval needs an ECON model of regression.")
@@ -88,8 +96,14 @@ def predict(
     with opened_for(model, path, flags, keep_empty=True) as table:
         X = inputs_for(model, table)
         offsets = offset_for(model, table, offset, X)
+        amounts = None if exposure is None else exposure_for(model, table, exposure, X)
         kept = {table.names[j]: table.written(j) for j in table.find_each(keep)}
     results = _results(model, X, offsets, interval, proba, contributions)
+    if amounts is not None:
+        for name in [name for name in results if name.startswith("prediction")]:
+            results[name] = (amounts * results[name]).tolist()
+    if reasons:
+        results |= _reasons(model, X, reasons, reason_sign)
     if shared := kept.keys() & results.keys():
         raise click.UsageError(f"--keep {shared.pop()} would have the name of a result.")
     if as_json or ending == ".json":
@@ -130,6 +144,17 @@ def _results(
     return results
 
 
+def _reasons(model: Any, X: Any, top: int, sign: int) -> dict[str, list[Any]]:
+    from econ.model.effects.reasons import explained_outputs, reasons_frame
+    from econ.model.explain.view import view_of
+
+    view = view_of(model)
+    inputs = view.encoder([values for _, values in X.items()], warn=False)
+    outputs = explained_outputs(view.context, inputs, None, view.classes is not None)
+    frame = reasons_frame(view.context, view.effects, inputs, X, top, sign, outputs)
+    return frame.astype(object).where(frame.notna(), None).to_dict("list")
+
+
 def _contributions(model: Any, inputs: Any) -> dict[str, Any]:
     """Return the baseline and each used column's contribution.
 
@@ -137,39 +162,24 @@ def _contributions(model: Any, inputs: Any) -> dict[str, Any]:
     """
     import numpy as np
 
+    from econ.model.effects.effect import baseline_of
     from econ.model.explain.contributions import column_contributions
     from econ.model.explain.view import view_of
 
     view = view_of(model)
     parts = column_contributions(view, inputs)
-    baseline = view.model.intercept + view.model.means @ view.model.coef
-    return {"baseline": np.tile(baseline, (len(inputs), 1))} | {
+    return {"baseline": np.tile(baseline_of(view.model), (len(inputs), 1))} | {
         f"contribution {column.name}": parts[:, j]
         for j, column in enumerate(view.encoder.columns)
         if column.kind != "unused"
     }
 
 
-def as_delimited(columns: Columns, delimiter: str) -> str:
-    """Return a header and the rows. Text is escaped so that a spreadsheet does not run it."""
-    rows = (columns, *zip(*columns.values(), strict=True))
-    return "".join(delimiter.join(map(_cell, row)) + "\n" for row in rows)
-
-
-def as_json_records(columns: Columns) -> str:
+def as_json_records(columns: dict[str, list[Any]]) -> str:
     """Return a list with one object for each row."""
     rows = zip(*columns.values(), strict=True)
     records = (dict(zip(columns, map(_json_value, row), strict=True)) for row in rows)
     return "[" + ",\n ".join(json.dumps(record, default=str) for record in records) + "]\n"
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, int | float):
-        return str(value)
-    text = "" if value is None else str(value)
-    if _FORMULA.match(text):
-        text = f"'{text}"
-    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def _json_value(value: Any) -> Any:

@@ -32,6 +32,9 @@ def report_outcome(model: Any, data: TrainingTable) -> dict[str, Any]:
     shares = data.weights / data.weights.sum()
     if data.task == "regression":
         y = data.y.to_numpy()
+        if data.exposure is not None:  # the model's error is that of the rates
+            y, shares = y / np.where(data.exposure > 0, data.exposure, 1.0), shares * data.exposure
+            shares /= shares.sum()
         baseline = np.hypot.reduce(np.abs(y - shares @ y) * np.sqrt(shares))
     else:
         baseline = 1 - np.bincount(data.y.factorize()[0], shares).max()

@@ -9,6 +9,7 @@ from .messages import print_json
 from .options import (
     TABLE,
     TableCommand,
+    exposure_option,
     json_option,
     model_argument,
     offset_option,
@@ -21,6 +22,7 @@ from .options import (
 @model_argument
 @click.argument("path", metavar="TABLE", type=TABLE)
 @target_option
+@exposure_option
 @offset_option
 @size_option
 @json_option
@@ -28,6 +30,7 @@ def score(
     model_path: Path,
     path: Path,
     target: str | None,
+    exposure: str | None,
     offset: str | None,
     size: int | None,
     as_json: bool,
@@ -38,47 +41,28 @@ def score(
     \b
       econ score model.json test.csv
     """
-    from .models import load_model, output_for
-    from .tables import examples_for, offset_for, opened_for
+    import numpy as np
+
+    from econ.report.scores import Cases, scores
+
+    from .models import exposure_for, load_model, output_for
+    from .tables import class_texts, examples_for, offset_for, opened_for
 
     model = load_model(model_path, size)
     with opened_for(model, path, flags) as table:
         X, y = examples_for(model, table, target)
         offsets = offset_for(model, table, offset, X)
-    measure = _number_scores if model.classes_ is None else _class_scores
-    scores = {"n_rows": len(y)} | measure(model, output_for(model, X, offsets), y)
+        amounts = exposure_for(model, table, exposure, X)
+    if model.classes_ is None:
+        y = y[:, None]
+    else:
+        positions = {text: k for k, text in enumerate(class_texts(model))}
+        y = np.array([positions.get(text, -1) for text in y.tolist()])
+    cases = Cases(output_for(model, X, offsets), y, np.ones(len(y)), amounts)
+    found = {"n_rows": len(y)} | scores(model, cases)
     if as_json:
-        print_json(scores)
+        print_json(found)
         return
-    for name, value in scores.items():
+    for name, value in found.items():
         text = f"{value:.6g}" if isinstance(value, float) else value
         click.echo(f"{name:10}  {'undefined' if value is None else text}")
-
-
-def _number_scores(model: Any, output: Any, y: Any) -> dict[str, Any]:
-    from sklearn import metrics
-
-    predicted = model.predictions(output).ravel()
-    return {
-        "rmse": float(metrics.root_mean_squared_error(y, predicted)),
-        "mae": float(metrics.mean_absolute_error(y, predicted)),
-        "r2": float(metrics.r2_score(y, predicted)) if y.min() < y.max() else None,
-    }
-
-
-def _class_scores(model: Any, output: Any, y: Any) -> dict[str, Any]:
-    import numpy as np
-
-    from .tables import class_texts
-
-    truth = y[:, None] == np.array(class_texts(model))
-    accuracy = float(
-        (truth & (model.predictions(output)[:, None] == model.classes_)).sum() / len(y)
-    )
-    scores: dict[str, Any] = {"accuracy": accuracy, "error_rate": 1 - accuracy}
-    if model.has_probabilities:
-        probabilities = model.probabilities(output)[truth].clip(np.finfo(float).eps)
-        scores["log_loss"] = (
-            float(-np.log(probabilities).mean()) if len(probabilities) == len(y) else None
-        )
-    return scores

@@ -20,7 +20,8 @@ FAMILIES = {
 REGRESSION_LOSSES = ("huber", "absolute", "poisson", "gamma", "tweedie")
 _ONLY_WITH_FORMULA = ("max_size", "effort", "functions", "candidate", "target_error")
 _CONSTRAINTS = ("increasing", "decreasing", "interactions", "interact")
-_NOT_WITH_FORMULA = ("family", "alpha", "max_terms", "folds", "group", "offset", *_CONSTRAINTS)
+_ROLES = ("group", "time", "offset", "exposure")
+_NOT_WITH_FORMULA = ("family", "alpha", "max_terms", "folds", "unknown", *_ROLES, *_CONSTRAINTS)
 # The value of `interaction_cst` for each choice of --interactions.
 INTERACTIONS = {"none": "no_interactions", "pairwise": "pairwise"}
 
@@ -41,6 +42,7 @@ class FitFlags:
     max_terms: int | None
     max_time: float | None
     folds: int | None
+    unknown: str | None
     jobs: int
     seed: int
     quiet: bool
@@ -66,6 +68,10 @@ class FitFlags:
         if self.regression_flag and flags["task"] == "classification":
             flag = "--formula" if self.formula else f"--loss {self.loss}"
             raise click.UsageError(f"{flag} is for regression, not classification.")
+        if flags["exposure"] is not None and self.loss not in ("poisson", "gamma", "tweedie"):
+            raise click.UsageError("--exposure needs --loss poisson, gamma or tweedie.")
+        if flags["time"] is not None and flags["group"] is not None:
+            raise click.UsageError("--time cannot be used with --group.")
         if self.tweedie_power is not None and self.loss != "tweedie":
             raise click.UsageError("--tweedie-power needs --loss tweedie.")
 
@@ -100,6 +106,7 @@ class FitFlags:
             "dictionary": [getattr(dictionaries, FAMILIES[name])() for name in self.family] or None,
             "loss": Tweedie(power=self.tweedie_power) if self.tweedie_power else self.loss,
             "alpha": self.alpha,
+            "unknown": self.unknown,
             "max_terms": self.max_terms,
             # With a fixed alpha the estimator runs folds only if asked. The report needs them.
             "cv": self.folds or (FOLDS if self.alpha else None),

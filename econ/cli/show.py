@@ -14,7 +14,7 @@ from .options import digits_option, json_option, model_argument, size_option
 @model_argument
 @click.option("--formula", is_flag=True, help="Print the whole formula instead.")
 @click.option(
-    "--terms", type=click.IntRange(0), metavar="N", default=20, help="Terms to list (20)."
+    "--terms", type=click.IntRange(0), metavar="N", default=20, help="Effects and terms (20)."
 )
 @digits_option
 @size_option
@@ -22,7 +22,7 @@ from .options import digits_option, json_option, model_argument, size_option
 def show(
     model_path: Path, formula: bool, terms: int, digits: int, size: int | None, as_json: bool
 ) -> None:
-    """Print a model's error, inputs and terms, or its formula."""
+    """Print a model's error, effects, inputs and terms, or its formula."""
     from .models import load_model, require_terms
 
     model = require_terms(load_model(model_path, size), model_path)

@@ -42,11 +42,11 @@ def opened(
             say(f"Note: {name}: {note}")
 
 
-def describe_source(table: FileTable, model: Any, offset: str | None) -> dict[str, Any]:
+def describe_source(table: FileTable, model: Any, roles: dict[str, str | None]) -> dict[str, Any]:
     """Return how the training file was written, for the fitted `model` to keep as ``source_``.
 
     The exports use ``"spellings"`` to match cells such as " Port" to the category "port".
-    ``"offset"`` is the name of the column of offsets, if the fit had one.
+    Each of the `roles` that the fit had, such as ``"offset"``, gives the name of its column.
     """
     spellings = {}
     for column in model.encoder_.columns:
@@ -54,7 +54,7 @@ def describe_source(table: FileTable, model: Any, offset: str | None) -> dict[st
             found = table.spellings(table.find(column.name), set(known_levels(column)))
             spellings[column.name] = dict(list(found.items())[:_MAX_SPELLINGS])
     source = table.source | {"spellings": {name: s for name, s in spellings.items() if s}}
-    return source if offset is None else source | {"offset": table.names[table.find(offset)]}
+    return source | {role: table.names[table.find(name)] for role, name in roles.items() if name}
 
 
 def opened_for(
@@ -113,11 +113,16 @@ def offset_for(
         return None
     if (name := name or (model.source_ or {}).get("offset")) is None:
         raise ValueError("The model was fitted with an offset. Give its column with --offset.")
+    return numbers_for(table, "offset", name, X)
+
+
+def numbers_for(table: FileTable, role: str, name: str, X: pd.DataFrame) -> Array:
+    """Return the column `name` in the rows of `X`. Its `role`, such as "offset", is for errors."""
     if not table.has(name):
-        raise TableError(f"The model needs the offset {name!r}. {table.describe_header()}")
+        raise TableError(f"The model needs the {role} {name!r}. {table.describe_header()}")
     values = table.values(table.find(name), "number").to_numpy(float, na_value=np.nan)[X.index]
     if gaps := table.rows[X.index][np.isnan(values)].tolist():
-        raise TableError(f"The offset {name!r} is missing in {rows_text(gaps)}.")
+        raise TableError(f"The {role} {name!r} is missing in {rows_text(gaps)}.")
     return values
 
 

@@ -1,6 +1,7 @@
 """Choosing the task, the input columns and the rows that ``econ fit`` learns from."""
 
 import csv
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -39,6 +40,8 @@ class Roles:
     group: str | None = None
     offset: str | None = None
     target_error: str | None = None
+    exposure: str | None = None
+    time: str | None = None
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class TrainingTable:
     ----------
     task, reason : str
         The task, and why it was chosen.
-    X, y, weights, groups, offset, target_error
+    X, y, weights, groups, offset, target_error, exposure, times
     columns_left_out : dict
         For each column's name, why it is not an input.
     rows_left_out : dict
@@ -64,6 +67,8 @@ class TrainingTable:
     groups: Array | None
     offset: Array | None
     target_error: Array | None
+    exposure: Array | None
+    times: Array | None
     columns_left_out: dict[str, str]
     rows_left_out: dict[str, list[int]]
 
@@ -81,12 +86,18 @@ def choose_training(
         raise TableError("It has a header, but no rows.")
     y, task, reason = _target(table, target, roles.task, regression_flag, target in categorical)
     needed, taken = {"y": y}, {}
-    for role in ("weight", "group", "offset", "target_error"):
+    for role in ("weight", "group", "offset", "target_error", "exposure"):
         kind, flag = "category" if role == "group" else "number", role.replace("_", "-")
         if (name := getattr(roles, role)) is not None:
-            if (j := table.find(name)) == target and role in ("offset", "target_error"):
+            if (j := table.find(name)) == target and role not in ("weight", "group"):
                 raise TableError(f"--{flag} names the target {name!r}.")
             needed[role], taken[j] = table.values(j, kind).rename(table.names[j]), flag
+    if roles.time is not None:  # it stays an input
+        if (kind := table.kind(j := table.find(roles.time))) not in ("date", "number", "duration"):
+            raise TableError(
+                f"--time needs dates or numbers, but {table.names[j]!r} holds neither."
+            )
+        needed["time"] = table.values(j, kind).rename(table.names[j])
     kept, rows_left_out = np.ones(len(y), bool), {}
     for values in needed.values():
         if (gaps := kept & values.isna().to_numpy()).any():
@@ -118,10 +129,32 @@ def choose_training(
     if errors is not None and errors.min() <= 0:
         row = table.rows[kept][errors.argmin()]
         raise TableError(f"The standard error in row {row} is not above 0.")
-    X = X if kept.all() else X[kept]
-    return TrainingTable(
-        task, reason, X, y, weights, groups, offset, errors, columns_left_out, rows_left_out
-    )
+    exposure = needed["exposure"][kept].to_numpy(float) if "exposure" in needed else None
+    if exposure is not None and (wrong := (exposure < 0) | ((exposure == 0) & (y != 0))).any():
+        raise TableError(
+            f"The exposure in row {table.rows[kept][wrong.argmax()]} is negative, or is 0 though "
+            "the target is not."
+        )
+    times = needed["time"][kept].rank(method="min").to_numpy(float) if "time" in needed else None
+    X, given = X if kept.all() else X[kept], (weights, groups, offset, errors, exposure, times)
+    return TrainingTable(task, reason, X, y, *given, columns_left_out, rows_left_out)
+
+
+def folds_in_time(times: Array, n_folds: int) -> list[tuple[Array, Array]]:
+    """Return folds that each train on all the rows before a period, and are scored on it.
+
+    The periods make up the later half of the rows. Rows of one time stay together.
+    """
+    starts = np.quantile(times, np.linspace(0.5, 1, n_folds + 1)[:-1], method="higher")
+    edges = [*np.unique(starts[starts > times.min()]), np.inf]
+    if len(edges) < 2:
+        raise TableError(
+            "Nearly all rows have the same --time, so there are no later ones to test."
+        )
+    return [
+        (np.flatnonzero(times < start), np.flatnonzero((times >= start) & (times < end)))
+        for start, end in itertools.pairwise(edges)
+    ]
 
 
 def _target(

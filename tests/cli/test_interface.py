@@ -18,16 +18,18 @@ OF_A_TABLE = """--encoding --delimiter --decimal --date-order --header-row --she
     --short-rows --missing --not-missing"""
 FLAGS = {
     "fit": f"""-t --target -o --output --task --use --ignore --categorical --order --weight --group
-        --offset --increasing --decreasing --interactions --interact
+        --time --exposure --offset --unknown --increasing --decreasing --interactions --interact
         --formula --max-size --effort --functions --candidate --target-error
         --family --loss --tweedie-power --alpha --max-terms --max-time
         --folds -j --jobs --seed --dry-run -q --quiet --json {OF_A_TABLE}""",
-    "predict": f"""-o --output --keep --interval --proba --contributions --offset --size --json
-        {OF_A_TABLE}""",
-    "score": f"-t --target --offset --size --json {OF_A_TABLE}",
+    "predict": f"""-o --output --keep --interval --proba --contributions --reasons --only
+        --exposure --offset --size --json {OF_A_TABLE}""",
+    "score": f"-t --target --exposure --offset --size --json {OF_A_TABLE}",
     "show": "--formula --terms --digits --size --json",
-    "export": "-o --output -f --format --name --digits --table --keep --size",
-    "plot": f"-o --output --kind -i --input -t --target --offset --size {OF_A_TABLE}",
+    "export": "-o --output -f --format --name --digits --table --keep --reasons --only --size",
+    "plot": f"""-o --output --kind -i --input -t --target --row --exposure --offset --size
+        {OF_A_TABLE}""",
+    "report": f"-o --output --title -t --target --exposure --offset --size {OF_A_TABLE}",
 }
 CHOICES = {
     "--task": "regression classification",
@@ -35,8 +37,10 @@ CHOICES = {
     "--loss": "squared logistic huber absolute poisson gamma tweedie",
     "--interactions": "none pairwise",
     "--date-order": "dmy mdy",
-    "--format": "python c sympy latex sql onnx",
-    "--kind": "overview path importances predictions effect surface front",
+    "--format": "python c sympy latex sql onnx csv",
+    "--kind": "overview path importances predictions effect surface front effects reasons",
+    "--unknown": "average error worst lowest",
+    "--only": "raising lowering",
 }
 
 
