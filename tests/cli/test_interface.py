@@ -38,7 +38,7 @@ CHOICES = {
     "--interactions": "none pairwise",
     "--date-order": "dmy mdy",
     "--format": "python c sympy latex sql onnx csv",
-    "--kind": "overview path importances predictions effect surface front effects reasons",
+    "--kind": "overview effects reasons path importances predictions effect surface front",
     "--unknown": "average error worst lowest",
     "--only": "raising lowering",
 }
