@@ -38,7 +38,7 @@ def to_model(settings: Settings, solution: PathSolution, sample: Sample | Blocks
 def _with_products(model: Model, products: ProductSum, scales: Array) -> Model:
     """Add a family for each product. It reads unscaled inputs, or else unscaled copies of them."""
     scaling, old = model.scaling, model.mix
-    families, inputs, coef = zip(
+    families, inputs, rows = zip(
         *(to_atom(products.axes, term, scales) for term in products.terms), strict=True
     )
     if not scaling.is_identity:
@@ -52,7 +52,7 @@ def _with_products(model: Model, products: ProductSum, scales: Array) -> Model:
     seen = [*map(old.inputs_of, range(n_old)), *inputs]
     mix = Mix([*old.families, *families], len(scaling.knots), seen)
     new = [mix.pack(n_old + k, np.zeros((1, 1))) for k in range(len(families))]
-    atoms, coef = np.vstack([model.atoms, *new]), np.vstack([model.coef, *coef])
+    atoms, coef = np.vstack([model.atoms, *new]), np.vstack([model.coef, *rows])
     return replace(model, scaling=scaling, mix=mix, atoms=atoms, coef=coef)
 
 

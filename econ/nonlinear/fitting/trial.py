@@ -100,10 +100,9 @@ class Trials:
         """
         sample = self.rows.sample()
         if not self.splits:
-            path = self._path(settings, given)
-            solution = self._follow(path, path.alphas(self.alpha), 0.0)
-            rows = gather(sample, defaults.MOST_HELD_OUT_ROWS) if settings.curves else sample
-            return Trial(settings, [solution], [rows], [1.0], None, lambda: solution)
+            whole = self._path(settings, given)
+            solution = self._follow(whole, whole.alphas(self.alpha), 0.0)
+            return Trial(settings, [solution], [sample], [1.0], None, lambda: solution)
         significance = None
         if self.alpha is None and not settings.curves:
             significance = Significance.of(settings, sample, self.rows.row_share)
@@ -138,12 +137,12 @@ class Trials:
     ) -> Path | CurvePath:
         rng = np.random.default_rng([self.seed, 0])
         counts = self.rows.observations() if settings.curves else 1.0
-        return make_path(settings, self.rows.sample(), rng, given and given.final(), final, counts)
+        fixed = given.final() if given else None
+        return make_path(settings, self.rows.sample(), rng, fixed, final, counts)
 
     def _fold(self, settings: Settings, position: int, given: Trial | None) -> PathFold:
-        rng, fixed = np.random.default_rng([self.seed, 1 + position]), None
-        if given is not None:
-            fixed = given.solutions[position]
+        rng = np.random.default_rng([self.seed, 1 + position])
+        fixed = given.solutions[position] if given else None
         return PathFold(settings, self.rows, self.splits[position], rng, fixed)
 
     def _validate(
@@ -155,7 +154,7 @@ class Trials:
     ) -> Validation:
         path = folds[0].path
         if path.settings.curves:  # these folds are done before a worker process would have started
-            n_held_out = sum(len(fold.held_out.X) for fold in folds)  # type: ignore[union-attr]
+            n_held_out = sum(fold.held_out.total(lambda rows: (len(rows.X),))[0] for fold in folds)
             rise = defaults.CURVE_RISE / n_held_out**0.5 if self.alpha is None else np.inf
             return cross_validate(folds, alphas, UnlessWorse(rise, self.progress), 1)
         rule = SignificantGain(path.settings, path.effort, significance, self.progress, to_beat)

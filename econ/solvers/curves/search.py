@@ -97,7 +97,7 @@ def _evidence(parents: Sequence[Parent], space: Workspace, residuals: Residuals)
     """Return the evidence for each axis beside each parent, of shape (LANES, n_axes)."""
     n_rows = space.bins.n_rows
     stride = -(-n_rows // _MOST_ROWS)
-    flat = np.zeros((2, LANES, -(-n_rows // stride)), np.float32)
+    flat: Array = np.zeros((2, LANES, -(-n_rows // stride)), np.float32)
     for k, parent in enumerate(parents):
         space.load(parent.factors)
         values, squares = (moment[::stride] for moment in space.moments())

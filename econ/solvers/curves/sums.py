@@ -89,9 +89,9 @@ def add_product(
     vv: Array,
     w: Array,
     ww: Array,
+    residual: Array,
     weight: Array,
     noise: Array,
-    residual: Array,
     variance: Array,
 ) -> tuple[np.float32, np.float32]:
     """Add `sign` times a product to `residual`, and subtract as much of its variance.

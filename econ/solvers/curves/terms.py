@@ -26,6 +26,9 @@ _FEW_BINS = 64
 # the weight that it would have if the inputs were independent. The added weight pulls towards 0.
 _LEAST_WEIGHT = 0.15
 
+# The posterior mean and mean square of a factor, or of a product, on each row.
+Moments = tuple[Array, Array]
+
 
 @dataclass(frozen=True, eq=False)
 class Product:
@@ -81,8 +84,8 @@ class Workspace:
         self.factor_cost = _CHOICE_COST * math.log(max(len(self.axes), 2))
         self._ones = np.ones(bins.n_rows, np.float32)
         self._spare = np.zeros(bins.n_rows, np.float32)
-        self._loaded: list[tuple[Array, Array]] = []
-        self._buffers: list[tuple[Array, Array]] = []
+        self._loaded: list[Moments] = []
+        self._buffers: list[Moments] = []
         self._sums: dict[int, Array] = {}
         self._shares: dict[int, Array] = {}
 
@@ -94,9 +97,9 @@ class Workspace:
         for factor, moments in zip(factors, self._loaded, strict=True):
             look_up(*self.bins[factor.axis], factor.table, *moments)
 
-    def moments(self) -> list[Array]:
+    def moments(self) -> Moments:
         """Return the product's mean and mean square. The next `load` may overwrite them."""
-        return self._grouped(self._loaded, 1)
+        return self._grouped(self._loaded, 1)[0]
 
     def outputs(self, terms: Sequence[Product]) -> Array:
         """Return the sum of some `terms`, of shape (n_rows, n_outputs)."""
@@ -108,11 +111,9 @@ class Workspace:
 
     def add(self, rows: WorkingRows, sign: float) -> float:
         """Add `sign` times the product to the residual, and return its `dispersion`."""
-        moments = self._grouped(self._loaded, 3)
-        noise, weight = add_product(
-            np.float32(sign), *moments, rows.weight, rows.noise, rows.residual, rows.variance
-        )
-        return max(noise / weight, 1.0) if weight > 0 else 1.0
+        (u, uu), (v, vv), (w, ww) = self._grouped(self._loaded, 3)
+        noise, weight = add_product(np.float32(sign), u, uu, v, vv, w, ww, *rows)
+        return max(float(noise / weight), 1.0) if weight > 0 else 1.0
 
     def dispersion(self, rows: WorkingRows) -> float:
         """Return how many times noisier than usual the rows are on which the product is uncertain.
@@ -127,9 +128,9 @@ class Workspace:
         n_monotone = sum(self.axes[factor.axis].direction != 0 for factor in factors)
         for k, old in enumerate(factors):
             axis, last = self.axes[old.axis], k == len(factors) - 1
-            others = self._grouped(self._loaded[:k] + self._loaded[k + 1 :], 2)
+            (u, uu), (v, vv) = self._grouped(self._loaded[:k] + self._loaded[k + 1 :], 2)
             sums, system = self._empty_sums(old.axis), np.empty((3, axis.size))
-            sum_by_bin(*self.bins[old.axis], rows.residual, rows.weight, *others, sums)
+            sum_by_bin(*self.bins[old.axis], rows.residual, rows.weight, u, uu, v, vv, sums)
             totals = normal_equations(sums, 1 / (dispersion * axis.repeats), system)
             if len(factors) > 1:
                 least = _LEAST_WEIGHT * totals[1] * self.shares(old.axis)
@@ -153,7 +154,7 @@ class Workspace:
 
         The residual must not hold the product. Alternating between the two would be very slow.
         """
-        (own, _), (w, ww) = self._loaded[0], self._grouped(self._loaded[1:], 1)
+        (own, _), (w, ww) = self._loaded[0], self._grouped(self._loaded[1:], 1)[0]
         weight, shared = rows.weight, rows.weight * w
         total, cross, square = float(weight.sum()), float(shared.sum()), 1.001 * float(weight @ ww)
         first = float(weight @ rows.residual - shared @ own)
@@ -178,9 +179,9 @@ class Workspace:
             self._sums[position] = np.zeros((4 if size <= _FEW_BINS else 1, size, 5))
         return self._sums[position]
 
-    def _grouped(self, parts: list[tuple[Array, Array]], count: int) -> list[Array]:
+    def _grouped(self, parts: list[Moments], count: int) -> list[Moments]:
         """Return the moments of exactly `count` factors, with the same product as `parts`."""
         while len(parts) > count:
             (u, uu), (v, vv) = parts[-2:]
             parts = [*parts[:-2], (u * v, uu * vv)]
-        return [each for part in parts for each in part] + [self._ones] * 2 * (count - len(parts))
+        return parts + [(self._ones, self._ones)] * (count - len(parts))
