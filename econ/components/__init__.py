@@ -1,0 +1,1 @@
+"""`ComponentRegressor`: the components of a signal, with their parameters and standard errors."""

@@ -1,0 +1,227 @@
+"""How many components the data support: the price of each, and the evidence for a change."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.special import chdtri
+
+from econ.dictionaries.arrays import Array
+
+from .least_squares import Fit
+from .signal import Component, Kind, Signal
+
+# About how often pure noise pays the price of a component, anywhere in a signal.
+_FALSE_ALARMS = 0.003
+# How often noise pays for one parameter at a known place, such as a knot or a Voigt's fraction.
+_FALSE_PARAMETERS = 0.003
+# Residuals below this share of the signal are rounding, and no evidence for anything.
+_ROUNDING = 1e-10
+# A peak that is known to misfit excuses changes of up to this share of its own profile.
+_MISFIT = 0.06
+# The prices of a relaxed shape, in components. The first must beat a true pair of overlapping
+# peaks. Once one peak misfits, the others of the same instrument probably do too.
+_FIRST_RELAXED, _LATER_RELAXED = 1.3, 0.65
+# Residuals that are not noise at all must not raise a price beyond this factor.
+_MOST_RAISED = 15.0
+# The noise is measured over this many rows.
+_WINDOW = 41
+
+
+class Judge:
+    """Compares fits in units of chi-squared.
+
+    Attributes
+    ----------
+    dispersion : float
+        If the noise is known, how many times its stated variance the residuals show, at least 1.
+    correlation : float
+        How many neighbouring residuals count as one, at least 1.
+    uneven : ndarray of shape (n_rows,)
+        How many times the typical variance the noise has around each row, at least 1.
+    """
+
+    def __init__(self, signal: Signal) -> None:
+        self.signal, self.n_signals = signal, signal.y.shape[1]
+        self.dispersion, self.correlation, self.uneven = 1.0, 1.0, np.ones(len(signal))
+        self.floor = _ROUNDING**2 * float((signal.weight * signal.y**2).sum()) + 1e-300
+
+    def kind_price(self, kind: Kind) -> float:
+        """Return the fall in chi-squared that noise rarely gives a component at any row."""
+        own = max(int((~kind.shared[kind.moving]).sum()) - 1, 0)
+        places = len(self.signal) if len(kind.moving) else 1
+        return threshold(kind.n_columns * self.n_signals + own, _FALSE_ALARMS / places)
+
+    def price(self, component: Component) -> float:
+        """Return `kind_price`, raised where the noise is larger than stated, or correlated."""
+        factor = self.correlation
+        if component.kind.is_local:
+            row = min(self.signal.x.searchsorted(component.center[0]), len(self.signal) - 1)
+            factor = max(factor, self.uneven[row])
+        return self.kind_price(component.kind.strict or component.kind) * min(factor, _MOST_RAISED)
+
+    def knot_price(self) -> float:
+        """Return the price of a knot of the baseline."""
+        return threshold(self.n_signals, _FALSE_PARAMETERS) * self.correlation
+
+    def total_price(self, fit: Fit, collective: bool = False) -> float:
+        """Return the price of all components, with that of their relaxed shapes.
+
+        If `collective`, the first of those costs no more than the others, who may yet pay for it.
+        """
+        relaxed = [self.price(c) for c in fit.components if c.kind.strict]
+        first = (_FIRST_RELAXED - _LATER_RELAXED) * min(relaxed, default=0.0) * (not collective)
+        return sum(map(self.price, fit.components)) + _LATER_RELAXED * sum(relaxed) + first
+
+    def freedom(self, fit: Fit) -> int:
+        """Return the number of values, less the number of fitted parameters."""
+        linear = len(fit.baseline) + sum(c.kind.n_columns for c in fit.components)
+        moving = {
+            c.kind.names[p] if c.kind.shared[p] else (c, p)
+            for c in fit.components
+            for p in c.kind.moving
+        }
+        return self.signal.y.size - linear * self.n_signals - len(moving)
+
+    def variance(self, fit: Fit) -> float:
+        """Return the noise's variance at a weight of 1."""
+        if self.signal.noise != "constant":
+            return self.dispersion
+        return (fit.deviance + self.floor) / max(self.freedom(fit), 1)
+
+    def evidence(self, old: Fit, new: Fit) -> float:
+        """Return how much better `new` fits, in chi-squared."""
+        if self.signal.noise != "constant":
+            return (old.deviance - new.deviance) / self.dispersion
+        freedom = max(min(self.freedom(old), self.freedom(new)), 1)
+        return freedom * float(np.log((old.deviance + self.floor) / (new.deviance + self.floor)))
+
+    def advantage(self, old: Fit, new: Fit, collective: bool = False) -> float:
+        """Return the evidence for `new`, less its higher price. It is better if this is positive."""
+        if len(new.components) < len(old.components) and self._is_excused(new, old, False):
+            return np.inf
+        if len(new.components) > len(old.components) and self._is_excused(old, new, True):
+            return -np.inf
+        return (
+            self.evidence(old, new)
+            - self.total_price(new, collective)
+            + self.total_price(old, collective)
+        )
+
+    def standardized(self, fit: Fit) -> Array:
+        """Return the residuals over the noise that the weights state."""
+        return (self.signal.y - fit.fitted) * np.sqrt(self.signal.weights(fit.fitted))
+
+    def measure_dispersion(self, fit: Fit) -> None:
+        """Set `dispersion` from the typical stretch of residuals, which a few misfits leave alone."""
+        squares = (self.standardized(fit) ** 2).mean(axis=1)
+        stretches = np.array_split(squares, max(len(squares) // _WINDOW, 1))
+        size, freedom = self.signal.y.size, max(self.freedom(fit), 1)
+        typical = float(np.median([part.mean() for part in stretches])) * size / freedom
+        self.dispersion = typical if typical > 1 + 4 * np.sqrt(2 / freedom) else 1.0
+
+    def neighbour_correlation(self, fit: Fit) -> float:
+        """Return the typical correlation of successive residuals, or 0 if chance explains it."""
+        if self.signal.X.shape[1] > 1 or fit.deviance < self.floor:
+            return 0.0
+        z, lag = self.standardized(fit), 1 if self.signal.imaginary is None else 2
+        parts = np.array_split(z, max(len(z) // (2 * _WINDOW), 1))
+        typical = np.median([(p[lag:] * p[:-lag]).sum() / ((p * p).sum() + 1e-300) for p in parts])
+        return float(typical) if typical > 3.5 / np.sqrt(z.size) else 0.0
+
+    def looks_smoothed(self, fit: Fit) -> bool:
+        """Return whether the residuals are like smoothed noise, and unlike missing components.
+
+        Those would leave the finest detail white, and peaks would leave it lopsided.
+        """
+        z = self.standardized(fit)
+        if len(z) < 3 * _WINDOW:
+            return False
+        second, fourth = (np.median(np.abs(np.diff(z, order, axis=0))) for order in (2, 4))
+        is_white = fourth / np.sqrt(70) > 0.75 * second / np.sqrt(6)
+        return bool(not is_white and abs((z**3).mean()) < 0.3 * (z**2).mean() ** 1.5)
+
+    def measure_noise(self, fit: Fit) -> bool:
+        """Raise `correlation` and `uneven` to what the residuals show. Return whether they rose."""
+        if (
+            len(self.signal) < 3 * _WINDOW
+            or self.signal.X.shape[1] > 1
+            or fit.deviance < self.floor
+        ):
+            return False
+        z, correlation = self.standardized(fit), 1.0
+        if rho := self.neighbour_correlation(fit):
+            step = 1 if self.signal.imaginary is None else 2
+            sums = np.array([(z[lag:] * z[:-lag]).sum() for lag in step * np.arange(1, 16)])
+            correlation += 2 * rho * (sums * np.cumprod(sums > 0)).sum() / max(sums[0], 1e-300)
+        # Differences leave out what is smooth, such as a missing component.
+        squares = (np.diff(z, 2, axis=0) ** 2).mean(axis=1)
+        local = np.pad(uniform_filter1d(squares, _WINDOW), 1, mode="edge") / (
+            squares.mean() + 1e-300
+        )
+        # Even noise stays below this multiple of its mean in nearly every window.
+        uneven = (
+            np.where(local > 2.5, local, 1.0) if local.max() < 3.5 else np.maximum(1.5 * local, 1)
+        )
+        if more_correlated := correlation > 1.25 * self.correlation:
+            self.correlation = correlation
+        if more_uneven := self.signal.noise == "constant" and (uneven > 1.5 * self.uneven).any():
+            self.uneven = np.maximum(uneven, self.uneven)
+        return bool(more_correlated or more_uneven)
+
+    def misfits(self, fit: Fit, peak: Component) -> bool:
+        """Return whether the residuals under a peak are too large, or too smooth, to be noise."""
+        rows = self.signal.rows_in(peak.center - 2 * peak.widths, peak.center + 2 * peak.widths)
+        z = self.standardized(fit)[rows]
+        if z.size < 4 or (squares := (z * z).sum()) <= self.floor:
+            return False
+        allowed = (
+            threshold(z.size, _FALSE_PARAMETERS) * self.variance(fit) * self.uneven[rows].max()
+        )
+        smoothness = (z[1:] * z[:-1]).sum() / squares
+        return bool(squares > allowed or smoothness > 2 / np.sqrt(z.size))
+
+    def _is_excused(self, fewer: Fit, more: Fit, growing: bool) -> bool:
+        """Return whether the further components of `more` only mend the shape of a peak."""
+        relaxed = [c for c in fewer.components if c.kind.strict and c.kind.is_local]
+        if not relaxed:
+            return False
+        # Strict shapes in place of a relaxed one may be the truth, unless one lies inside another,
+        # or they misfit too.
+        if len(still := [c for c in more.components if c.kind.strict and c.kind.is_local]) < len(
+            relaxed
+        ):
+            changed = [c for c in more.components if c not in fewer.components]
+            lost = max(relaxed, key=lambda c: _gap(c, still))
+            nested = any(is_nested(a, b) for a in changed if _gap(a, [lost]) < 1 for b in changed)
+            if not (nested or (growing and self.misfits(more, lost))):
+                return False
+        change = np.abs(more.fitted - fewer.fitted)
+        weighted = self.signal.weights(more.fitted) * change
+        rows = np.flatnonzero((share := (weighted * change).sum(axis=1)) > 1e-4 * share.max())
+        profile = np.zeros(change[rows].shape)
+        for c in relaxed:
+            u2 = (((self.signal.X[rows] - c.center) / c.widths) ** 2).sum(axis=1, keepdims=True)
+            profile += np.abs(c.coef) / (1 + 4 * u2) / (1 + u2 / 16)
+        return bool(share.sum() < _MISFIT * (weighted[rows] * profile).sum())
+
+
+def is_nested(narrow: Component, wide: Component) -> bool:
+    """Return whether two peaks have nearly one centre, and clearly different widths."""
+    if not (narrow.kind.is_local and wide.kind.is_local):
+        return False
+    return _gap(wide, [narrow]) < 0.5 and 1.25 < (wide.widths / narrow.widths).max() < 8
+
+
+def _gap(one: Component, others: Sequence[Component]) -> float:
+    """Return the distance to the nearest of `others`, in that one's widths."""
+    if not one.kind.is_local:
+        return np.inf
+    return min((np.abs((one.center - c.center) / c.widths).max() for c in others), default=np.inf)
+
+
+@functools.cache
+def threshold(freedom: int, chance: float) -> float:
+    """Return the chi-squared that is exceeded with this chance."""
+    return float(chdtri(freedom, chance))
