@@ -47,7 +47,7 @@ def read_positions(estimator: Any, X: Any, reset: bool) -> Array:
     return X
 
 
-def read_signal(X: Array, y: Any, sample_weight: Any, sigma: Any, noise: str) -> Signal:
+def read_signal(X: Array, y: Any, sample_weight: Any, y_error: Any, noise: str) -> Signal:
     """Return the sorted rows of positive weight."""
     is_complex = np.iscomplexobj(y)
     parts = [np.real(y), np.imag(y)] if is_complex else [y]
@@ -56,21 +56,25 @@ def read_signal(X: Array, y: Any, sample_weight: Any, sigma: Any, noise: str) ->
     values = values.reshape(len(X), len(parts), -1)
     weight = check_weights(sample_weight, len(X))[:, None]
     if noise == "poisson":
-        if sigma is not None:
-            raise ValueError("Give sigma or noise='poisson', not both: counts set their own noise.")
+        if y_error is not None:
+            raise ValueError(
+                "Give y_error or noise='poisson', not both: counts set their own noise."
+            )
         if is_complex or values.min() < 0:
             raise ValueError("noise='poisson' needs counts, which are real and not negative.")
         if (values != np.rint(values)).any():
             warn_user("noise='poisson' needs the raw counts, but y is not whole numbers.")
-    elif sigma is not None:
-        sigma = check_array(np.atleast_1d(sigma), ensure_2d=False, dtype=float, input_name="sigma")
-        if sigma.shape not in ((1,), (len(X),), values[:, 0].shape):
+    elif y_error is not None:
+        y_error = check_array(
+            np.atleast_1d(y_error), ensure_2d=False, dtype=float, input_name="y_error"
+        )
+        if y_error.shape not in ((1,), (len(X),), values[:, 0].shape):
             raise ValueError(
-                f"sigma has shape {sigma.shape}. Give one number, or one for each row."
+                f"y_error has shape {y_error.shape}. Give one number, or one for each row."
             )
-        if sigma.min() <= 0:
-            raise ValueError(f"sigma must be positive, got {sigma.min():g}.")
-        weight, noise = weight / sigma.reshape(len(sigma), -1) ** 2, "given"
+        if y_error.min() <= 0:
+            raise ValueError(f"y_error must be positive, got {y_error.min():g}.")
+        weight, noise = weight / y_error.reshape(len(y_error), -1) ** 2, "given"
     rows = np.lexsort(X.T[::-1])
     rows = rows[weight[rows, 0] > 0]
     if len(rows) < 3:

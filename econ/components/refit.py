@@ -27,14 +27,18 @@ def refit_all(
     components: Sequence[Component] | None = None,
     baseline: Baseline | None = None,
     exact: bool = False,
+    hold: bool = False,
 ) -> Fit:
-    """Fit all components and the baseline together. Those that reach zero are left out."""
+    """Fit all components and the baseline together. Those that reach zero are left out.
+
+    If `exact`, it goes on to the limit of precision. With `hold`, only amplitudes change.
+    """
     components = fit.components if components is None else components
     baseline = fit.baseline if baseline is None else baseline
     design = Design(signal, components, baseline, range(len(baseline)))
     # A large fit has had its local trials, so a few steps are enough.
     rough = (_TRIAL_GAIN, _TRIAL_STEPS) if is_small(signal, fit) else (20 * _TRIAL_GAIN, 6)
-    limits = (1e-13, 200) if exact else (rough[0] / signal.y.size, rough[1])
+    limits = (1e-13, 200) if exact else (rough[0] / signal.y.size, 0 if hold else rough[1])
     theta, coef, fitted = minimize(design, np.zeros(signal.y.shape), fit.fitted, *limits)
     found = tuple(c for c in design.fitted_components(theta, coef) if c.coef.any())
     deviance = float(signal.deviances(fitted).sum())

@@ -56,7 +56,7 @@ class ComponentRegressor(RegressorMixin, Estimator):
     n_components : int, optional
         By default, as many as the data support.
     noise : {"constant", "poisson"}
-        With "poisson", `y` holds raw counts. For known errors, pass ``sigma`` to `fit`.
+        With "poisson", `y` holds raw counts. For known errors, pass ``y_error`` to `fit`.
     random_state : int or RandomState, optional
         Only the search in a family of your own is random.
     sign : {"auto", "positive", "negative", "any"}
@@ -135,7 +135,7 @@ class ComponentRegressor(RegressorMixin, Estimator):
         self.max_time = max_time
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, sigma: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, y_error: Any = None) -> Self:
         """Find the components. If it raises, an earlier fit stays as it was.
 
         Parameters
@@ -147,7 +147,7 @@ class ComponentRegressor(RegressorMixin, Estimator):
             baseline. For sinusoids it may be complex.
         sample_weight : array-like of shape (n_rows,), optional
             Inverse variances, up to a factor that the residuals give. A weight of 0 drops a row.
-        sigma : float or array-like of shape (n_rows,) or like `y`, optional
+        y_error : float or array-like of shape (n_rows,) or like `y`, optional
             The known standard deviation of each value, or of each part of a complex one.
 
         Returns
@@ -156,7 +156,7 @@ class ComponentRegressor(RegressorMixin, Estimator):
         """
         self._check_arguments()
         with all_or_nothing(self) as trial, one_blas_thread():
-            warnings = trial._fit(X, y, sample_weight, sigma)
+            warnings = trial._fit(X, y, sample_weight, y_error)
         for message in warnings:
             warn_user(message)
         return self
@@ -172,7 +172,7 @@ class ComponentRegressor(RegressorMixin, Estimator):
         -------
         ndarray of shape (n_rows,) or (n_rows, n_signals)
         """
-        return self._like_y(self._chosen.model(inputs.read_positions(self, X, reset=False)))
+        return self._like_y(self.decomposition_.model(inputs.read_positions(self, X, reset=False)))
 
     def predict_parts(self, X: Any) -> tuple[Array, Array]:
         """Return each component and the baseline. Together they add up to `predict`.
@@ -187,7 +187,7 @@ class ComponentRegressor(RegressorMixin, Estimator):
         baseline : ndarray of shape (n_rows,)
             With several signals, both have a last axis for those.
         """
-        parts = self._like_y(self._chosen.parts(inputs.read_positions(self, X, reset=False)))
+        parts = self._like_y(self.decomposition_.parts(inputs.read_positions(self, X, reset=False)))
         return parts[:, :-1], parts[:, -1]
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
@@ -225,6 +225,8 @@ class ComponentRegressor(RegressorMixin, Estimator):
                 f"{n_components!r}, fit again with n_components."
             )
         other = scratch_copy(self, fitted=True)
+        if n_components != self.n_components_:  # the test of the shape was of the other fit
+            other.notes_ = [note for note in self.notes_ if not note.startswith(report.MISFIT)]
         other.n_components = n_components
         other._use(self.decompositions_[counts.index(n_components)])
         return other
@@ -252,12 +254,12 @@ class ComponentRegressor(RegressorMixin, Estimator):
     @property
     def components_(self) -> Any:
         """The components as a data frame."""
-        return self._chosen.table(self.quantities_)
+        return self.decomposition_.table(self.quantities_)
 
     @property
     def covariance_(self) -> Any:
         """The covariance of the quantities in `components_`, as a data frame."""
-        return self._chosen.covariance()
+        return self.decomposition_.covariance()
 
     @property
     def alternatives_(self) -> Any:
@@ -279,7 +281,8 @@ class ComponentRegressor(RegressorMixin, Estimator):
         return tags
 
     @property
-    def _chosen(self) -> Decomposition:
+    def decomposition_(self) -> Decomposition:
+        """The stored result that is in use."""
         check_is_fitted(self)
         return next(d for d in self.decompositions_ if len(d.families) == self.n_components_)
 
@@ -310,13 +313,13 @@ class ComponentRegressor(RegressorMixin, Estimator):
         if self.max_time is not None:
             check_number("max_time", self.max_time, strict=True)
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any, sigma: Any) -> list[str]:
+    def _fit(self, X: Any, y: Any, sample_weight: Any, y_error: Any) -> list[str]:
         """Fit, and return the notes that deserve a warning."""
         progress = Progress(self.max_time and _SEARCH_TIME * self.max_time)
         families = inputs.read_families(
             GaussianPeak() if self.dictionary is None else self.dictionary
         )
-        whole = self._read(X, y, sample_weight, sigma)
+        whole = self._read(X, y, sample_weight, y_error)
         signal = whole[inputs.live_rows(whole)] if self.baseline == "smooth" else whole
         baseline = self._first_baseline(signal)
         kinds = inputs.kinds_of(families, signal, self.sign, self.shared)
@@ -388,11 +391,11 @@ class ComponentRegressor(RegressorMixin, Estimator):
         fit = refit_all(search.signal, fit, exact=not progress.timed_out)
         return fit, Misfit([]) if progress.timed_out else find_misfit(search, fit, relaxed)
 
-    def _read(self, X: Any, y: Any, sample_weight: Any, sigma: Any) -> Signal:
+    def _read(self, X: Any, y: Any, sample_weight: Any, y_error: Any) -> Signal:
         require_y(self, y)
         X = inputs.read_positions(self, X, reset=True)
         self.encoder_ = Encoder(tuple(Column(name, fill=np.nan) for name in column_names(self)))
-        signal = inputs.read_signal(X, y, sample_weight, sigma, self.noise)
+        signal = inputs.read_signal(X, y, sample_weight, y_error, self.noise)
         if (name := target_name(y)) is not None:
             self.target_name_ = name
         names = [str(name) for name in getattr(y, "columns", range(signal.y.shape[1]))]

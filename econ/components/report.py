@@ -1,31 +1,34 @@
 """What a decomposition tells its user in words."""
 
+import re
 import textwrap
 from typing import Any
 
 import numpy as np
 
 from econ.model.explain.formula import printable
+from econ.model.explain.latex import Latex
 
 from .evidence import Judge
 from .least_squares import Fit
 from .misfit import Misfit
 from .signal import Signal
 
+MISFIT = "The shape misfits"
 # A warning lists this many components.
 _MOST_LISTED = 8
 
 
 def warnings(model: Any, misfit: Misfit) -> list[str]:
     """Return the notes that the user must not miss."""
-    notes, chosen = [], model._chosen
+    notes, chosen = [], model.decomposition_
     if rows := [row for row, flags in enumerate(chosen.flags) if "misfits" in flags]:
         listed = ", ".join(map(str, rows[:_MOST_LISTED])) + ", ..." * (len(rows) > _MOST_LISTED)
         advice = "No other built-in family fits better."
         if misfit.better:
             advice = f"{misfit.better} fits better: it lowers chi-squared by {misfit.gain:.0f}."
         notes.append(
-            f"The shape misfits in component{'s' * (len(rows) > 1)} {listed}, so the errors there "
+            f"{MISFIT} in component{'s' * (len(rows) > 1)} {listed}, so the errors there "
             f"are too small. {advice} If components overlap there instead, give n_components."
         )
     if model.stop_reason_ == "max_time":
@@ -54,7 +57,7 @@ def remarks(judge: Judge, fit: Fit, whole: Signal, misfits: bool) -> list[str]:
     if judge.uneven.max() > 1:
         notes.append(
             "The noise is not constant, so the errors are too small where it is large. For counts, "
-            "choose Poisson noise. Otherwise give each row's sigma."
+            "choose Poisson noise. Otherwise give the error of each row."
         )
     if not misfits and (rho := judge.neighbour_correlation(fit)) > 0.2:
         notes.append(
@@ -66,7 +69,7 @@ def remarks(judge: Judge, fit: Fit, whole: Signal, misfits: bool) -> list[str]:
 
 def summary(model: Any) -> str:
     """Return the report of a fitted `ComponentRegressor`."""
-    count, chosen = model.n_components_, model._chosen
+    count, chosen = model.n_components_, model.decomposition_
     mean = chosen.deviance / max(chosen.freedom, 1)
     quality = {
         "constant": f"Residual standard deviation {np.sqrt(mean):.4g}",
@@ -86,3 +89,27 @@ def summary(model: Any) -> str:
             f"Support for other counts, in chi-squared less their price: {', '.join(supports)}.",
         ]
     return "\n".join(lines + [textwrap.fill(f"Note: {note}", 100) for note in model.notes_])
+
+
+def markdown(table: Any) -> str:
+    """Return a table of text as Markdown."""
+    rows = [["", *table.columns], ["---"] * (1 + table.shape[1]), *table.itertuples()]
+    cells = ([re.sub(r"([\\|*<\[`])", r"\\\1", printable(str(c))) for c in row] for row in rows)
+    return "".join(f"| {' | '.join(row)} |\n" for row in cells)
+
+
+def latex(table: Any) -> str:
+    """Return a table of text as a LaTeX ``tabular``, which needs the package amsmath."""
+
+    def cell(text: str, is_number: bool) -> str:
+        if not is_number:
+            return Latex(1).label(text) if text else ""
+        text = re.sub(r"e\+?(-?\d+)$", r" \\times 10^{\1}", text).replace("±", r"\pm")
+        return f"${text}$" if text else ""
+
+    numeric = [True, *(name not in ("family", "flags") for name in table)]
+    rows = [[cell(name, False) for name in ["", *table.columns]]]
+    rows += [list(map(cell, map(str, row), numeric)) for row in table.itertuples()]
+    head, *body = (" & ".join(row) + r" \\" for row in rows)
+    begin = rf"\begin{{tabular}}{{{''.join('lr'[is_number] for is_number in numeric)}}}"
+    return "\n".join([begin, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""])

@@ -76,6 +76,7 @@ class Search:
         }
         self._failed: set[Any] = set()
         self._widest = _WIDEST_SHARE * np.ptp(signal.x) if limit_widths else np.inf
+        self._spacing = np.inf
         self._last: dict[str, tuple[Fit, Any]] = {}
 
     def start(self, baseline: Baseline) -> Fit:
@@ -234,9 +235,10 @@ class Search:
             self._widest = min(_WIDEST * typical, _WIDEST_SHARE * np.ptp(self.signal.x))
             if wide := [c for c in peaks if c.widths[0] > 1.2 * self._widest]:
                 fit = refit_all(self.signal, fit, [c for c in fit.components if c not in wide])
-        return self._refined_knots(fit, _KNOT_SPACING * typical, 3)
+        self._spacing = _KNOT_SPACING * typical
+        return self._refined_knots(fit, self._spacing, 3)
 
-    def _refined_knots(self, fit: Fit, spacing: float, n_passes: int) -> Fit:
+    def _refined_knots(self, fit: Fit, spacing: float, n_passes: int, hold: bool = False) -> Fit:
         for _ in range(n_passes):
             knots = self._better_knots(fit, spacing)
             if (key := knots.tobytes()) in self._failed or self.should_stop(fit):
@@ -244,8 +246,9 @@ class Search:
             self._failed.add(key)
             if np.array_equal(knots, fit.baseline.knots):  # type: ignore[union-attr]
                 break
-            fit = refit_all(self.signal, fit, baseline=Spline(knots))
-            self.judge.measure_dispersion(fit)
+            fit = refit_all(self.signal, fit, baseline=Spline(knots), hold=hold)
+            if not hold:
+                self.judge.measure_dispersion(fit)
         return fit
 
     def without_sharing(self) -> "Search":
@@ -265,15 +268,15 @@ class Search:
     def strict(self, fit: Fit) -> Fit:
         """Return the fit with the user's families in place of relaxed shapes, now and later."""
         self.relaxed = {}
-        for c in fit.components:
-            if c.kind.strict and (present := self.successor(c, fit)):
-                fit = refit(self.signal, fit, [present], converted(present, c.kind.strict)[:1])
+        if not (relaxed := [c for c in fit.components if c.kind.strict]):
+            return fit
         every = [converted(c, c.kind.strict or c.kind)[0] for c in fit.components]
-        return (
-            refit_all(self.signal, fit, every)
-            if any(c.kind.strict for c in fit.components)
-            else fit
-        )
+        if all(c.kind.is_local for c in relaxed):  # their widths are right already
+            fit = refit_all(self.signal, fit, every, hold=True)
+            if isinstance(fit.baseline, Spline):  # else weak peaks would move to fill the wings
+                fit = self._refined_knots(fit, self._spacing, 6, hold=True)
+            every = list(fit.components)
+        return refit_all(self.signal, fit, every)
 
     def with_count(self, fit: Fit, count: int) -> Fit:
         """Return the best fit with `count` components that it finds, or as many as it can."""
