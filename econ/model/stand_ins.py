@@ -10,7 +10,7 @@ drawn from each column's own distribution.
 
 import contextlib
 from collections import defaultdict
-from collections.abc import Callable, Container
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -52,12 +52,11 @@ def check_unknown(rule: Any, n_outputs: int = 1) -> None:
         )
 
 
-def fitted_encoder(fitted: Predictor, rule: str, only: Container[str] | None = None) -> Encoder:
+def fitted_encoder(fitted: Predictor, rule: str) -> Encoder:
     """Return the encoder of a fitted model, with the columns that it uses and their stand-ins.
 
-    It needs no training rows, so call it again whenever the model changes. With `only`, just the
-    columns of those names get new stand-ins. The encoder of a model that an older release stored
-    is returned as it is.
+    It needs no training rows, so call it again whenever the model changes. The encoder of a model
+    that an older release stored is returned as it is.
     """
     encoder = fitted.encoder_
     if all(column.unknown == "commonest" for column in encoder.columns):
@@ -77,8 +76,7 @@ def fitted_encoder(fitted: Predictor, rule: str, only: Container[str] | None = N
     if not is_linear or {rule, *(c.unknown for c in encoder.columns)} & {"worst", "lowest"}:
         rows = _Rows(fitted.model_, encoder, sorted(terms))
         for position, own in terms.items():
-            column = columns[position]
-            if not column.stand_in or (only is not None and column.name not in only):
+            if not (column := columns[position]).stand_in:
                 continue
             # A family may have no value on a drawn row. That must not undo the fit.
             with np.errstate(all="ignore"), contextlib.suppress(ValueError):
@@ -194,7 +192,7 @@ class _Rows:
     def unlisted(self, position: int, terms: list[int]) -> Array:
         """Return a key that no table lists, for each of the column's inputs that only tables read.
 
-        The other inputs get NaN.
+        The other inputs get NaN. So does the flag for gaps, which stays 0 for an unseen category.
         """
         model, start, end = self.model, self.starts[position], self.starts[position + 1]
         keys, by_others = np.full(model.scaling.n_inputs, np.nan), []
@@ -207,5 +205,5 @@ class _Rows:
                 else:
                     by_others.append(j)
         keys[by_others] = np.nan
-        is_code = [entry.role == "code" for entry in self.encoder.inputs[start:end]]
-        return np.where(is_code, -1.0, keys[start:end])
+        roles = np.array([entry.role for entry in self.encoder.inputs[start:end]])
+        return np.select([roles == "code", roles == "missing"], [-1.0, np.nan], keys[start:end])
