@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import is_classifier
 
-from econ.data.dask.marginals import join, marginals, summary_table, warn_of_lost_levels
+from econ.data.dask.marginals import join, marginals, summary_table, tallies
 from econ.data.dask.pairing import paired_partitions
 from econ.data.dask.partitions import apply, keep, reduce, row_weights
 from econ.data.dask.rows import ClusterRows
@@ -35,11 +35,11 @@ def dask_training(estimator: Any, X: Any, y: Any, sample_weight: Any, offset: An
     count, inputs, targets = summary
     if any(column.missing for column in targets):
         raise ValueError("Input y contains NaN.")
-    warn_of_lost_levels(inputs, list(getattr(X, "columns", range(len(inputs)))))
+    levels = tallies(inputs, list(getattr(X, "columns", range(len(inputs)))))
     table = summary_table(inputs)
     table = table.set_axis(X.columns, axis=1) if hasattr(X, "columns") else table.to_numpy()
     X_sample, y_sample = (
-        learn_inputs(estimator, table, None, encoding_rules(estimator)),
+        learn_inputs(estimator, table, None, encoding_rules(estimator), levels),
         summary_table(targets).to_numpy(),
     )
     y_sample = y_sample[:, 0] if np.ndim(y) == 1 else y_sample
@@ -98,9 +98,9 @@ def _prepare(
         return Sample(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0))
     present = weight > 0
     with warnings.catch_warnings():
-        # Levels too rare for the summary are treated as unseen. That is expected here.
+        # The summary may have hidden a mix of time zones, or levels beyond the most that it keeps.
         warnings.simplefilter("ignore", UserWarning)
-        inputs = read_inputs(estimator, X)
-    rows = Sample(inputs[present], *encode(np.asarray(y)[present], weight[present])[:2])
+        inputs = read_inputs(estimator, X if present.all() else X[present])
+    rows = Sample(inputs, *encode(np.asarray(y)[present], weight[present])[:2])
     offset = None if offset is None else np.asarray(offset)[present]
     return estimator._target_kind().with_offset(rows, offset)

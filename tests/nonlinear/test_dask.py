@@ -217,10 +217,24 @@ def test_the_linear_model_misreads_a_frame_on_no_route(local):
     assert SparseRegressor(0.01).partial_fit(coded, y).score(coded, y) > 0.99
 
 
-def test_a_column_with_too_many_levels_is_named(local):
-    frame = pd.DataFrame({"shop": [f"s{i % 2500}" for i in range(7500)], "x": np.arange(7500.0)})
-    with pytest.warns(UserWarning, match="'shop' of X has 2,048 levels or more"):
-        ECONRegressor(alpha=1e4).fit(dd.from_pandas(frame, npartitions=2), frame["x"].to_numpy())
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("dtype", ["str", "category"])
+def test_no_level_of_a_category_is_lost(local, dtype):
+    rng = np.random.default_rng(0)
+    shops = np.r_[rng.integers(5000, size=12000), np.zeros(6000, int)]
+    frame = pd.DataFrame({"shop": [f"s{i}" for i in shops], "x": rng.random(18000)})
+    frame = frame.assign(id=frame["x"].astype(str) + "z", shop=frame["shop"].mask(shops == 7))
+    frame, weights = frame.astype({"shop": dtype}), rng.choice([0, 0.5, 1], 18000)
+    lazy_frame, y = dd.from_pandas(frame, npartitions=3), frame["x"].to_numpy()
+    found, expected = (
+        ECONRegressor(alpha=1e4, unknown="error").fit(table, y, weights).encoder_.columns
+        for table in (lazy_frame, frame)
+    )
+    assert len(found[0].codes) > 2048
+    for name in ("codes", "levels", "others", "flags_missing"):
+        assert getattr(found[0], name) == getattr(expected[0], name)
+    assert found[0].shares == pytest.approx(expected[0].shares)
+    assert found[2].kind == expected[2].kind == "unused"
 
 
 def test_labels_must_be_one_column(local):

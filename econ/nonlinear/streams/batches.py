@@ -10,7 +10,7 @@ from econ.data.dask import is_dask
 from econ.data.weights import check_weights
 from econ.dictionaries.arrays import Array
 from econ.estimators.after_fit import leave_state, take_state
-from econ.estimators.inputs import learn_inputs, read_inputs
+from econ.estimators.inputs import learn_inputs, read_more_inputs
 from econ.estimators.targets import require_y, target_name
 from econ.estimators.warn import warn_user
 from econ.nonlinear.errors import ErrorSummary
@@ -62,7 +62,7 @@ def _read_batch_inputs(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Ar
         raise ValueError("For partial_fit, cv must be None, a number or a splitter.")
     X = dense_if_small(X, "partial_fit")
     if hasattr(estimator, "model_"):
-        return read_inputs(estimator, X)
+        return read_more_inputs(estimator, X)
     X = learn_inputs(estimator, X, sample_weight, encoding_rules(estimator))
     if (name := target_name(y)) is not None:
         estimator.target_name_ = name
