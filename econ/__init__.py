@@ -12,8 +12,9 @@ if TYPE_CHECKING:
     from econ.formulas.regressor import FormulaRegressor
     from econ.nonlinear.classifier import ECONClassifier
     from econ.nonlinear.regressor import ECONRegressor
+    from econ.report import write_report
 
-__all__ = ["ECONClassifier", "ECONRegressor", "FormulaRegressor", "load", "save"]
+__all__ = ["ECONClassifier", "ECONRegressor", "FormulaRegressor", "load", "save", "write_report"]
 
 # Imported at first use, so that the command line starts without scikit-learn.
 _HOMES = {
@@ -22,6 +23,7 @@ _HOMES = {
     "FormulaRegressor": "econ.formulas.regressor",
     "load": "econ.files",
     "save": "econ.files",
+    "write_report": "econ.report",
 }
 
 # In a checkout, two symbolic links lead to the sibling folders `dictionaries` and `optimizers`.

@@ -8,7 +8,7 @@ import click
 
 from econ import __version__
 
-from . import export, fit, photometry, plot, predict, score, show
+from . import export, fit, photometry, plot, predict, score, show, write_report
 from .messages import Commands
 
 
@@ -21,6 +21,7 @@ from .messages import Commands
         show.show,
         export.export,
         plot.plot,
+        write_report.report,
         photometry.photometry,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
