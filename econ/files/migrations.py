@@ -35,13 +35,20 @@ def _to_format_2(node: dict[str, Any]) -> None:
         node["saved"].update(_ADDED_IN_FORMAT_2.get(node["extends"], {}))
 
 
+_GAINED_UNKNOWN = ["ECONRegressor", "ECONClassifier"] + [
+    f"linear.{name}"
+    for name in """
+        SparseRegressor SparseClassifier COFADMM AdaptiveLasso ElasticNetL FusedLasso FusionLasso
+        Garrote NonNegativeSmoothLasso RidgeI RidgeL SmoothGarrote SmoothLasso
+    """.split()  # noqa: SIM905
+]
 # A stored model's own rule for unknown inputs is in its columns. The argument acts on new fits.
 _ADDED_IN_FORMAT_3: dict[str, dict[str, Any]] = {
     "photometry.Luminaire": {"lamps": 1, "lumens": 0.0, "keywords": _NO_ITEMS},
     "photometry.Report": {"glare": _NO_ITEMS},
-    "ECONRegressor": {"unknown": "average"},
-    "ECONClassifier": {"unknown": "average"},
-    "FormulaRegressor": {"functions": None, "candidates": None, "loss": "squared"},
+    **{tag: {"unknown": "average"} for tag in _GAINED_UNKNOWN},
+    "FormulaRegressor": {"functions": None, "candidates": None, "loss": "squared"}
+    | {"unknown": "average"},
     "formula.Candidate": {"source": "found", "form": "", "constants": _NO_ITEMS}
     | {"chi_square": None},
     "table.Encoder": {"used": None},

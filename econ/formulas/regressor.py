@@ -83,6 +83,9 @@ class FormulaRegressor(ExplainMixin, RegressorScoreMixin, TableInputsMixin, Esti
         After about this many seconds, stop searching and use the formulas found so far.
     verbose : bool
         Show a progress bar on standard error.
+    unknown : {"average", "error", "worst", "lowest"}
+        What becomes of an unseen category, and of a missing value in a column that had none.
+        `ECONRegressor` describes the rules.
 
     Attributes
     ----------
@@ -134,6 +137,7 @@ class FormulaRegressor(ExplainMixin, RegressorScoreMixin, TableInputsMixin, Esti
         effort: float = 1.0,
         max_time: float | None = None,
         verbose: bool = False,
+        unknown: str = "average",
     ) -> None:
         self.max_size = max_size
         self.n_jobs = n_jobs
@@ -144,6 +148,7 @@ class FormulaRegressor(ExplainMixin, RegressorScoreMixin, TableInputsMixin, Esti
         self.effort = effort
         self.max_time = max_time
         self.verbose = verbose
+        self.unknown = unknown
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, *, y_error: Any = None) -> Self:
         """Search for formulas. If it raises, an earlier fit stays as it was.
@@ -388,6 +393,7 @@ class FormulaRegressor(ExplainMixin, RegressorScoreMixin, TableInputsMixin, Esti
     def _using(self, candidate: Candidate) -> Self:
         other = scratch_copy(self, fitted=True)
         other._use(candidate)
+        other._finish_fit()
         return other
 
 

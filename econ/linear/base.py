@@ -17,7 +17,7 @@ from econ.dictionaries.arguments import check_choice, check_number
 from econ.dictionaries.arrays import Array
 from econ.estimators.estimator import Estimator
 from econ.estimators.fold_warnings import warn_of_dependent_rows
-from econ.estimators.inputs import as_table, column_names
+from econ.estimators.inputs import OutsideTrainingMixin, as_table, column_names
 from econ.estimators.offsets import read_offset
 from econ.estimators.splits import FOLDS, make_splits, uses_random_folds
 from econ.estimators.targets import require_y
@@ -53,7 +53,7 @@ def _may_be_dependent(X: Array) -> bool:
     return bool(repeats.sum() >= 2 or (np.diff(head, axis=0) > 0).all(axis=0).any())
 
 
-class BaseSparse(Estimator, ABC):
+class BaseSparse(OutsideTrainingMixin, Estimator, ABC):
     """The arguments, and the steps of a fit. A subclass defines the targets and the loss."""
 
     _penalty_depends_on_rows = False  # True for the named models
@@ -95,6 +95,7 @@ class BaseSparse(Estimator, ABC):
         n_jobs: int | None = None,
         random_state: Any = 0,
         half_life: float | None = None,
+        unknown: str = "average",
     ) -> None:
         self.alpha = alpha
         self.loss = loss
@@ -113,6 +114,7 @@ class BaseSparse(Estimator, ABC):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.half_life = half_life
+        self.unknown = unknown
 
     @abstractmethod
     def _learn_targets(self, y: Any, sample_weight: Array) -> tuple[Array, Array, Loss]:

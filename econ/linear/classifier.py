@@ -56,6 +56,7 @@ class SparseClassifier(ClassesMixin, BaseSparse):
         warm_start: bool = False,
         n_jobs: int | None = None,
         random_state: Any = 0,
+        unknown: str = "average",
     ) -> None:
         super().__init__(
             alpha,
@@ -74,6 +75,7 @@ class SparseClassifier(ClassesMixin, BaseSparse):
             warm_start=warm_start,
             n_jobs=n_jobs,
             random_state=random_state,
+            unknown=unknown,
         )
         self.class_weight = class_weight
 

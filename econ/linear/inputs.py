@@ -12,13 +12,18 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_array, check_consistent_length
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from econ.data.encoding.encoder import Column, Encoder
-from econ.data.encoding.learning import INDICATORS, EncodingRules
+from econ.data.encoding.learning import INDICATORS, EncodingRules, plain_encoder
 from econ.data.weights import check_weights
 from econ.dictionaries.arrays import Array
-from econ.estimators.inputs import column_names, is_records, learn_inputs, read_inputs
+from econ.estimators.inputs import (
+    column_names,
+    is_records,
+    learn_inputs,
+    read_inputs,
+    read_more_inputs,
+    with_text_names,
+)
 from econ.estimators.targets import read_numbers
-from econ.losses.clipped import quantile
 
 from .arguments import FLOATS
 
@@ -47,15 +52,24 @@ def learn_matrix(estimator: Any, X: Any, sample_weight: Any, layout: str = "csc"
         return encoded
     # Encoding column by column would take far longer than fitting a wide frame.
     matrix = read_matrix(X, estimator)
-    estimator.encoder_ = _plain_encoder(matrix, column_names(estimator), sample_weight)
+    weights, names = check_weights(sample_weight, len(matrix)), column_names(estimator)
+    estimator.encoder_ = plain_encoder(matrix, names, weights, estimator.unknown)
     return matrix
 
 
-def new_matrix(estimator: Any, X: Any, layout: Any = ("csr", "csc")) -> Any:
-    """Return new rows as a matrix with the inputs of the training rows."""
+def new_matrix(estimator: Any, X: Any, layout: Any = ("csr", "csc"), learning: bool = False) -> Any:
+    """Return new rows as a matrix with the inputs of the training rows.
+
+    With `learning` they are a later batch of training rows, and may widen the training range.
+    """
     encoder = getattr(estimator, "encoder_", None)
+    if encoder is not None and learning and not sparse.issparse(X):
+        return read_more_inputs(estimator, X)
     if encoder is None or (encoder.is_plain and (_is_complete_numbers(X) or not _is_table(X))):
-        return read_matrix(X, estimator, reset=False, layout=layout)
+        matrix = read_matrix(X, estimator, reset=False, layout=layout)
+        if encoder is not None and not sparse.issparse(matrix):
+            encoder.check_plain(matrix)
+        return matrix
     return read_inputs(estimator, X)
 
 
@@ -75,7 +89,7 @@ def read_matrix(
     With `reset` these are training rows, whose columns are noted on `estimator`. Without, the
     columns must be those noted.
     """
-    X = _as_table(X)
+    X = _as_table(X, None if reset else estimator)
     names = getattr(X, "columns", None) if hasattr(X, "iloc") else None
     if names is not None:
         _refuse_other_columns(X)
@@ -142,25 +156,14 @@ def _is_complete_numbers(X: Any) -> bool:
     return numeric and not X.isna().to_numpy().any()
 
 
-def _plain_encoder(X: Array, names: list[str], sample_weight: Any) -> Encoder:
-    """Return an encoder that only fills the gaps of later rows, with the medians of `X`."""
-    if sample_weight is None:
-        medians = np.partition(X, (len(X) - 1) // 2, axis=0)[(len(X) - 1) // 2]
-    else:
-        weights = shares(check_weights(sample_weight, len(X)))
-        medians = quantile(X[weights > 0], weights[weights > 0], 0.5)
-    fills = zip(names, medians.tolist(), strict=True)
-    return Encoder(tuple(Column(name, "number", fill) for name, fill in fills))
-
-
-def _as_table(X: Any) -> Any:
+def _as_table(X: Any, fitted: BaseEstimator | None) -> Any:
     """Return masked values as NaN, and any data frame as a pandas one."""
     if isinstance(X, np.ma.MaskedArray):
         return np.ma.filled(X.astype(float), np.nan)
     if hasattr(X, "columns") and hasattr(X, "to_pandas"):
         return X.to_pandas()
-    if hasattr(X, "columns") and hasattr(X, "iloc") and list(X.columns) != list(range(X.shape[1])):
-        return X.rename(columns=str)  # scikit-learn checks only names that are text
+    if hasattr(X, "columns") and hasattr(X, "iloc"):
+        return with_text_names(X, fitted)
     return X
 
 

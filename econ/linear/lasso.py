@@ -15,6 +15,7 @@ from econ.dictionaries.arrays import Array
 from econ.estimators.atomic import all_or_nothing
 from econ.estimators.dask_input import by_partition
 from econ.estimators.estimator import Estimator
+from econ.estimators.inputs import OutsideTrainingMixin
 from econ.estimators.offsets import add_offset, read_offset
 from econ.estimators.scores import RegressorScoreMixin
 from econ.estimators.targets import require_y
@@ -31,7 +32,7 @@ from .layout import ColumnLayout
 from .path import check_warm_start, lasso_path, starting_point
 
 
-class Lasso(MultiOutputMixin, RegressorScoreMixin, Estimator):
+class Lasso(OutsideTrainingMixin, MultiOutputMixin, RegressorScoreMixin, Estimator):
     """The LASSO with the arguments and attributes of scikit-learn's, solved exactly.
 
     It minimises ``|y - X coef - intercept|^2 / (2 n) + alpha * sum |coef|`` by active set

@@ -24,7 +24,7 @@ from econ.estimators.noise import PILOT_THRESHOLD, held_out_rows, least_noise
 from econ.estimators.offsets import add_offset, read_offset
 from econ.estimators.scores import RegressorScoreMixin
 from econ.estimators.splits import FOLDS
-from econ.estimators.targets import per_exposure, read_targets, require_y
+from econ.estimators.targets import per_exposure, read_targets, require_y, times_exposure
 from econ.estimators.warn import warn_user
 from econ.losses import Huber, Loss, Squared
 from econ.losses.clipped import spread
@@ -122,6 +122,9 @@ class SparseRegressor(RegressorScoreMixin, BaseSparse):
         It shuffles the default folds.
     half_life : float, optional
         For `partial_fit`: a row's weight halves with every this many later rows.
+    unknown : {"average", "error", "worst", "lowest"}
+        In a data frame, what becomes of an unseen category, and of a missing value in a column
+        that had none. `ECONRegressor` describes the rules.
 
     Attributes
     ----------
@@ -251,12 +254,14 @@ class SparseRegressor(RegressorScoreMixin, BaseSparse):
         return self
 
     @by_partition
-    def predict(self, X: Any, *, offset: Any = None) -> Array:
+    def predict(self, X: Any, *, exposure: Any = None, offset: Any = None) -> Array:
         """Predict the target.
 
         Parameters
         ----------
         X : array-like, data frame or sparse matrix of shape (n_rows, n_features)
+        exposure : float or array-like of shape (n_rows,), optional
+            For a loss with a log link. The predicted rates are multiplied by it.
         offset : float or array-like of shape (n_rows,) or (n_rows, n_outputs), optional
             Added to the model's output before the inverse link, as in `fit`.
 
@@ -265,7 +270,7 @@ class SparseRegressor(RegressorScoreMixin, BaseSparse):
         ndarray of shape (n_rows,), or (n_rows, n_outputs) if `y` had two dimensions
         """
         output = add_offset(self, self._output(X), offset)
-        return Predictor.of(self).predictions(output)
+        return times_exposure(Predictor.of(self).predictions(output), exposure, self.loss_)
 
     def _learn_targets(self, y: Any, sample_weight: Array) -> tuple[Array, Array, Loss]:
         targets, self.y_ndim_, loss = read_targets(y, self.loss)
@@ -345,7 +350,11 @@ class SparseRegressor(RegressorScoreMixin, BaseSparse):
         plain = is_finite_array(X) and not hasattr(self, "feature_names_in_")
         if first or not plain or X.shape[1:] != (self.n_features_in_,) or hasattr(self, "encoder_"):
             check_column_order(X, weights=self.weights, positive=self.positive)
-            X = learn_matrix(self, X, sample_weight, "csr") if first else new_matrix(self, X, "csr")
+            X = (
+                learn_matrix(self, X, sample_weight, "csr")
+                if first
+                else new_matrix(self, X, "csr", learning=True)
+            )
         if first and hasattr(self, "encoder_"):
             _warn_of_unused_columns(self.encoder_)
         weights = check_weights(sample_weight, X.shape[0])

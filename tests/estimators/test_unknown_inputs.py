@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from econ import ECONClassifier, ECONRegressor, load, save
+from econ import ECONClassifier, ECONRegressor, FormulaRegressor, load, save
 from econ.data.encoding.encoder import Encoder
 from econ.dictionaries import GaussianDIAG, Linear, Perceptron
-from econ.linear import SparseRegressor
+from econ.linear import Lasso, RidgeI, SparseClassifier, SparseRegressor
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -202,7 +202,7 @@ def test_times_with_and_without_a_zone_are_not_mixed_silently(store):
         model.fit(pd.concat([naive[:50], local[50:]]), np.arange(100))
 
 
-@pytest.mark.parametrize("model", [MODELS["lines"]()], ids=type)
+@pytest.mark.parametrize("model", [MODELS["lines"](), Lasso(0.01)], ids=type)
 def test_numbered_columns_in_another_order_are_refused(model):
     table = pd.DataFrame(np.random.default_rng(0).random((50, 3)))
     with pytest.raises(ValueError, match="not in the order"):
@@ -219,7 +219,11 @@ def test_a_category_that_gets_too_few_inputs_is_named():
         MODELS["lines"]().fit(table.assign(postcode=table["a"].astype(str) + "z"), table["a"])
 
 
-@pytest.mark.parametrize("model", [ECONRegressor(Linear(), loss="poisson", alpha=0.01)], ids=type)
+@pytest.mark.parametrize(
+    "model",
+    [ECONRegressor(Linear(), loss="poisson", alpha=0.01), SparseRegressor(0.01, "poisson")],
+    ids=type,
+)
 def test_predict_takes_an_exposure_and_the_target_keeps_its_name(model):
     rng = np.random.default_rng(0)
     years = rng.uniform(0.2, 2, N)
@@ -230,3 +234,37 @@ def test_predict_takes_an_exposure_and_the_target_keeps_its_name(model):
     assert_allclose(model.predict(X[["age"]], exposure=2), 2 * rates)
     with pytest.raises(ValueError, match="log link"):
         model.set_params(loss="squared").fit(X, Y).predict(X, exposure=years)
+
+
+@pytest.mark.parametrize("kind", [SparseRegressor, SparseClassifier, RidgeI])
+def test_the_linear_models_take_the_rules(kind):
+    y = np.median(Y) < Y if kind is SparseClassifier else Y
+    model = kind(0.001, unknown="worst").fit(X.drop(columns="income"), y)
+    output = getattr(model, "decision_function", model.predict)
+    rows = X.drop(columns="income")[:5]
+    with pytest.warns(UserWarning, match="highest"):
+        found = output(rows.assign(job="new", age=np.nan))
+    assert_allclose(found, output(rows.assign(job="miner", age=X["age"].max())))
+    with pytest.raises(ValueError, match="'age' is missing"):
+        model.set_params(unknown="error").fit(X[["age"]], y).predict(rows[["age"]] * np.nan)
+
+
+@pytest.mark.parametrize("model", [SparseRegressor(0.01), MODELS["lines"]()], ids=type)
+def test_a_stream_widens_its_range(model):
+    first, later = X[["age"]], X[["age"]] + 1000
+    with pytest.warns(UserWarning, match="'age' has values like"):
+        model.partial_fit(first, Y).predict(later)
+    model.partial_fit(later, Y).predict(later)
+    assert not model.outside_training(later).any(axis=None)
+
+
+def test_each_formula_of_a_front_gives_a_gap_its_own_average():
+    table = pd.DataFrame({"x": np.linspace(-1, 2, 60)})
+    model = FormulaRegressor(8, random_state=0, effort=0.1).fit(table, 3 * table["x"] ** 2)
+    assert_allclose(model.predict(table), 3 * table["x"] ** 2)
+    for fitted in map(model.at_size, model.front_["size"]):
+        with warnings.catch_warnings(action="ignore"):
+            found = fitted.predict(table[:1] * np.nan)
+        assert_allclose(found, fitted.predict(table).mean(), rtol=0.01)
+    with pytest.warns(UserWarning, match="'x' has values like -999"):
+        model.predict(pd.DataFrame({"x": [-999]}))

@@ -58,13 +58,13 @@ def test_differences_skip_the_indicators():
     assert_allclose(FusedLasso(0.02).fit(FRAME, Y).predict(FRAME), expected.predict(BY_HAND))
 
 
-def test_a_gap_that_training_never_saw_is_read_as_the_median():
+def test_a_gap_that_training_never_saw_is_read_as_the_mean():
     frame = pd.DataFrame({"size": SIZE, "other": OTHER})
     model = Lasso(0.01).fit(frame, Y)
-    filled = frame.assign(size=np.median(SIZE))
+    filled = frame.assign(size=np.mean(SIZE))
     assert_allclose(model.predict(frame.assign(size=np.nan)), model.predict(filled))
     model.fit(frame, Y, sample_weight=np.arange(121) < 31)
-    filled = frame.assign(size=np.median(SIZE[:31]))
+    filled = frame.assign(size=np.mean(SIZE[:31]))
     assert_allclose(model.predict(frame.assign(size=np.nan)), model.predict(filled))
 
 

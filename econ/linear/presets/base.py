@@ -72,6 +72,7 @@ class Preset(_PresetAttributes, SparseRegressor):
     max_iter: int | None = None
     n_jobs: int | None = None
     random_state: Any = 0
+    unknown: str = "average"
 
     loss = "squared"
     warm_start = False
