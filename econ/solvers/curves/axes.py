@@ -19,12 +19,14 @@ _RANK_SHARE = 0.6
 # them cannot bend a curve much.
 _TAIL = 0.001
 # A column with up to this many values gets a knot at each, which allows one for each day of a
-# year. Any other gets about `_KNOTS`. More knots gained nothing on whole tables.
-_MOST_KNOTS, _ROWS_PER_KNOT, _KNOTS = 400, 8, 128
+# year. Any other gets from the first to the second of `_KNOTS`, as its rows allow.
+_MOST_KNOTS, _ROWS_PER_KNOT, _KNOTS = 400, 8, (64, 256)
 # The weights of the squared second derivative beside the first, in the two smooth priors.
 _BENDING = (3e-3, 0.2)
 # A column has a heavy tail if a value lies this many standard deviations from the mean.
 _HEAVY_TAIL = 6.0
+# The shortlist of a wide table rests on at most this many of its cells.
+_SHORTLIST_CELLS = 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,13 +110,14 @@ def curve_axis(position: int, points: Array, counts: Array) -> Axis:
     places = _RANK_SHARE * (below - counts / 2) / n_rows + (1 - _RANK_SHARE) * central
     mean = counts @ scaled / n_rows
     heavy = max(mean, 1 - mean) ** 2 > _HEAVY_TAIL**2 * (counts @ (scaled - mean) ** 2) / n_rows
-    if len(points) > max(min(_MOST_KNOTS, n_rows / _ROWS_PER_KNOT), _KNOTS):
-        at = np.searchsorted(places, np.linspace(places[0], places[-1], _KNOTS))
+    n_knots = int(min(max(n_rows / _ROWS_PER_KNOT, _KNOTS[0]), _KNOTS[1]))
+    if len(points) > max(min(_MOST_KNOTS, n_rows / _ROWS_PER_KNOT), n_knots):
+        at = np.searchsorted(places, np.linspace(places[0], places[-1], n_knots))
         # A common value or a wide gap needs a knot on each side.
-        at = np.union1d(at, np.flatnonzero(np.diff(places) > 2 / _KNOTS))
+        at = np.union1d(at, np.flatnonzero(np.diff(places) > 2 / n_knots))
         points, places = points[at], places[at]
     # Very small gaps would make the priors ill-conditioned.
-    gaps = np.maximum(np.diff(places), 0.25 / max(len(points), _KNOTS))
+    gaps = np.maximum(np.diff(places), 0.25 / max(len(points), n_knots))
     places = np.append(0.0, np.cumsum(gaps)) / gaps.sum()
     return Axis(position, points, places, heavy_tailed=bool(heavy))
 
@@ -147,3 +150,29 @@ class Bins:
             locate(axis.points, x, axis.is_table, codes, fractions)
             self._known[position] = codes, fractions if fractions.any() else fractions[:0].copy()
         return self._known[position]
+
+    def shortlist(self, pull: Array, count: int) -> list[int]:
+        """Return the `count` axes on which a cubic, or a table, explains the most of `pull`."""
+        some, waves = self._waves
+        pull = pull[some] - pull[some].mean()
+        scores = ((waves @ pull) ** 2).sum(axis=0) / (float(pull @ pull) / len(pull) + 1e-30) - 3
+        for j, axis in enumerate(self.axes):
+            if axis.is_table and axis.size > 4:
+                codes = self[j][0][some]
+                sums, counts = np.bincount(codes, pull), np.bincount(codes)
+                dof = np.count_nonzero(counts)
+                statistic = sums**2 @ (1 / np.maximum(counts, 1)) / (np.mean(pull**2) + 1e-30)
+                scores[j] = (statistic - dof) * np.sqrt(3 / dof)
+        return np.argsort(-scores, kind="stable")[:count].tolist()
+
+    @functools.cached_property
+    def _waves(self) -> tuple[slice, Array]:
+        """Some of the rows, and on them three powers of each input's rank, with norms of 1."""
+        some = slice(None, None, self.n_rows * len(self.axes) // _SHORTLIST_CELLS + 1)
+        X = self._X[np.arange(len(self._X))[self._rows][some]]
+        u = np.array([np.searchsorted(a.points * a.step, X[:, a.input]) / a.size for a in self.axes])
+        u = u.astype(np.float32)
+        u -= u.mean(axis=1, keepdims=True)
+        waves = np.array([u, u * u, u * (u * u - np.float32(0.15))])  # Legendre's polynomials
+        waves -= waves.mean(axis=2, keepdims=True)
+        return some, waves / (np.linalg.norm(waves, axis=2, keepdims=True) + np.float32(1e-6))

@@ -10,7 +10,7 @@ from econ.dictionaries.arrays import Array
 
 from .factor import Factor, fixed_factor
 from .residuals import Residuals, WorkingRows
-from .search import Candidate, Parent, choose_parents, search
+from .search import Candidate, Parent, axes_to_try, choose_parents, search
 from .terms import Product, Workspace
 
 # After a search, all terms are refitted this often. With fewer, new terms fit what the old ones
@@ -23,6 +23,8 @@ _NEW_TERMS = 4
 # A candidate gets a trial if the search's estimate is this share of the price. Fitting all of its
 # factors can multiply that estimate.
 _PROMISING = 0.15
+# A product that takes over several terms at once gets this many passes.
+_MERGE_PASSES = 4
 
 
 class CurveDescent:
@@ -121,42 +123,49 @@ class CurveDescent:
             self._remove(self.terms[-1])
 
     def _merge(self, price: float) -> None:
-        """Let products take over the terms that read only some of their axes."""
-        space = self.space
-        for small in self.terms[::-1]:
-            hosts = [term for term in self.terms if term is not small and small.axes <= term.axes]
-            if not hosts or small not in self.terms:
-                continue
-            host = hosts[self._rng.integers(len(hosts))]
-            rows = self.residuals.along(host.coef)
-            trial = rows.copy()
-            space.load(small.factors)
-            space.add(trial, float(small.coef[0] * host.coef[0]))
-            # The level of a factor that it lacks lets the host hold it, so that one is first.
-            factors = sorted(host.factors, key=lambda factor: factor.axis in small.axes)
-            merged = replace(host, factors=tuple(factors))
-            space.load(merged.factors)
-            dispersion, shift = space.add(trial, 1), 0.0
-            before = rows.weight @ rows.residual**2
-            for _ in range(2):
-                shift += space.center(trial)
-                merged = space.refit(merged, trial, dispersion, False)
-            space.add(trial, -1)
-            loss = (trial.weight @ trial.residual**2 - before) / dispersion / 2
-            saved = (host.gain - host.evidence) + (small.gain - small.evidence)
-            if loss + merged.gain - merged.evidence < saved + price / dispersion:
-                rows.residual[:], rows.variance[:] = trial.residual, trial.variance
-                self.intercept = self.intercept + shift * host.coef
-                self.terms[self.terms.index(host)] = merged
-                self.terms.remove(small)
+        """Let each product take over the terms that read only its axes: all, or else the weakest."""
+        for host in list(self.terms):
+            guests = [term for term in self.terms if term is not host and term.axes <= host.axes]
+            if guests and host in self.terms and not self._absorb(host, guests, price):
+                if len(guests) > 1:
+                    self._absorb(host, [guests[self._rng.integers(len(guests))]], price)
+
+    def _absorb(self, host: Product, guests: list[Product], price: float) -> bool:
+        """Refit `host` in place of itself and its `guests`, if that costs less than they do."""
+        space, rows = self.space, self.residuals.along(host.coef)
+        trial, shift, saved = rows.copy(), 0.0, 0.0
+        for term in [*guests, host]:
+            space.load(term.factors)
+            # Adding a negated term would also negate its variance, so the rows are turned instead.
+            sign = np.float32(term.coef[0] * host.coef[0])
+            trial.residual[:] *= sign
+            dispersion = space.add(trial, 1)
+            trial.residual[:] *= sign
+            saved += term.gain - term.evidence
+        # The level of a factor that the guests lack lets the host hold them, so that one is first.
+        factors = sorted(host.factors, key=lambda f: sum(f.axis in guest.axes for guest in guests))
+        for _ in range(2 if len(guests) == 1 else _MERGE_PASSES):
+            space.load(factors)
+            shift += space.center(trial)
+            merged = space.refit(replace(host, factors=tuple(factors)), trial, dispersion, False)
+            factors = [*merged.factors[1:], merged.factors[0]]
+        space.add(trial, -1)
+        lost = rows.weight @ (trial.residual**2 - rows.residual**2) / 2
+        if not (lost - len(guests) * price) / dispersion + merged.gain - merged.evidence < saved:
+            return False
+        rows.residual[:], rows.variance[:] = trial.residual, trial.variance
+        self.intercept = self.intercept + shift * host.coef
+        self.terms = [merged if term is host else term for term in self.terms if term not in guests]
+        return True
 
     def _grow(self, price: float, max_factors: int) -> int:
         space, directions = self.space, self.residuals.directions()
-        parents = choose_parents(self.terms, space, directions, max_factors, self._rng)
+        axes_tried = axes_to_try(self.terms, space, self.residuals)
+        parents = choose_parents(self.terms, space, directions, axes_tried, max_factors, self._partners, self._rng)
         n_added, most = 0, _NEW_TERMS + len(self.terms) // 6
         # Candidates that have just failed, as constraints can make them do, give way to others.
         skipped, self._failed, tried = self._failed, set(), set[frozenset[int]]()
-        for candidate in search(parents, space, self.residuals, self._open_axes):
+        for candidate in search(parents, space, self.residuals, axes_tried, self._open_axes):
             if candidate.evidence < space.factor_cost + _PROMISING * price:
                 break
             axes = frozenset([candidate.axis, *(f.axis for f in candidate.parent.factors)])

@@ -9,10 +9,10 @@ from econ.losses import Loss
 from econ.losses.links import IDENTITY, SOFTMAX
 from econ.losses.loss import diagonal_curvatures, link_of
 
-# Under a link, a row asks for a step of at most this size, and has at least this share of the mean
-# curvature. Full Newton steps would overshoot.
+# Under a link, a row asks for a step of at most this size, and has at least this share of the
+# curvature at the best constant. Full Newton steps would overshoot.
 _LONGEST_STEP, _LEAST_CURVATURE = 3.0, 0.02
-# The noise counts as at least this share of the first residuals: float32 resolves no finer.
+# The noise counts as at least this share of the best constant's errors: float32 resolves no finer.
 _LEAST_NOISE = 3e-6
 # The size of the noise is measured in this many ranges of the prediction, on this many rows, and
 # with at least this many in each range.
@@ -69,7 +69,10 @@ class Residuals:
         self._linked = link_of(loss) is not IDENTITY
         # The variance of a class label follows from its probability.
         self._labels = link_of(loss).gives_probabilities and bool(((y == 0) | (y == 1)).all())
-        self._least_square = max(_LEAST_NOISE**2 * np.mean(loss.residual(y, outputs) ** 2), 1e-20)
+        constant = np.broadcast_to(loss.start(y, weight / weight.sum()), y.shape)
+        self._least_square = max(_LEAST_NOISE**2 * np.mean(loss.residual(y, constant) ** 2), 1e-20)
+        # Where classes are separated the curvature vanishes, so this one sets the scale.
+        self._first_curvature = float(np.mean(loss.curvature(y, constant))) if self._linked else 0.0
         self._precision = self.weight
         self._variance, self._start = np.zeros((2, len(y)), np.float32)
         self._rows = WorkingRows(self._start, self.weight, self.weight, self._variance)
@@ -108,8 +111,8 @@ class Residuals:
             self._precision = self.weight * _precision(self.outputs[:, 0], squares, self.weight)
         noise, weight = self._precision**2 * self._shares * squares, self._precision * curvature
         total = float(weight.sum())
-        self.nats_per_loss = scale = total / float(noise.sum())
-        self.nats_per_alpha = scale * float(self._precision.sum()) ** 2 / total / 2
+        self._set_scale(total / float(noise.sum()), total, float(self._precision.sum()))
+        scale = self._scale
         if self._linked:
             curvature = self._damped(gradient, curvature)
             weight = self._precision * curvature
@@ -120,6 +123,11 @@ class Residuals:
         self._rows = WorkingRows(self._start - np.float32(shift), weight, noise, self._variance)
         return np.array([shift])
 
+    def _set_scale(self, scale: float, curvature: float, weight: float) -> None:
+        """Note the nats for each unit of weighted loss, given the totals of curvature and weight."""
+        self._scale = scale
+        self.nats_per_alpha = scale * weight / (self._first_curvature or curvature / weight) / 2
+
     def _squares(self, gradient: Array, curvature: Array | np.float32, variance: Array) -> Array:
         """Return the variance of each row's gradient, as it would be on a new row."""
         if self._labels:
@@ -127,7 +135,7 @@ class Residuals:
         return gradient**2 + curvature**2 * np.abs(variance) + np.float32(self._least_square)
 
     def _damped(self, gradient: Array, curvature: Array | np.float32) -> Array:
-        least = np.float32(_LEAST_CURVATURE * np.mean(curvature))
+        least = np.float32(_LEAST_CURVATURE * self._first_curvature)
         return np.maximum(
             np.maximum(curvature, least), np.abs(gradient) / np.float32(_LONGEST_STEP)
         )
@@ -164,7 +172,7 @@ class JointResiduals(Residuals):
         gradient = self._gradient @ (self._scales * direction)
         self._start = gradient / curvature
         squares = self._squares(gradient, curvature, self._variance / np.float32(len(coef)))
-        weight, scale = self.weight * curvature, np.float32(self.nats_per_loss)
+        weight, scale = self.weight * curvature, np.float32(self._scale)
         noise = scale**2 * self.weight**2 * self._shares * squares
         return WorkingRows(self._start.copy(), scale * weight, noise, self._variance)
 
@@ -189,8 +197,7 @@ class JointResiduals(Residuals):
         curvatures = diagonal_curvatures(self.loss, y, outputs).astype(np.float32)
         squares = self._squares(gradient, curvatures, self._variance[:, None] / y.shape[1])
         totals, noises = self.weight @ curvatures, (self.weight**2 * self._shares) @ squares
-        self.nats_per_loss = scale = float(totals.sum() / noises.sum())
-        self.nats_per_alpha = scale * len(y) ** 2 / float(totals.mean()) / 2
+        self._set_scale(scale := float(totals.sum() / noises.sum()), float(totals.mean()), len(y))
         # Each output is weighed by its own noise, unless the loss ties the outputs together.
         tied = link_of(self.loss) is SOFTMAX
         self._scales = np.ones_like(totals) if tied else totals / noises / np.float32(scale)

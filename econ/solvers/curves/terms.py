@@ -17,8 +17,9 @@ from .residuals import WorkingRows
 from .sums import add_product, look_up, sum_by_bin
 
 # A factor pays this share of the logarithm of the number of axes, for being the best of them.
-# Its full logarithm would leave out many small effects that are real.
-_CHOICE_COST = 0.3
+# Its full logarithm would leave out many small effects that are real. But noise would fill a
+# wide table's model, so the cost falls short of that by at most this many nats.
+_CHOICE_COST, _CHOICE_DISCOUNT = 0.3, 3.0
 # Up to this many bins, the sums have four copies: see `sum_by_bin`.
 _FEW_BINS = 64
 # Where the other factors nearly vanish, the data let a factor take huge values, and a new row that
@@ -81,7 +82,8 @@ class Workspace:
 
     def __init__(self, bins: Bins, weight: Array | None = None, positive: bool = False) -> None:
         self.bins, self.axes, self._weight, self.positive = bins, bins.axes, weight, positive
-        self.factor_cost = _CHOICE_COST * math.log(max(len(self.axes), 2))
+        choice = math.log(max(len(self.axes), 2))
+        self.factor_cost = max(_CHOICE_COST * choice, choice - _CHOICE_DISCOUNT)
         self._ones = np.ones(bins.n_rows, np.float32)
         self._spare = np.zeros(bins.n_rows, np.float32)
         self._loaded: list[Moments] = []
