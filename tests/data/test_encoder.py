@@ -188,7 +188,7 @@ def test_a_model_learns_from_categories_dates_and_gaps():
     frame = pl.DataFrame({"day": np.datetime64("2024-01-01") + days, "c": colour, "size": size})
     model = ECONRegressor(alpha=1e-3, random_state=0).fit(frame[:200], y[:200])
     assert model.score(frame[200:], y[200:]) > 0.99
-    assert "c=red" in model.formula()
+    assert "[c]" in model.formula()  # a table of the colours
 
 
 @pytest.mark.parametrize(
