@@ -72,6 +72,8 @@ def is_lone(term: Term, function: int) -> bool:
 
 
 def _tidy_term(term: Term) -> Term:
+    if len(term.factors) < 2 and all(f.function == INPUT and f.power for f in term.factors):
+        return term if term.free else Term(term.coef, term.factors)  # the commonest case
     coef, pending = term.coef, list(term.factors)
     inputs: dict[int, Factor] = {}
     others: list[Factor] = []

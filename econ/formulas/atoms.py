@@ -70,17 +70,20 @@ class Match(NamedTuple):
 
     Attributes
     ----------
-    term : Term
-        The atom, with the coefficient that linear least squares gives it.
-    values : ndarray of shape (n_rows,)
-        That term's values.
+    position : int
+        Its position among the `Atoms`.
+    coef : float
+        What linear least squares gives it.
     gain : float
         The share of the error that it would remove.
+    worth : float
+        A compromise between that gain and the gain for each node.
     """
 
-    term: Term
-    values: Array
+    position: int
+    coef: float
     gain: float
+    worth: float
 
 
 class Atoms:
@@ -112,6 +115,7 @@ class Atoms:
         self._kinds = np.r_[np.full(len(products), INPUT), kinds].astype(int)
         counts = dict.fromkeys(_APPLY, _SHORTLIST // 4) | {INPUT: _SHORTLIST}
         self._groups = [(np.flatnonzero(self._kinds == kind), n) for kind, n in counts.items()]
+        self._groups = [(members, n) for members, n in self._groups if len(members)]
         self.work = 2.0 * table.size
 
     def matches(
@@ -149,7 +153,7 @@ class Atoms:
                     counts[kind] -= 1
                     chosen.append(i)
             yield [
-                Match(self._term(shortlist[i], coefs[i]), coefs[i] * values[i], gains[i])
+                Match(shortlist[i], coefs[i], gains[i], worth[i])
                 for i in chosen
                 if gains[i] > price * self._sizes[shortlist[i]]
             ]
@@ -158,11 +162,12 @@ class Atoms:
         """Return about how many operations `matches` takes, in the units of `Fit.work`."""
         return (n_places + 3) * (len(self._table) * (n_free + len(self._data) / 30) * 2 + 60_000)
 
-    def _term(self, i: int, coef: float) -> Term:
-        coef = float(coef) / float(self._norms[i])
-        if i < len(self._products):
-            return Term(coef, self._products[i])
-        return Term(coef, (self._function(i - len(self._products)),))
+    def term(self, match: Match, scale: float) -> tuple[Term, Array]:
+        """Return the atom of a `match` times its coefficient and `scale`, and its values."""
+        i, coef = match.position, float(match.coef) * scale
+        n_products = len(self._products)
+        factors = self._products[i] if i < n_products else (self._function(i - n_products),)
+        return Term(coef / float(self._norms[i]), factors), coef * self._table[i].astype(float)
 
     def _draw_inputs(self, n_draws: int, n_inputs: int) -> Array:
         """Return `n_draws` sorted sets of different inputs."""

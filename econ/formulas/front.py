@@ -88,6 +88,8 @@ def front_of(
             default = best
     ranked: dict[str, tuple[Finished, str]] = {}
     others = sorted(found, key=lambda entry: mean_square(entry, noise_weights))
+    if mean_square(default, noise_weights) == defaults.EXACT_ERROR:  # only its equals are rivals
+        others = [e for e in others if mean_square(e, noise_weights) == defaults.EXACT_ERROR]
     for entries, source in ((given, GIVEN), (front, FOUND), (others, RUNNER_UP)):
         for entry in entries:
             if source != RUNNER_UP or all(_differs(entry, other) for other, _ in ranked.values()):

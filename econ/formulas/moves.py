@@ -7,7 +7,7 @@ import numpy as np
 
 from econ.dictionaries.arrays import Array
 
-from .atoms import Atoms, Match, gains_of
+from .atoms import Atoms, gains_of
 from .fitting import Data, Fit, Program, linearize, orthonormal
 from .proposals import waves
 from .terms import (
@@ -47,8 +47,8 @@ _RATES = (0.15, 0.5, 1.5)
 _CLEAR_OF_ONE = 0.6
 # Up to this value, sin, tanh, asin and atan are within a tenth of their argument.
 _STRAIGHT = 0.5
-# How many of the best small changes are proposed.
-_SMALL_CHANGES = 10
+# How many of the best small changes are proposed, and how many of the best atoms.
+_SMALL_CHANGES, _MATCHES = 10, 24
 # A new wave may multiply one of the first so many terms.
 _MODULATED = 2
 # When a term is split, one twin's rate is multiplied by this, and the other's divided.
@@ -96,15 +96,14 @@ class Growth:
                 bases.append((whole, (0,), sum(self.slopes[(i,)] for i in group)))
         slopes = np.array([slope for _, _, slope in bases])
         found = atoms.matches(slopes, self.jacobian, self.residual, price)
-        for k, ((terms, path, slope), matches) in enumerate(zip(bases, found, strict=True)):
-            for rank, unit in enumerate(matches):
-                term = times(unit.term, coef=self.length)
-                match = Match(term, unit.values * self.length, unit.gain)
-                if len(path) % 2 == 0:
-                    yield Move(_plus(terms, path, term), match.gain, (k, rank))
-                    continue
-                for new in _products(term_at(terms, path), match, slope):
-                    yield Move(with_terms(terms, path, new), match.gain, (k, rank))
+        matches = [(k, match) for k, at_place in enumerate(found) for match in at_place]
+        for k, match in sorted(matches, key=lambda pair: -pair[1].worth)[:_MATCHES]:
+            (terms, path, slope), (atom, values) = bases[k], atoms.term(match, self.length)
+            if len(path) % 2 == 0:
+                yield Move(_plus(terms, path, atom), match.gain, (k, match.position))
+                continue
+            for new in _products(term_at(terms, path), atom, values, slope):
+                yield Move(with_terms(terms, path, new), match.gain, (k, match.position))
 
     def with_waves(self) -> Iterator[Move]:
         """Yield the formula with a sine of one input, at the peaks of the residual's periodogram.
@@ -314,9 +313,9 @@ def _plus(terms: Sum, path: Path, new: Term) -> Sum:
     return with_terms(terms, first, term_at(terms, first), new)
 
 
-def _products(term: Term, match: Match, slope: Array) -> Iterator[Term]:
+def _products(term: Term, atom: Term, values: Array, slope: Array) -> Iterator[Term]:
     """Yield products that are all ``term * (1 + atom)`` to first order, and ``term * atom``."""
-    atom, values, weights = match.term, match.values, slope**2 / (slope @ slope)
+    weights = slope**2 / (slope @ slope)
     mean = float(weights @ values)
     is_product = all(factor.function == INPUT for factor in atom.factors)
     if not is_product and (square := float(weights @ values**2)):

@@ -30,6 +30,7 @@ _MOST_INPUTS, _LARGEST_POWER = 12, 8.0
 # multiple of the least one, to within _OFF_GRID of it.
 _FEWEST_POSITIONS, _OFF_GRID = 8, 0.15
 # It scans up to so many cycles over the input's range, and off a grid so many for each row.
+# With more inputs it scans fewer, down to half a cycle for each row.
 _MOST_CYCLES, _UNEVEN_CYCLES = 20_000, 5
 # Rows are summed in this many bins for each fastest cycle, and frequencies lie 1/_PADDING of a
 # cycle apart. Both keep the phase within an eighth of a turn, from where a fit converges.
@@ -124,7 +125,7 @@ def spectral_peaks(x: Array, values: Array, n_inputs: int = 1) -> tuple[list[flo
     steps = np.diff(distinct) / np.diff(distinct).min()
     cycles = steps.sum() / 2
     if cycles > _MOST_CYCLES or np.abs(steps - steps.round()).max() > _OFF_GRID:
-        cycles = min(cycles, _MOST_CYCLES, len(distinct) * max(_UNEVEN_CYCLES / n_inputs, 1))
+        cycles = min(cycles, _MOST_CYCLES, len(distinct) * max(_UNEVEN_CYCLES / n_inputs**2, 0.5))
     n_bins = _BINS * round(cycles + 0.5)
     bins = np.rint((x - distinct[0]) / span * n_bins).astype(int)
     length = next_fast_len(_PADDING * n_bins, real=True)
