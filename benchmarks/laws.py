@@ -86,6 +86,21 @@ growth over years; 2; 4.2*exp(0.071*(x - 1975)); 1975:2020:46
 adoption over years; 3; 87/(1 + exp(-0.34*(x - 2004))); 1990:2022:33
 kink; 3; 1.3 + 0.8*abs(x - 3.7); 0:10:30
 """
+# Two test functions for surrogates: the flow through a borehole, and the midpoint voltage of an
+# output transformerless (OTL) push-pull circuit.
+SIMULATORS = [
+    (
+        "borehole",
+        "2*pi*Tu*(Hu - Hl)/(log(r/rw)*(1 + 2*L*Tu/(log(r/rw)*rw**2*Kw) + Tu/Tl))",
+        "rw:0.05:0.15 r:100:50000 Tu:63070:115600 Hu:990:1110 Tl:63.1:116 Hl:700:820 "
+        "L:1120:1680 Kw:9855:12045",
+    ),
+    (
+        "OTL circuit",
+        "((12*Rb2/(Rb1 + Rb2) + 0.74 + 0.74*Rf/Rc1)*B*(Rc2 + 9) + 11.35*Rf)/(B*(Rc2 + 9) + Rf)",
+        "Rb1:50:150 Rb2:25:70 Rf:0.5:3 Rc1:1.2:2.5 Rc2:0.25:1.2 B:50:300",
+    ),
+]
 _FUNCTIONS = ["exp", "log", "sqrt", "sin", "cos", "tanh", "arcsin", "pi"]
 _NAMES = {name: getattr(np, name) for name in _FUNCTIONS}
 

@@ -111,9 +111,8 @@ class Finisher(NamedTuple):
             for tied in self._tied(terms, next(iter(versions)), own, simple):
                 size = min(estimated_size(tied.terms), simple.size + 1)
                 if rounded := self._rounded([tied.terms], own):
-                    finished.append(
-                        self._written(rounded, size, own, leverage * (1 - 1 / fit.n_free))
-                    )
+                    leverage = tied.leave_one_out(own.lenient())[1]
+                    finished.append(self._written(rounded, size, own, leverage))
         return finished
 
     def given(self, form: Form, constants: Array) -> Finished:

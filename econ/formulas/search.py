@@ -161,8 +161,7 @@ class Search:
 
     def try_curves(self, j: int) -> None:
         """Fit the most promising short formulas in input `j`, and prune the best of them."""
-        rows = self.data.first(defaults.FIRST_ROWS)
-        formulas = filter(self._is_allowed, short_curves(rows, j, defaults.CURVES))
+        formulas = filter(self._is_allowed, short_curves(self.data, j, defaults.CURVES))
         fits = sorted(self._fit_all(list(formulas), _LOOSE_STEPS), key=self._score)
         for fit in _distinct(fits, defaults.BEAM * 3):
             self._simplify(fit, fit)

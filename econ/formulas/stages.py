@@ -102,13 +102,16 @@ def _plain_search(
 
 def _try_plain_forms(search: Search, effort: float, control: Control) -> None:
     """Look through the short curves and sums systematically, if there are few inputs."""
-    if effort < _EFFORT_FOR_FORMS:
+    best, n_rows = search.best, len(search.data)
+    inputs = [j for j in inputs_of(best.terms) if not search.data.flags[j]]
+    if effort < _EFFORT_FOR_FORMS or len(inputs) > defaults.FEW_INPUTS or control.should_stop():
         return
-    inputs = [j for j in inputs_of(search.best.terms) if not search.data.flags[j]]
-    is_settled = search.is_exact and search.best.oddity <= defaults.FRACTION_COST
-    if len(inputs) <= defaults.FEW_INPUTS and not is_settled and not control.should_stop():
-        for j in inputs:
-            search.try_curves(j)
+    if best.is_exact and (len(inputs) > 1 or best.oddity <= defaults.FRACTION_COST):
+        return
+    for j in inputs if n_rows <= defaults.FIRST_ROWS else ():
+        search.try_curves(j)
+    # On many rows, a short formula would not have passed for a sum of several terms.
+    if search.best.size > defaults.SHORT or n_rows < defaults.FIRST_ROWS / 2:
         search.try_sums()
 
 
