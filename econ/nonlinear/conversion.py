@@ -1,7 +1,6 @@
 """Converting between a solution, in standard units, and a model, in the user's units."""
 
 import functools
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,11 +10,9 @@ from econ.dictionaries.curve_product import FittedProduct
 from econ.dictionaries.lookup import Lookup
 from econ.dictionaries.mix import Mix
 from econ.model.model import Model
-from econ.model.scaling import Scaling
 from econ.nonlinear.fitting.path import PathSolution
-from econ.solvers.curves.atoms import to_atom
-from econ.solvers.curves.terms import ProductSum
 
+from .layout import FamilyLayout, with_products
 from .settings import Settings, mean_row
 
 
@@ -23,9 +20,11 @@ def to_model(settings: Settings, solution: PathSolution, sample: Sample | Blocks
     """Return a solution as a model, with its terms ranked on the user's rows."""
     coef, unknown = settings.scales * solution.coef, np.zeros(0)
     intercept = settings.scales * solution.intercept + settings.center
-    model = Model(settings.scaling, solution.mix, solution.atoms, coef, intercept, unknown, unknown)
+    layout, atoms = FamilyLayout(settings.scaling, solution.mix), solution.atoms
     if solution.products.terms:
-        model = _with_products(model, solution.products, settings.scales)
+        layout, products, sizes = with_products(layout, solution.products, settings.scales)
+        atoms, coef = np.vstack([atoms, products]), np.vstack([coef, sizes])
+    model = Model(*layout, atoms, coef, intercept, unknown, unknown)
     origin = model.features(mean_row(sample).X).T
     first, second = sample.total(functools.partial(_moments, model, origin))
     spreads = np.sqrt(np.maximum(second - first**2, 0.0))
@@ -33,27 +32,6 @@ def to_model(settings: Settings, solution: PathSolution, sample: Sample | Blocks
     order = np.argsort(-spreads * sizes, kind="stable")
     terms, means = (model.atoms[order], model.coef[order]), (first + origin[:, 0])[order]
     return Model(model.scaling, model.mix, *terms, intercept, means, spreads[order])
-
-
-def _with_products(model: Model, products: ProductSum, scales: Array) -> Model:
-    """Add a family for each product. It reads unscaled inputs, or else unscaled copies of them."""
-    scaling, old = model.scaling, model.mix
-    families, inputs, rows = zip(
-        *(to_atom(products.axes, term, scales) for term in products.terms), strict=True
-    )
-    if not scaling.is_identity:
-        ends = {axis.input: axis.points[[0, -1]] * axis.step for axis in products.axes}
-        used = sorted({j for each in inputs for j in each})
-        inputs = tuple([len(scaling.knots) + used.index(j) for j in each] for each in inputs)
-        none = (np.zeros(0),) * len(used)
-        low, high = np.transpose([ends[j] for j in used])
-        scaling = scaling.with_copies(used, Scaling(none, none, low, high))
-    n_old = len(old.families)
-    seen = [*map(old.inputs_of, range(n_old)), *inputs]
-    mix = Mix([*old.families, *families], len(scaling.knots), seen)
-    new = [mix.pack(n_old + k, np.zeros((1, 1))) for k in range(len(families))]
-    atoms, coef = np.vstack([model.atoms, *new]), np.vstack([model.coef, *rows])
-    return replace(model, scaling=scaling, mix=mix, atoms=atoms, coef=coef)
 
 
 def _moments(model: Model, origin: Array, block: Sample) -> Totals:

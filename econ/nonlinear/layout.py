@@ -6,9 +6,14 @@ import numpy as np
 
 from econ.data.encoding.encoder import Encoder
 from econ.data.rows.sample import Sample
-from econ.dictionaries import CurveProduct, Family
+from econ.dictionaries import CurveProduct, Family, Linear, Perceptron, Polynomial, PowerProduct
+from econ.dictionaries.arrays import Array
+from econ.dictionaries.frozen import Frozen
+from econ.dictionaries.gaussian import Gaussian
 from econ.dictionaries.mix import Mix
 from econ.model.scaling import Scaling, fit_closed_forms, fit_scaling
+from econ.solvers.curves.atoms import to_atom
+from econ.solvers.curves.terms import ProductSum
 
 from . import defaults
 
@@ -18,6 +23,25 @@ class FamilyLayout(NamedTuple):
 
     scaling: Scaling
     mix: Mix
+
+
+def scaling_for(families: list[Family]) -> str:
+    """Return what the scaling "auto" stands for with families that the user chose.
+
+    Ranks would distort their shapes. Drawing in outliers helps the general-purpose families, but
+    the parameters of any other, such as a frequency or a peak's width, may have a meaning that
+    only an affine map keeps.
+    """
+    return "range" if all(map(_is_general_purpose, families)) else "minmax"
+
+
+def _is_general_purpose(family: Family) -> bool:
+    if isinstance(family, Frozen):
+        return _is_general_purpose(family.family)
+    built_in = type(family).__module__.startswith("econ.")
+    return built_in and isinstance(
+        family, Gaussian | Linear | Perceptron | Polynomial | PowerProduct
+    )
 
 
 def plain_layout(families: list[Family], sample: Sample, scaling: str) -> FamilyLayout:
@@ -52,3 +76,28 @@ def layout_without_atoms(sample: Sample) -> FamilyLayout:
     none = (np.zeros(0),) * sample.X.shape[1]
     ends = sample.X.min(axis=0).astype(float), sample.X.max(axis=0).astype(float)
     return FamilyLayout(Scaling(none, none, *ends), Mix([CurveProduct()], len(none), [[0]]))
+
+
+def with_products(
+    layout: FamilyLayout, products: ProductSum, scales: Array | float
+) -> tuple[FamilyLayout, Array, Array]:
+    """Add a family for each product, and return the products' atoms and coefficients too.
+
+    A product reads unscaled inputs, or else unscaled copies of them. `scales` multiplies outputs.
+    """
+    scaling, old = layout
+    families, inputs, rows = zip(
+        *(to_atom(products.axes, term, np.asarray(scales)) for term in products.terms), strict=True
+    )
+    if not scaling.is_identity:
+        ends = {axis.input: axis.points[[0, -1]] * axis.step for axis in products.axes}
+        used = sorted({j for each in inputs for j in each})
+        inputs = tuple([len(scaling.knots) + used.index(j) for j in each] for each in inputs)
+        none = (np.zeros(0),) * len(used)
+        low, high = np.transpose([ends[j] for j in used])
+        scaling = scaling.with_copies(used, Scaling(none, none, low, high))
+    n_old = len(old.families)
+    seen = [*map(old.inputs_of, range(n_old)), *inputs]
+    mix = Mix([*old.families, *families], len(scaling.knots), seen)
+    atoms = [mix.pack(n_old + k, np.zeros((1, 1))) for k in range(len(families))]
+    return FamilyLayout(scaling, mix), np.vstack(atoms), np.vstack(rows)

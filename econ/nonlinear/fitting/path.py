@@ -22,10 +22,14 @@ from .jitter import Jitter, class_labels
 
 @dataclass(frozen=True)
 class PathSolution(Solution):
-    """A `Solution` on the families `mix`, with `products` of curves, which its objective omits."""
+    """A `Solution` on the families `mix`, with `products` of curves, which its objective omits.
+
+    If it was refitted without the penalty, a path can go on only from `before_refit`.
+    """
 
     mix: Mix
     products: ProductSum = ProductSum()  # noqa: RUF009
+    before_refit: "PathSolution | None" = None
 
     @property
     def n_terms(self) -> int:

@@ -178,7 +178,7 @@ class Trials:
             return path.finish_quickly(first) if solution.alpha > first.alpha else solution
         path = path or self._path(settings, given, final=True)
         # The folds have searched already. The atoms of two folds are enough candidates.
-        path.start_from(*found.solutions[:2])
+        path.start_from(*(each.before_refit or each for each in found.solutions[:2]))
         # Alpha weighs the penalty against a mean loss, so more rows call for a smaller one.
         gain, ratio = path.gain_in_rows if significance else 1.0, path.effort.alpha_ratio
         alphas = first.alpha * ratio ** np.arange(round(-np.log(gain) / np.log(ratio)) + 1)
