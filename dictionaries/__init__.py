@@ -8,23 +8,43 @@ from .gaussian import GaussianCST, GaussianDIAG, GaussianISO
 from .gaussian_full import GaussianFULL
 from .linear import Linear
 from .modulated_power import ModulatedPower
+from .peaks import (
+    EllipticalSpot,
+    GaussianPeak,
+    GaussianSpot,
+    LorentzianPeak,
+    PseudoVoigtPeak,
+    TailedPeak,
+    VoigtPeak,
+)
 from .perceptron import Perceptron
 from .polynomial import Polynomial
 from .power_product import PowerProduct
+from .shapes import DampedSinusoid, Decay, Sinusoid
 
 __all__ = [
     "CurveProduct",
+    "DampedSinusoid",
+    "Decay",
+    "EllipticalSpot",
     "Family",
     "GaussianCST",
     "GaussianDIAG",
     "GaussianFULL",
     "GaussianISO",
+    "GaussianPeak",
+    "GaussianSpot",
     "Linear",
+    "LorentzianPeak",
     "ModulatedPower",
     "OnGrid",
     "OnRows",
     "Perceptron",
     "Polynomial",
     "PowerProduct",
+    "PseudoVoigtPeak",
+    "Sinusoid",
+    "TailedPeak",
+    "VoigtPeak",
     "check_family",
 ]

@@ -8,16 +8,26 @@ from .moved import register_old_modules
 from .version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from econ.components.regressor import ComponentRegressor
     from econ.files import load, save
     from econ.formulas.regressor import FormulaRegressor
     from econ.nonlinear.classifier import ECONClassifier
     from econ.nonlinear.regressor import ECONRegressor
     from econ.report import write_report
 
-__all__ = ["ECONClassifier", "ECONRegressor", "FormulaRegressor", "load", "save", "write_report"]
+__all__ = [
+    "ComponentRegressor",
+    "ECONClassifier",
+    "ECONRegressor",
+    "FormulaRegressor",
+    "load",
+    "save",
+    "write_report",
+]
 
 # Imported at first use, so that the command line starts without scikit-learn.
 _HOMES = {
+    "ComponentRegressor": "econ.components.regressor",
     "ECONClassifier": "econ.nonlinear.classifier",
     "ECONRegressor": "econ.nonlinear.regressor",
     "FormulaRegressor": "econ.formulas.regressor",

@@ -9,9 +9,12 @@ import pytest
 ROOT = Path(__file__).parents[1]
 CODE = ("econ", "dictionaries", "optimizers")
 PUBLIC = {
-    "econ": "ECONClassifier ECONRegressor FormulaRegressor load save write_report",
+    "econ": """ComponentRegressor ECONClassifier ECONRegressor FormulaRegressor load save
+        write_report""",
     "econ.dictionaries": """Family GaussianCST GaussianDIAG GaussianFULL GaussianISO Linear OnGrid
-        OnRows Perceptron Polynomial PowerProduct ModulatedPower CurveProduct check_family""",
+        OnRows Perceptron Polynomial PowerProduct ModulatedPower CurveProduct check_family
+        GaussianPeak LorentzianPeak VoigtPeak PseudoVoigtPeak TailedPeak GaussianSpot EllipticalSpot
+        Decay Sinusoid DampedSinusoid""",
     "econ.optimizers": "Direct Maximizer MultiStart Score",
     "econ.linear": """AdaptiveLasso COFADMM ElasticNetL FusedLasso FusionLasso Garrote Lasso
         NonNegativeSmoothLasso RidgeI RidgeL SmoothGarrote SmoothLasso SparseClassifier
@@ -26,7 +29,7 @@ PUBLIC = {
     "econ.files": "ModelFileError load register_family save",
     "econ.export": "export to_onnx to_sympy",
     "econ.plots": """plot_effect plot_importances plot_overview plot_path plot_predictions
-        plot_front plot_surface plot_table save_figure plot_effects plot_reasons""",
+        plot_components plot_front plot_surface plot_table save_figure plot_effects plot_reasons""",
     "econ.report": "write_report",
     "econ.reading": "describe",
 }

@@ -49,6 +49,7 @@ ARGUMENTS = {
     "OnRows": {"family": GaussianISO()},
     "ValueFunction": {"bounds": ([0, 0, 0], [1, 1, 1]), "discount": 0.5},
     "FormulaRegressor": {"max_size": 12, "effort": 0.05},
+    "ComponentRegressor": {"dictionary": GaussianCST(), "baseline": 1, "n_components": 2},
     "Direct": {"max_evaluations": 30},
     "GroupL1": {"groups": [0, 0, 1]},
     "OperatorL1": {"operator": difference(3)},

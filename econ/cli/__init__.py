@@ -8,7 +8,7 @@ import click
 
 from econ import __version__
 
-from . import export, fit, photometry, plot, predict, score, show, write_report
+from . import decompose, export, fit, photometry, plot, predict, score, show, write_report
 from .messages import Commands
 
 
@@ -22,6 +22,7 @@ from .messages import Commands
         export.export,
         plot.plot,
         write_report.report,
+        decompose.decompose,
         photometry.photometry,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},

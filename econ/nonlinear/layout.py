@@ -1,5 +1,6 @@
 """Which encoded inputs the families of a fit see, and how those are scaled."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from econ.dictionaries.arrays import Array
 from econ.dictionaries.frozen import Frozen
 from econ.dictionaries.gaussian import Gaussian
 from econ.dictionaries.mix import Mix
+from econ.dictionaries.shapes import Shape
 from econ.model.scaling import Scaling, fit_closed_forms, fit_scaling
 from econ.solvers.curves.atoms import to_atom
 from econ.solvers.curves.terms import ProductSum
@@ -45,9 +47,29 @@ def _is_general_purpose(family: Family) -> bool:
 
 
 def plain_layout(families: list[Family], sample: Sample, scaling: str) -> FamilyLayout:
-    """Return the layout in which every family sees every input."""
-    maps = fit_scaling(sample.X, sample.weight, scaling)
-    return FamilyLayout(maps, Mix(families, sample.X.shape[1]))
+    """Return the layout in which every family sees every input.
+
+    A `Shape` has its parameters in the user's units, so it sees inputs that are not scaled. It is
+    offered once for each input that varies, or each pair of them if it takes two.
+    """
+    X, n_inputs = sample.X, sample.X.shape[1]
+    if not any(isinstance(family, Shape) for family in families):
+        return FamilyLayout(fit_scaling(X, sample.weight, scaling), Mix(families, n_inputs))
+    maps = fit_scaling(X, sample.weight, "none")
+    plain = [family for family in families if not isinstance(family, Shape)]
+    if plain:
+        maps = fit_scaling(X, sample.weight, scaling).with_copies(range(n_inputs), maps)
+    offered, inputs = list(plain), [list(range(n_inputs))] * len(plain)
+    varying = np.flatnonzero(np.ptp(X, axis=0)).tolist()
+    for shape in (family for family in families if isinstance(family, Shape)):
+        if len(varying) < shape.n_inputs:
+            raise ValueError(
+                f"{shape!r} needs {shape.n_inputs} varying inputs, got {len(varying)}."
+            )
+        for own in map(list, itertools.combinations(varying, shape.n_inputs)):
+            offered.append(shape.for_inputs(X[:, own]))
+            inputs.append([j + n_inputs * bool(plain) for j in own])
+    return FamilyLayout(maps, Mix(offered, len(maps.knots), inputs))
 
 
 def layout_beside_curves(
