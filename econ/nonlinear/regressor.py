@@ -65,12 +65,14 @@ class ECONRegressor(DaskTransformMixin, ExplainMixin, RegressorScoreMixin, BaseE
         How inputs reach [0, 1]. "minmax" is affine. "range" also draws wild values in.
         "rank" also spreads out skewed columns. For the default dictionary, "auto" is "rank",
         which the solvers "auto" and "sgd" replace by a line or ``log(x + c)`` where one is
-        close to it. For any other dictionary it is "range".
+        close to it. For a named dictionary it is "range", or "minmax" if it has a family of
+        your own, or a shape such as a peak.
     slide : bool
         At the chosen alpha, move the active atoms together and merge duplicates. If folds
         chose alpha, also drop the terms that gain too little.
     refit : bool
-        Keep the chosen atoms, but fit their coefficients without the penalty.
+        Fit the chosen terms' coefficients without the penalty. With `slide`, the atoms of a
+        short model also move without it, so that their widths and positions are unbiased.
     max_time : float, optional
         After about this many seconds, return the best model so far.
     memory : int

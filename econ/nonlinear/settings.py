@@ -31,7 +31,13 @@ from econ.solvers.stochastic.solver import is_fast_on
 from . import defaults
 from .constraints import constrain, input_directions, read_interactions
 from .curve_layout import CurveLayout, learn_axes
-from .layout import FamilyLayout, layout_beside_curves, layout_without_atoms, plain_layout
+from .layout import (
+    FamilyLayout,
+    layout_beside_curves,
+    layout_without_atoms,
+    plain_layout,
+    scaling_for,
+)
 
 # The search of a continuous family is sensitive to the last bits of its data, and a change of
 # units alters those bits. Rounding to this grid, which is finer than float32, makes the data the
@@ -51,7 +57,8 @@ class Settings:
     losses. With `curves`, a path fits products of curves, and not the atoms of `mix`.
     `jitter` says whether mini-batch
     steps add noise to the rows, and `own_dictionary` whether the user chose the families. Without a
-    `maximizer`, that of the `effort` is used.
+    `maximizer`, that of the `effort` is used. Unless `keeps_lasso` is set, folds that choose alpha
+    may prefer a model that is not the LASSO's solution.
     """
 
     mix: Mix
@@ -70,6 +77,7 @@ class Settings:
     curves: CurveLayout | None = None
     own_dictionary: bool = False
     jitter: bool = False
+    keeps_lasso: bool = True
 
     @property
     def alpha_unit(self) -> float:
@@ -203,9 +211,9 @@ def make_settings(
         families = defaults.default_dictionary(classes, sample.weight.size)
         families = [defaults.LINES] if only_lines else families
     else:
-        if scaling == "auto":  # ranks would distort the shapes of a family that the user chose
-            scaling = "rank" if estimator.dictionary is None else "range"
         families = other_families(as_families(estimator.dictionary, classes))
+        if scaling == "auto":
+            scaling = "rank" if estimator.dictionary is None else scaling_for(families)
     if not families:
         return _settings(estimator, loss, sample, layout_without_atoms(sample))
     if curve_family(estimator):
@@ -261,6 +269,7 @@ def _settings(
         scale=scale,
         scales=scales,
         own_dictionary=estimator.dictionary is not None,
+        keeps_lasso=estimator.dictionary is not None or estimator.solver != "auto",
     )
 
 

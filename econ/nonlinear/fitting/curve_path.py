@@ -17,6 +17,7 @@ from econ.solvers.curves.terms import Product, ProductSum, Workspace
 from econ.solvers.steps.refine import never
 
 from .path import Path, PathSolution
+from .refit import refit_products
 
 
 def make_path(
@@ -65,6 +66,7 @@ class CurvePath:
             rng,
             counts,
         )
+        self._sample = sample if settings.refit else None
         if isinstance(sample, Blocks):
             sample = sample.local_rows or gather(sample, defaults.GATHERED_CURVE_ROWS)
         # A large table is not copied, so its held-out rows are still there, with a weight of 0.
@@ -145,14 +147,18 @@ class CurvePath:
     def _solution(self, alpha: float) -> PathSolution:
         solver, reason = self._solver, "converged" if self._settled else "search_budget"
         full = self.settings.max_terms is not None and len(solver.terms) >= solver.max_terms
-        return replace(
+        solution = replace(
             self._fixed,
             alpha=alpha,
             intercept=self.settings.loss.anchored(solver.intercept),
             objective=solver.residuals.value(),
             stop_reason="max_terms" if full and self._settled else reason,
             products=ProductSum(self._layout.axes, tuple(solver.terms)),
+            before_refit=None,
         )
+        if self._sample is None:
+            return solution
+        return refit_products(self.settings, solution, self._sample)
 
 
 def _terms_of(solution: PathSolution) -> dict[str, Any]:
