@@ -209,7 +209,8 @@ def make_settings(
     scaling, classes = estimator.scaling, is_classifier(estimator)
     if is_default_fit(estimator):
         families = defaults.default_dictionary(classes, sample.weight.size)
-        families = [defaults.LINES] if only_lines else families
+        if only_lines:
+            families, scaling = [defaults.LINES], "minmax" if scaling == "auto" else scaling
     else:
         families = other_families(as_families(estimator.dictionary, classes))
         if scaling == "auto":

@@ -131,12 +131,26 @@ class CurvePath:
             if len(new) <= (len(before) > 3) or out_of_time():
                 break
         self._settled = True
+        if self._solver.residuals.uneven and not out_of_time():
+            self._try_equal_weights(alpha)
 
-    def _restart(self, terms: tuple[Product, ...], intercept: Array) -> None:
+    def _try_equal_weights(self, alpha: float) -> None:
+        """Refit without weighing for the noise, and keep that if it is better.
+
+        What looks like noise may be signal that the terms cannot hold, as under a constraint.
+        """
+        weighed = self._solver
+        self._restart(tuple(weighed.terms), weighed.intercept, weighs_noise=False)
+        self._solver.settle(alpha)
+        if self._solver.residuals.expected_value() > defaults.EQUAL_WEIGHTS_SHARE * weighed.residuals.expected_value():
+            self._solver = weighed
+
+    def _restart(self, terms: tuple[Product, ...], intercept: Array, weighs_noise: bool = True) -> None:
         outputs = np.zeros(self._y.shape) + intercept + (self._space.outputs(terms) if terms else 0)
         outputs += 0.0 if self._known is None else self._known
         kind = Residuals if self._y.shape[1] == 1 else JointResiduals
         residuals = kind(self.settings.loss, self._y, self._weight, self._counts, outputs)
+        residuals.weighs_noise &= weighs_noise
         most = defaults.MOST_PRODUCTS
         if self.settings.max_terms is not None:
             most = self.settings.max_terms - len(self._fixed.atoms)

@@ -58,12 +58,12 @@ class CurveDescent:
     ) -> None:
         self.space, self.residuals, self.terms = space, residuals, list(terms)
         self.max_terms, self._partners, self._rng = max_terms, partners, rng
-        self.intercept = intercept + residuals.linearize(reweigh=bool(terms))
         self._failed: set[frozenset[int]] = set()
         for term in terms:  # their outputs are in the residuals already, but not their variances
-            rows = residuals.along(term.coef)
             space.load(term.factors)
-            space.add(rows._replace(residual=rows.residual.copy()), -1)
+            values, squares = space.moments()
+            residuals.variance += squares - values**2
+        self.intercept = intercept + residuals.linearize(reweigh=bool(terms))
 
     def advance(self, alpha: float, max_factors: int) -> int:
         """Search once and refit all terms. Return how many terms were added or lengthened."""
@@ -123,12 +123,12 @@ class CurveDescent:
             self._remove(self.terms[-1])
 
     def _merge(self, price: float) -> None:
-        """Let each product take over the terms that read only its axes: all, or else the weakest."""
+        """Let each product take over the terms that read only its axes: all, or else one."""
         for host in list(self.terms):
             guests = [term for term in self.terms if term is not host and term.axes <= host.axes]
-            if guests and host in self.terms and not self._absorb(host, guests, price):
-                if len(guests) > 1:
-                    self._absorb(host, [guests[self._rng.integers(len(guests))]], price)
+            failed = guests and host in self.terms and not self._absorb(host, guests, price)
+            if failed and len(guests) > 1:
+                self._absorb(host, [guests[self._rng.integers(len(guests))]], price)
 
     def _absorb(self, host: Product, guests: list[Product], price: float) -> bool:
         """Refit `host` in place of itself and its `guests`, if that costs less than they do."""
@@ -144,6 +144,7 @@ class CurveDescent:
             saved += term.gain - term.evidence
         # The level of a factor that the guests lack lets the host hold them, so that one is first.
         factors = sorted(host.factors, key=lambda f: sum(f.axis in guest.axes for guest in guests))
+        factors = [factor.fresh() for factor in factors]
         for _ in range(2 if len(guests) == 1 else _MERGE_PASSES):
             space.load(factors)
             shift += space.center(trial)
@@ -191,7 +192,7 @@ class CurveDescent:
         """Add the candidate as a new term, or its axis to its parent, if either pays."""
         space, parent = self.space, candidate.parent
         blank = fixed_factor(candidate.axis, np.ones(space.axes[candidate.axis].size))
-        factors = (blank, *(factor._replace(strengths=(), jumps=None) for factor in parent.factors))
+        factors = (blank, *(factor.fresh() for factor in parent.factors))
         trials = [
             self._fit_new(Product(factors, coef), price) for coef in self._signs(parent, blank)
         ]

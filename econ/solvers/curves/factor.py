@@ -64,6 +64,10 @@ class Factor(NamedTuple):
     complexity: float = 0.0
     evidence: float = 0.0
 
+    def fresh(self) -> "Factor":
+        """Return the same values, as a start whose shape and smoothness are chosen anew."""
+        return self._replace(strengths=(), jumps=None)
+
 
 def fixed_factor(axis: int, values: Array) -> Factor:
     """Return a factor that has these `values` for certain."""

@@ -17,6 +17,8 @@ _LEAST_NOISE = 3e-6
 # The size of the noise is measured in this many ranges of the prediction, on this many rows, and
 # with at least this many in each range.
 _RANGES, _NOISE_ROWS, _ROWS_PER_RANGE = 12, 20_000, 40
+# Cp would add twice the leverage. This is more, because the terms were chosen on the same rows.
+_OPTIMISM = 4.0
 
 
 class WorkingRows(NamedTuple):
@@ -56,6 +58,10 @@ class Residuals:
 
     Attributes
     ----------
+    variance : ndarray of shape (n_rows,)
+        The posterior variance of the model's output.
+    weighs_noise : bool
+        Whether rows count for less where the prediction goes with more noise.
     nats_per_alpha : float
         An atom of variance 1 whose correlation is alpha gains this times ``alpha ** 2``.
     """
@@ -73,13 +79,25 @@ class Residuals:
         self._least_square = max(_LEAST_NOISE**2 * np.mean(loss.residual(y, constant) ** 2), 1e-20)
         # Where classes are separated the curvature vanishes, so this one sets the scale.
         self._first_curvature = float(np.mean(loss.curvature(y, constant))) if self._linked else 0.0
-        self._precision = self.weight
-        self._variance, self._start = np.zeros((2, len(y)), np.float32)
-        self._rows = WorkingRows(self._start, self.weight, self.weight, self._variance)
+        self._precision, self.weighs_noise = self.weight, loss.quadratic and y.shape[1] == 1
+        self.variance, self._start = np.zeros((2, len(y)), np.float32)
+        self._rows = WorkingRows(self._start, self.weight, self.weight, self.variance)
 
     def value(self) -> float:
         """Return the mean loss at the last `linearize`."""
         return float(self.weight @ self.loss.value(self.y, self.outputs)) / len(self.y)
+
+    def expected_value(self) -> float:
+        """Estimate the mean loss on new rows, as Mallows' Cp does, for one output."""
+        leverage = np.minimum(self._rows.weight * np.abs(self.variance), 1.0)
+        losses = self.loss.value(self.y, self.outputs) * (1 + _OPTIMISM * leverage)
+        return float(self.weight @ losses) / len(self.y)
+
+    @property
+    def uneven(self) -> bool:
+        """Whether the noise has given some rows at least twice the weight of others."""
+        ratios = self._precision / self.weight
+        return bool(ratios.max() > 2 * ratios.min())
 
     def along(self, coef: Array) -> WorkingRows:
         """Return the problem of a term with these coefficients. Pass any change to `commit`."""
@@ -106,8 +124,8 @@ class Residuals:
         curvature: Array | np.float32 = np.float32(1)
         if not self.loss.quadratic:
             curvature = self.loss.damped_curvature(self.y, self.outputs, 1.0).astype(np.float32)
-        squares = self._squares(gradient, curvature, self._variance)
-        if reweigh and self.loss.quadratic:
+        squares = self._squares(gradient, curvature, self.variance)
+        if reweigh and self.weighs_noise:
             self._precision = self.weight * _precision(self.outputs[:, 0], squares, self.weight)
         noise, weight = self._precision**2 * self._shares * squares, self._precision * curvature
         total = float(weight.sum())
@@ -120,7 +138,7 @@ class Residuals:
         shift = float(weight @ self._start) / float(weight.sum())
         noise *= np.float32(scale**2)
         weight *= np.float32(scale)
-        self._rows = WorkingRows(self._start - np.float32(shift), weight, noise, self._variance)
+        self._rows = WorkingRows(self._start - np.float32(shift), weight, noise, self.variance)
         return np.array([shift])
 
     def _set_scale(self, scale: float, curvature: float, weight: float) -> None:
@@ -171,10 +189,10 @@ class JointResiduals(Residuals):
         curvature = self._bend @ direction
         gradient = self._gradient @ (self._scales * direction)
         self._start = gradient / curvature
-        squares = self._squares(gradient, curvature, self._variance / np.float32(len(coef)))
+        squares = self._squares(gradient, curvature, self.variance / np.float32(len(coef)))
         weight, scale = self.weight * curvature, np.float32(self._scale)
         noise = scale**2 * self.weight**2 * self._shares * squares
-        return WorkingRows(self._start.copy(), scale * weight, noise, self._variance)
+        return WorkingRows(self._start.copy(), scale * weight, noise, self.variance)
 
     def commit(self, coef: Array, rows: WorkingRows) -> None:
         self._move(self._start - rows.residual, coef, self._bend)
@@ -195,7 +213,7 @@ class JointResiduals(Residuals):
         self._gradient = gradient = self.loss.residual(y, outputs).astype(np.float32)
         self._product = self.loss.hessian(y, outputs, 1.0)
         curvatures = diagonal_curvatures(self.loss, y, outputs).astype(np.float32)
-        squares = self._squares(gradient, curvatures, self._variance[:, None] / y.shape[1])
+        squares = self._squares(gradient, curvatures, self.variance[:, None] / y.shape[1])
         totals, noises = self.weight @ curvatures, (self.weight**2 * self._shares) @ squares
         self._set_scale(scale := float(totals.sum() / noises.sum()), float(totals.mean()), len(y))
         # Each output is weighed by its own noise, unless the loss ties the outputs together.
