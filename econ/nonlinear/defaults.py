@@ -84,6 +84,8 @@ MOST_PRODUCTS = 60
 # rises above its lowest by this share, divided by the root of the number of held-out rows.
 CURVE_RISE = 1.5
 
+# The path ends early if the held-out loss has risen by this many standard errors.
+CLEARLY_WORSE = 2.5
 # Rows are weighed for their noise, unless equal weights leave at most this share of the loss.
 EQUAL_WEIGHTS_SHARE = 0.98
 # On Dask, this many rows choose the terms.

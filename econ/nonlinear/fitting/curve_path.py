@@ -73,7 +73,7 @@ class CurvePath:
         rows: Any = slice(None) if sample.weight.all() else np.flatnonzero(sample.weight)
         self._y, self._weight = settings.standard_targets(sample.y[rows]), sample.weight[rows]
         no_terms = settings.mix.empty(), np.zeros((0, self._y.shape[1])), np.zeros(self._y.shape[1])
-        empty = PathSolution(0.0, *no_terms, 0.0, np.nan, "", 1, settings.mix)
+        empty = PathSolution(0.0, *no_terms, 0.0, 0.0, "", 1, settings.mix)
         self._fixed = replace(given or empty, intercept=empty.intercept, products=ProductSum())
         self._known = None if sample.offset is None else sample.offset[rows] / settings.scales
         if len(self._fixed.atoms):
@@ -166,6 +166,7 @@ class CurvePath:
             alpha=alpha,
             intercept=self.settings.loss.anchored(solver.intercept),
             objective=solver.residuals.value(),
+            gap=solver.residuals.last_change if solver.terms else 0.0,
             stop_reason="max_terms" if full and self._settled else reason,
             products=ProductSum(self._layout.axes, tuple(solver.terms)),
             before_refit=None,

@@ -23,8 +23,9 @@ _NEW_TERMS = 4
 # A candidate gets a trial if the search's estimate is this share of the price. Fitting all of its
 # factors can multiply that estimate.
 _PROMISING = 0.15
-# A product that takes over several terms at once gets this many passes.
-_MERGE_PASSES = 4
+# A product that tries to take over other terms gets at most this many passes, while every other one
+# leaves less than this share of what it still lacks.
+_MERGE_PASSES, _MERGE_PACE = 16, 0.7
 
 
 class CurveDescent:
@@ -145,15 +146,21 @@ class CurveDescent:
         # The level of a factor that the guests lack lets the host hold them, so that one is first.
         factors = sorted(host.factors, key=lambda f: sum(f.axis in guest.axes for guest in guests))
         factors = [factor.fresh() for factor in factors]
-        for _ in range(2 if len(guests) == 1 else _MERGE_PASSES):
+        allowed = saved + (len(guests) * price + rows.weight @ rows.residual**2 / 2) / dispersion
+        excess = math.inf
+        for count in range(_MERGE_PASSES):
             space.load(factors)
             shift += space.center(trial)
             merged = space.refit(replace(host, factors=tuple(factors)), trial, dispersion, False)
             factors = [*merged.factors[1:], merged.factors[0]]
-        space.add(trial, -1)
-        lost = rows.weight @ (trial.residual**2 - rows.residual**2) / 2
-        if not (lost - len(guests) * price) / dispersion + merged.gain - merged.evidence < saved:
+            left = trial.residual - space.moments()[0]
+            cost = rows.weight @ left**2 / 2 / dispersion + merged.gain - merged.evidence
+            before, excess = excess, cost - allowed
+            if not 0 < excess < (_MERGE_PACE if count % 2 else 1) * before:
+                break
+        if not excess <= 0:
             return False
+        space.add(trial, -1)
         rows.residual[:], rows.variance[:] = trial.residual, trial.variance
         self.intercept = self.intercept + shift * host.coef
         self.terms = [merged if term is host else term for term in self.terms if term not in guests]

@@ -62,6 +62,8 @@ class Residuals:
         The posterior variance of the model's output.
     weighs_noise : bool
         Whether rows count for less where the prediction goes with more noise.
+    last_change : float
+        How much the mean loss changed between the last two calls of `linearize`.
     nats_per_alpha : float
         An atom of variance 1 whose correlation is alpha gains this times ``alpha ** 2``.
     """
@@ -76,10 +78,11 @@ class Residuals:
         # The variance of a class label follows from its probability.
         self._labels = link_of(loss).gives_probabilities and bool(((y == 0) | (y == 1)).all())
         constant = np.broadcast_to(loss.start(y, weight / weight.sum()), y.shape)
-        self._least_square = max(_LEAST_NOISE**2 * np.mean(loss.residual(y, constant) ** 2), 1e-20)
+        self._least_square = max(_LEAST_NOISE**2 * np.mean(loss.residual(y, constant) ** 2), 1e-14)
         # Where classes are separated the curvature vanishes, so this one sets the scale.
         self._first_curvature = float(np.mean(loss.curvature(y, constant))) if self._linked else 0.0
         self._precision, self.weighs_noise = self.weight, loss.quadratic and y.shape[1] == 1
+        self._scale, self.last_change = 1.0, 0.0
         self.variance, self._start = np.zeros((2, len(y)), np.float32)
         self._rows = WorkingRows(self._start, self.weight, self.weight, self.variance)
 
@@ -119,7 +122,10 @@ class Residuals:
 
         With `reweigh`, measure again how the noise depends on the prediction.
         """
-        self.outputs[:, 0] += self._start - self._rows.residual
+        before, after = self._start, self._rows.residual
+        self.outputs[:, 0] += before - after
+        gain = float(self._rows.weight @ ((before - after) * (before + after))) / 2
+        self.last_change = abs(gain) / (self._scale * len(self.y))
         gradient = self.loss.residual(self.y, self.outputs)[:, 0].astype(np.float32)
         curvature: Array | np.float32 = np.float32(1)
         if not self.loss.quadratic:
@@ -180,6 +186,8 @@ def _precision(outputs: Array, squares: Array, weight: Array) -> Array:
 class JointResiduals(Residuals):
     """What the model leaves of several outputs, which share each term's product."""
 
+    _value = 0.0
+
     def directions(self) -> Array:
         return self.loss.anchored(np.eye(self.y.shape[1]))
 
@@ -209,6 +217,8 @@ class JointResiduals(Residuals):
         return coef + length * step
 
     def linearize(self, reweigh: bool = False) -> Array:
+        value = self.value()
+        self.last_change, self._value = abs((self._value or value) - value), value
         y, outputs = self.y.astype(np.float32), self.outputs.astype(np.float32)
         self._gradient = gradient = self.loss.residual(y, outputs).astype(np.float32)
         self._product = self.loss.hessian(y, outputs, 1.0)
