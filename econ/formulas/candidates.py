@@ -136,6 +136,8 @@ def _readable(tree: Expression) -> Expression:
         first = next((i for i, part in enumerate(parts) if not _is_negative(part)), 0)
         parts.insert(0, parts.pop(first))
     match tree.function, parts:
+        case "/", [Number(value), below] if value < 0:
+            return Call("*", (Number(-1.0), Call("/", (Number(-value), below))))
         case "/", [Call("*", (Number(value), *others)), below] if value < 0:  # no (-2*x)/z
             above = Call("*", (Number(-value), *others) if value != -1 else tuple(others))
             return Call("*", (Number(-1.0), Call("/", (above, below))))

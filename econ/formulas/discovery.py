@@ -17,7 +17,7 @@ from .fitting import Data, Fit, fit_numbers
 from .form_fitting import fit_form
 from .forms import Form
 from .front import Front, front_of, mean_square
-from .robust import Judgement, best_judgement, first_judgement
+from .noise import Judgement, best_judgement, first_judgement
 from .rows import Rows
 from .search import Control
 from .stages import search_formulas, short_search
@@ -63,15 +63,11 @@ class Discovery:
         # A sine and a cosine differ only in their phase, so the search has both or neither.
         waves = control.functions & {SIN, COS}
         self._wave = min(waves) if len(waves) == 1 else None
-        self._control = control._replace(
-            functions=control.functions | {SIN, COS} if waves else control.functions
-        )
-        # One wild value must not set the target's unit.
-        y = (
-            rows.y
-            if isinstance(loss, Squared)
-            else np.sort(np.abs(rows.y))[: 1 + len(rows.y) * 3 // 4]
-        )
+        if waves:
+            control = control._replace(functions=control.functions | {SIN, COS})
+        self._control, y = control, rows.y
+        if not isinstance(loss, Squared):  # one wild value must not set the target's unit
+            y = np.minimum(np.abs(y), np.quantile(np.abs(y[y != 0]), 0.75) if y.any() else 0.0)
         self._units = units = Units(rows.X.T, y, rows.box, rows.dates)
         self._precisions = rows.weights
         if rows.errors is not None:
@@ -125,10 +121,8 @@ class Discovery:
 
     def _search(self, is_good: Array) -> tuple[list[Array], list[Sum], Data]:
         """Return the constants of the user's forms, the formulas found, and their weighted rows."""
-        plain, constants = (
-            self._subset(is_good, self._all.weights),
-            self._fit_forms(is_good, self._all.weights),
-        )
+        plain = self._subset(is_good, self._all.weights)
+        constants = self._fit_forms(is_good, self._all.weights)
         if not self._effort:
             return constants, [(Term(float(plain.weights @ plain.y)),)], plain
         seeds = []

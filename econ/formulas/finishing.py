@@ -18,7 +18,7 @@ from .candidates import ALL_DIGITS, ClosedFormula, read_formula
 from .fitting import MOST_LEVERAGE, Data, Fit, fit_numbers
 from .form_fitting import refined
 from .forms import Form
-from .robust import Model, pseudo_targets
+from .noise import Model, pseudo_targets
 from .rounding import with_simple_coefficients, with_simple_powers
 from .terms import Sum, estimated_size, oddity
 from .units import Units
@@ -27,7 +27,7 @@ from .writing import Writer, count_nodes
 # A user's form is printed with the digits that keep its sum of squares within this share.
 _FAITHFUL = 1e-8
 # Relative to the target, a squared error below this is the rounding of float64.
-_ROUNDING = 1e-30
+_ROUNDING = 1e-27
 # Constants cannot be told apart if their scaled derivatives have a singular value below this.
 _SINGULAR = 1e-9
 
@@ -127,7 +127,10 @@ class Finisher(NamedTuple):
         def error(values: Array) -> float:
             return float(data.weights @ ((y - form.values(X, values)) / size) ** 2)
 
-        limit = error(constants) * (1 + _FAITHFUL) + _ROUNDING
+        limit = max(error(constants) * (1 + _FAITHFUL), _ROUNDING)
+        for is_this in np.eye(len(constants), dtype=bool) if limit == _ROUNDING else ():
+            if error(without := np.where(is_this, 0.0, constants)) <= limit:  # it is only dust
+                constants = without
         for digits in range(1, ALL_DIGITS + 1):
             if error(short := np.array([float(f"{c:.{digits}g}") for c in constants])) <= limit:
                 break
@@ -144,7 +147,9 @@ class Finisher(NamedTuple):
         others = [with_common_coefficient(terms)]
         if other := through_zero(scaled):
             others.append(self.units.own(other, True))
-        limit = max(fit.error, _ROUNDING**0.8) * math.exp(2 * defaults.NUMBER_COST * own.price)
+        limit = max(fit.error, defaults.EXACT_ERROR) * math.exp(
+            2 * defaults.NUMBER_COST * own.price
+        )
         for other in filter(None, others):
             if (tied := fit_numbers(other, own.lenient(), 12, 1e-6)).error < limit:
                 yield tied

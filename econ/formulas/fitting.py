@@ -272,7 +272,7 @@ class Fit:
             kept = [i for i, edge in enumerate(edges.tolist()) if edge not in self.program.offsets]
             edges, gram = edges[kept], gram[kept][:, kept]
         norms = np.sqrt(gram.diagonal())
-        scales = np.outer(*[1 / np.maximum(norms, _NO_EFFECT)] * 2)
+        scales = np.outer(*[1 / np.where(norms > 0, norms, _NO_EFFECT)] * 2)
         return edges, np.linalg.inv(gram * scales + _RIDGE * np.eye(len(edges))) * scales
 
     def leave_one_out(self, data: Data) -> tuple[Array, Array]:

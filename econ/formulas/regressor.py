@@ -368,7 +368,7 @@ class FormulaRegressor(ExplainMixin, RegressorScoreMixin, TableInputsMixin, Esti
             if loose and entry.source == GIVEN:
                 warn_user(
                     f"The rows do not determine {', '.join(loose)} in {entry.form!r}. Check for "
-                    "a misspelt column, or for constants that act only together."
+                    "a misspelt column, constants that act only together, or too few rows."
                 )
 
     def _read(self, X: Any, y: Any, sample_weight: Any) -> tuple[Array, Array, Array]:

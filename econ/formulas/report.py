@@ -52,7 +52,7 @@ def front(fitted: Any) -> list[Candidate]:
 def summary(fitted: Any) -> str:
     """Return the formula, its constants, its error, what it gives up, and the other formulas."""
     current, first = chosen(fitted), fitted.candidates_[0]
-    best = min(front(fitted), key=lambda entry: entry.error)
+    best = min(fitted.candidates_, key=lambda entry: entry.error)
     error = f"Validated RMSE = {current.error:.4g}"
     if first is not current:
         error += f", against {first.error:.4g} for a constant"

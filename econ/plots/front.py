@@ -13,6 +13,8 @@ _WIDE_RANGE = 10
 def plot_front(model: Any, *, ax: Any = None) -> Any:
     """Draw the validated error of the best formula of each size, and mark the one in use.
 
+    The runners-up and the user's own forms are drawn too.
+
     Parameters
     ----------
     model : FormulaRegressor
@@ -25,10 +27,15 @@ def plot_front(model: Any, *, ax: Any = None) -> Any:
     if not hasattr(type(model), "front_"):
         raise TypeError(f"plot_front needs a FormulaRegressor, got a {type(model).__name__}.")
     check_is_fitted(model)
-    front, ax = model.front_, axes(ax)
+    table, ax = model.formulas_, axes(ax)
+    front = table[table["source"] == "found"]
     ax.plot(front["size"], front["error"], ".-", drawstyle="steps-post", color="C0")
-    ax.plot(model.size_, model.cv_error_, "o", color="C1", label=f"in use: size {model.size_}")
-    if front["error"].max() > _WIDE_RANGE * front["error"].min() > 0:
+    for source, marker, color in (("runner-up", ".", "0.6"), ("given", "D", "C2")):
+        if len(rows := table[table["source"] == source]):
+            ax.plot(rows["size"], rows["error"], marker, color=color, label=source, zorder=1)
+    ring = {"color": "C1", "fillstyle": "none", "markersize": 12, "markeredgewidth": 2}
+    ax.plot(model.size_, model.cv_error_, "o", label=f"in use: size {model.size_}", **ring)
+    if table["error"].max() > _WIDE_RANGE * table["error"].min() > 0:
         ax.set_yscale("log")
     ax.locator_params(axis="x", integer=True)
     ax.set_xlabel("size (nodes)")

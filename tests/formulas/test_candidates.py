@@ -179,3 +179,12 @@ def test_each_robust_loss_is_minimised():
 def test_bad_errors_of_measurement_are_refused(errors):
     with pytest.raises(ValueError, match="y_error"):
         given(SATURATION).fit(*enzyme(), y_error=errors)
+
+
+@pytest.mark.parametrize("y", [[2.0], np.zeros(20), np.maximum(np.arange(20.0) - 14, 0)])
+def test_a_robust_loss_takes_one_row_and_a_target_that_is_mostly_zero(y):
+    X = np.arange(len(y), dtype=float)[:, None]
+    model = FormulaRegressor(loss="huber", effort=0.05, random_state=0).fit(X, y)
+    good = np.setdiff1d(np.arange(len(y)), model.outliers_)
+    assert len(good) >= 0.75 * len(y)
+    np.testing.assert_allclose(model.predict(X)[good], np.asarray(y)[good], atol=0.2)

@@ -1,6 +1,7 @@
 """FormulaRegressor as an estimator: its front, its files, its exports and its errors."""
 
 import pickle
+from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -88,6 +89,13 @@ def test_a_saved_model_keeps_its_whole_front(model, tmp_path):
         assert np.array_equal(loaded.at_size(9).predict(X), model.at_size(9).predict(X))
 
 
+def test_a_model_of_an_earlier_release_says_that_it_has_no_constants():
+    old = econ.load(Path(__file__).parents[1] / "files/format2/estimator-FormulaRegressor.json")
+    assert old.formula() in old.summary() and set(old.formulas_["source"]) == {"found"}
+    with pytest.raises(AttributeError, match="Fit it again"):
+        _ = old.constants_
+
+
 def test_the_summary_says_what_a_short_formula_gives_up(model):
     short, best = model.at_size(7), model.at_size(40)
     assert f"gives up {1 - best.cv_error_ / short.cv_error_:.1%}" in short.summary()
@@ -159,3 +167,18 @@ def test_a_few_heavy_rows_do_not_turn_noise_into_a_formula():
     rng = np.random.default_rng(0)
     X, y, weights = rng.uniform(1, 5, (200, 3)), rng.normal(size=200), 10 ** rng.uniform(-6, 6, 200)
     assert FormulaRegressor(random_state=0, effort=0.1).fit(X, y, weights).size_ == 1
+
+
+def test_the_newer_functions_export_with_the_same_values():
+    X = pd.DataFrame({"x": np.linspace(-0.9, 0.8, 30)})
+    form = "a*cbrt(x) + b*asin(x) + c*abs(x) + d*atan(3*x)*acos(x)"
+    model = FormulaRegressor(candidates=[form], effort=0).fit(X, np.cbrt(X.x) + np.exp(X.x))
+    expected = model.predict(X)
+    assert model.form_ == form
+    expression = to_sympy(model)
+    np.testing.assert_allclose(
+        sympy.lambdify([*expression.free_symbols], expression)(X.x), expected
+    )
+    onnx = run_onnx(to_onnx(model), X)["prediction"].ravel()
+    np.testing.assert_allclose(onnx, expected, atol=1e-5)  # its asin has only float32
+    check_sql(model, X, expected)
