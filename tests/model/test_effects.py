@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 import econ
+from benchmarks.effects import covered, simulate
 from econ import ECONClassifier, ECONRegressor
-from econ.dictionaries import GaussianISO, Linear
+from econ.dictionaries import CurveProduct, GaussianISO, Linear
 from tests.effect_models import hand_made
 from tests.lookup_model import frames
 
@@ -228,9 +229,11 @@ def test_reasons_rank_the_effects(model, sign):
     values = pd.DataFrame({" x ".join(k): e(NEW) for k, e in model.effects().items()}, NEW.index)
     reasons = model.reasons(NEW, top=2, sign=sign)
     for index, row in values.iterrows():
-        ranked = (sign * row if sign else row.abs()).nlargest(2).index
-        assert reasons.loc[index, ["reason_1", "reason_2"]].tolist() == list(ranked)
-        assert reasons.loc[index, "effect_2"] == pytest.approx(row[ranked[1]])
+        sizes = sign * row if sign else row.abs()
+        ranked = sizes[sizes > 0].nlargest(2).index
+        assert reasons.loc[index, ["reason_1", "reason_2"]].dropna().tolist() == list(ranked)
+        amounts = reasons.loc[index, ["effect_1", "effect_2"]].dropna().tolist()
+        assert amounts == pytest.approx(row[ranked].tolist())
 
 
 def test_reasons_quote_the_row(model):
@@ -256,3 +259,40 @@ def test_the_worst_case_follows_an_edit():
     edited = model.with_effect("job", model.effects()["job",].table.assign(effect=[5, 0, 0]))
     with pytest.warns(UserWarning, match="read as 'a'"):
         assert np.ptp(edited.predict(pd.DataFrame({"job": ["a", "new"]}))) == 0
+
+
+def test_bands_hold_the_truth_and_are_no_wider_than_needed():
+    fits = [simulate(np.random.default_rng(seed), n=1500, interaction=1.0) for seed in range(8)]
+    shares = [hits.mean() for model, _, truth in fits for hits in covered(model, truth).values()]
+    assert len(shares) >= 44 and 0.9 < np.mean(shares) < 0.99
+
+
+def test_the_band_of_a_line_is_that_of_least_squares():
+    rng = np.random.default_rng(0)
+    a = rng.normal(size=2000)
+    rows = pd.DataFrame({"a": a, "b": 0.9 * a + 0.3 * rng.normal(size=len(a))})
+    model = ECONRegressor(CurveProduct(max_columns=1), random_state=0)
+    table = model.fit(rows, rows.sum(axis=1) + rng.normal(size=len(a))).effects()["a",].table
+    slope_error = np.sqrt(np.linalg.inv(rows.cov())[0, 0] / len(a))
+    expected = 1.96 * slope_error * np.abs(table["a"] - a.mean())
+    np.testing.assert_allclose(table["high"] - table["effect"], expected, rtol=0.1)
+
+
+def test_the_summary_says_what_curves_alone_would_have_cost(model):
+    model = copy.copy(model)
+    tried = {"curves": {"error": 2.5, "n_terms": 7.2}, "atoms": {"error": 1.5, "n_terms": 40.0}}
+    model.selection_ = {"chosen": "atoms", "held_out": True, "tried": tried}
+    assert (
+        "chose smooth atoms (RMSE 1.5 with 40 terms on held-out rows) over curves alone "
+        "(RMSE 2.5 with 7 terms)"
+    ) in model.summary()
+
+
+@pytest.mark.parametrize("unit", [1e-100, 1e100])
+def test_bands_follow_the_targets_unit(unit):
+    rng = np.random.default_rng(0)
+    rows = rng.random((300, 1))
+    y = np.sin(5 * rows[:, 0]) + rng.normal(0, 0.1, 300)
+    fits = [ECONRegressor(CurveProduct(), random_state=0).fit(rows, k * y) for k in (1, unit)]
+    plain, scaled = (fit.effects()["x0",].table.eval("high - low").mean() for fit in fits)
+    assert scaled / unit == pytest.approx(plain, rel=0.05)

@@ -15,9 +15,8 @@ from .variables import Axis, Variable, main_knots
 
 # A number with at most this many distinct values is listed at each of them.
 _FEW_VALUES = 64
-# Any other gets this many quantiles and as many evenly spaced points, if it has few knots or a
-# smooth atom.
-_FILLING, _FILLING_FOR_SMOOTH_ATOMS = 11, 33
+# Any other has a point in each of this many ranges of equal width, and of equal numbers of rows.
+_GAPS, _GAPS_FOR_SMOOTH_ATOMS = 20, 48
 # The numbers of an interaction are thinned to make about this many cells, but keep a few points.
 _CELLS, _FEWEST_POINTS = 500, 5
 # Its categories are thinned only beyond this many cells.
@@ -75,13 +74,17 @@ def _numbers(grouping: Grouping, variable: Variable, seen: Array) -> tuple[Array
         listed = listed[first]
         if np.isin(np.floor(distinct / step + 0.5), cells).all():  # no row is on the curve
             return listed, listed[:0], 0.0
-    filling = distinct
+    points = np.union1d(curve, distinct if len(distinct) <= _FEW_VALUES else distinct[[0, -1]])
     if len(distinct) > _FEW_VALUES:
-        count = _FILLING_FOR_SMOOTH_ATOMS if is_smooth else _FILLING if len(curve) < _FILLING else 2
-        levels = np.linspace(0, 1, count)
-        even = np.searchsorted(distinct, distinct[0] + levels[:-1] * np.ptp(distinct))
-        filling = np.r_[np.quantile(seen, levels, method="nearest"), distinct[even]]
-    return np.union1d(curve, filling), listed, step if len(listed) else 0.0
+        levels = np.linspace(0, 1, _GAPS_FOR_SMOOTH_ATOMS if is_smooth else _GAPS, endpoint=False)
+        ordered = np.sort(seen)
+        even = distinct[np.searchsorted(distinct, distinct[0] + levels * np.ptp(distinct))]
+        for wanted in (ordered[(levels * len(ordered)).astype(int)], even):
+            # Add each one that has no point within half the distance to its neighbours.
+            wanted = np.union1d(wanted, distinct[-1])
+            has_point = np.searchsorted(wanted[:-1] / 2 + wanted[1:] / 2, points)
+            points = np.union1d(points, np.delete(wanted, has_point))
+    return points, listed, step if len(listed) else 0.0
 
 
 def matching_step(keys: Array) -> float:

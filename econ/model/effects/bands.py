@@ -24,18 +24,24 @@ from .regroup import Grouping, Key, factor_means
 from .variables import Axis, main_knots
 
 # A curve's basis has this many knots for each degree of freedom, within these limits.
-_KNOTS_PER_DEGREE, _FEWEST_KNOTS, _MOST_KNOTS = 2.5, 8, 64
-# A longer table moves only as a whole, and its levels keep the errors that the fit gave them.
-_LONGEST_TABLE = 400
+_KNOTS_PER_DEGREE, _FEWEST_KNOTS, _MOST_KNOTS = 3.75, 12, 96
+# With fewer than this for each degree, the fit's own errors make up for the rest.
+_ENOUGH = 1.5
+# The bases are cut to this size, and further to make this many parameters in all. A table that does
+# not fit moves only as a whole, and its levels keep the errors that the fit gave them.
+_LARGEST_BASIS, _PARAMETERS = 400, 1000
 # No errors are computed for a model with more parameters than this.
 _MOST_PARAMETERS = 3000
 # Rows are left out at random to keep rows x parameters**2 below this, but this many stay.
-_WORK, _FEWEST_ROWS = 5e9, 5000
+_WORK, _FEWEST_ROWS = 3e9, 5000
 # Where the data say nothing, a factor is uncertain by this many times its own size.
 _VAGUE = 3.0
 # The noise's size is a product of factors, one for this many quantiles of each variable. Each
 # factor is drawn to 1 as if by this many more rows.
 _NOISE_BINS, _NOISE_PRIOR_ROWS = 10, 40
+# A fit places a jump only to within about the distance between two of these quantiles, unless the
+# number has so few values that each can be a knot.
+_RESOLUTION, _MOST_RESOLVED = np.linspace(0, 1, 161), 400
 _TILE = 2048
 
 
@@ -50,11 +56,35 @@ class _Block:
     factor: Factor
     degrees: float
     knots: Array | None = None  # of a curve's basis
+    quantiles: Array | None = None  # of a curve's input, unless it has few values
+    is_long: bool = False  # a table that moves only as a whole
     start: int = 0
 
     @property
-    def is_long(self) -> bool:
-        return isinstance(self.factor, TableFactor) and len(self.factor.keys) > _LONGEST_TABLE
+    def wanted(self) -> int:
+        """The size of a basis that is large enough."""
+        if isinstance(self.factor, TableFactor):
+            return len(self.factor.keys) + 1
+        if self.factor.straight or len(self.factor.knots) < 2:
+            return len(self.factor.knots)
+        return round(np.fmin(np.fmax(_KNOTS_PER_DEGREE * self.degrees, _FEWEST_KNOTS), _MOST_KNOTS))
+
+    def choose_basis(self, x: Array, most: int) -> None:
+        """Choose at most `most` functions. `x` is a sample of the input."""
+        curve = self.factor
+        if isinstance(curve, TableFactor):
+            self.is_long = self.wanted > most
+            return
+        self.knots, count = curve.knots, min(self.wanted, most)
+        if count <= 2:
+            return
+        # The curve's own knots are too few: the fit keeps only those at which it happened to bend.
+        quantiles = np.quantile(x, _RESOLUTION, method="nearest")
+        corners = curve.knots[main_knots(curve.knots, curve.values, count // 3)[0]]
+        spread = quantiles[np.linspace(0, len(quantiles) - 1, count - count // 3).astype(int)]
+        self.knots = np.union1d(corners, spread[(corners[0] < spread) & (spread < corners[-1])])
+        if len(np.unique(x)) > min(_MOST_RESOLVED, len(x) / 2):
+            self.quantiles = quantiles
 
     @property
     def size(self) -> int:
@@ -87,6 +117,23 @@ class _Block:
         values[rows, left] = left + 1 - place
         return values
 
+    def own_errors(self, points: Points) -> Array:
+        """Return the errors that the basis cannot express."""
+        assert self.factor.error is not None
+        errors, quantiles = points.factor(self.feature, self.factor.error), self.quantiles
+        # The share of the factor's freedom for which the basis is too small.
+        lacking = float(self.is_long)
+        if self.knots is not None and len(self.knots) > 2:
+            lacking = max(1 - self.size / max(_ENOUGH * self.degrees, 1.0), 0.0)
+        if quantiles is None:
+            return errors * math.sqrt(lacking)
+        # A jump could lie a little to either side.
+        x = points.inputs[self.feature]
+        at = (np.searchsorted(quantiles, x) + np.searchsorted(quantiles, x, "right")) // 2
+        reach = np.r_[0, np.diff(quantiles), 0][at]
+        bend = np.abs(self.factor(x - reach) / 2 + self.factor(x + reach) / 2 - self.factor(x))
+        return np.hypot(np.maximum(bend - 2 * errors, 0.0), errors * math.sqrt(lacking))
+
     def prior(self, gram: Array) -> Array:
         """Return the prior's precision, given the data's precision with all else fixed."""
         size = self.size
@@ -104,7 +151,11 @@ class _Block:
         data = np.clip(np.linalg.eigvalsh(root @ gram @ root.T), 0, 1)
         strengths = np.logspace(-5, 5, 81)
         degrees = (data / (data + np.outer(strengths, 1 - data) + 1e-12)).sum(axis=1)
-        return vague + strengths[np.abs(degrees - self.degrees).argmin()] * roughness
+        wanted = np.full(len(strengths), self.degrees)
+        if isinstance(self.factor, TableFactor):  # MacKay's rule, from the levels' own spread
+            values = np.r_[self.factor.values, self.factor.default]
+            wanted = 1 + strengths * (values @ roughness @ values)
+        return vague + strengths[np.abs(degrees - wanted).argmin()] * roughness
 
 
 def _ridge(gram: Array) -> Array:
@@ -112,6 +163,7 @@ def _ridge(gram: Array) -> Array:
     return np.diag(1e-10 * np.diag(gram))
 
 
+@np.errstate(all="ignore")  # in extreme units an error may not be finite, and is then left out
 def standard_errors(
     grouping: Grouping,
     axes: Mapping[str, Axis],
@@ -135,7 +187,11 @@ def standard_errors(
         return {}
     output = model(sample.X) + (0.0 if sample.offset is None else sample.offset)
     residuals = loss.residual(sample.y, output)
-    curvatures = _curvatures(loss, sample, output)
+    curvatures = damped = diagonal_curvatures(loss, sample.y, output)
+    if loss.shift_invariant and not loss.quadratic:
+        curvatures = _mean_slopes(loss, sample, output)
+    # Under a loss with corners the fit takes the rows to be more precise than they are.
+    damping = damped.mean(axis=0) / curvatures.mean(axis=0)
     errors = {
         key: np.zeros((math.prod(len(a.points) for a in grids[key]), output.shape[1]))
         for key in keys
@@ -149,8 +205,8 @@ def standard_errors(
             return {}
         noise = _smoothed(squares, precision, [output[:, k], *_coarse(grouping, sample.X)])
         unit = precision.sum() / noise.sum()
-        posterior = _Posterior(grouping, axes, k, sample.X, unit * precision)
-        if not posterior.solve(sample.X, unit * precision, unit**2 * noise, counts.sum()):
+        posterior = _Posterior(grouping, axes, k, sample.X, unit * precision * damping[k] ** 2)
+        if not posterior.solve(sample.X, unit * precision, unit * (unit * noise), counts.sum()):
             return {}
         for key in keys:
             errors[key][:, k] = posterior.errors(key, grids[key])
@@ -162,11 +218,8 @@ def _rounded(values: Array) -> Array:
     return np.array([float(f"{x:.3g}") for x in values.ravel().tolist()]).reshape(values.shape)
 
 
-def _curvatures(loss: Loss, sample: Sample, output: Array) -> Array:
-    """Return the expected second derivative of each row's loss."""
-    if loss.quadratic or not loss.shift_invariant:
-        return diagonal_curvatures(loss, sample.y, output)
-    # A loss with corners: the mean slope of its gradient, over Silverman's bandwidth.
+def _mean_slopes(loss: Loss, sample: Sample, output: Array) -> Array:
+    """Return the mean curvature of a loss with corners, over Silverman's bandwidth."""
     width = 1.6 * np.median(np.abs(sample.y - output), axis=0) * len(output) ** -0.2 + 1e-300
     change = loss.residual(sample.y, output - width) - loss.residual(sample.y, output + width)
     return np.broadcast_to(np.average(change, 0, sample.weight) / (2 * width), output.shape)
@@ -202,18 +255,21 @@ class _Posterior:
         self.terms = [term for term in grouping.products if self.coef[term]]
         self.means = {term: factor_means(grouping, axes, term) for term in self.terms}
         self.blocks: list[_Block] = []
-        self.size, rows = 0, Points.rows(X)
+        rows = Points.rows(X)
         for term in self.terms:
             for (name, i), others in self._cofactors(term, rows).items():
                 feature, factor = grouping.products[term][name][i]
                 assert factor.error is not None
                 # The fit's own errors tell how freely it let the factor move.
                 degrees = float(precision @ (others * rows.factor(feature, factor.error)) ** 2)
-                block = _Block(term, name, i, feature, factor, degrees, start=self.size)
-                if isinstance(factor, CurveFactor):
-                    block.knots = _basis_knots(factor, degrees)
-                self.blocks.append(block)
-                self.size += block.size
+                self.blocks.append(_Block(term, name, i, feature, factor, degrees))
+        wanted, most = np.array([block.wanted for block in self.blocks]), _LARGEST_BASIS
+        while most > _FEWEST_KNOTS and np.minimum(wanted, most).sum() > _PARAMETERS:
+            most -= 1
+        self.size = 0
+        for block in self.blocks:
+            block.choose_basis(X[:: len(X) // 8192 + 1, block.feature], most)
+            block.start, self.size = self.size, self.size + block.size
 
     def _cofactors(self, term: int, points: Points) -> dict[tuple[str, int], Array]:
         """Return the derivative of a term by each of its factors."""
@@ -263,7 +319,7 @@ class _Posterior:
             return False
         # The residuals are too small by what the fit has used up.
         used = np.vdot(inverse, gram) + sum(b.degrees for b in self.blocks if b.is_long)
-        if used > 0.9 * n_rows:
+        if not used < 0.9 * n_rows:
             return False
         self.covariance = inverse @ (meat * (n_rows / (n_rows - used)) + prior) @ inverse
         return True
@@ -286,20 +342,9 @@ class _Posterior:
             change = (self.axes[block.name].shares * axis.product(beside)) @ block.basis(axis)
             if block.name in key:
                 change = points.product(beside)[:, None] * block.basis(points) - change
-                if block.is_long and block.factor.error is not None:
-                    own = points.product((*beside, (block.feature, block.factor.error)))
-                    variance += (scale * own) ** 2
+                variance += (scale * points.product(beside) * block.own_errors(points)) ** 2
             gradients.append(scale[:, None] * change)
             columns += range(block.start, block.start + block.size)
         gradient = np.hstack(gradients)
         variance += ((gradient @ self.covariance[np.ix_(columns, columns)]) * gradient).sum(axis=1)
         return np.sqrt(np.maximum(variance, 0.0))
-
-
-def _basis_knots(curve: CurveFactor, degrees: float) -> Array:
-    """Return some evenly numbered knots of a curve, and those at its main corners."""
-    count = round(np.clip(_KNOTS_PER_DEGREE * degrees, _FEWEST_KNOTS, _MOST_KNOTS))
-    if len(curve.knots) <= count:
-        return curve.knots
-    even = np.linspace(0, len(curve.knots) - 1, count - count // 3).round().astype(int)
-    return curve.knots[np.union1d(even, main_knots(curve.knots, curve.values, count // 3)[0])]
