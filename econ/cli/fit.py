@@ -153,7 +153,8 @@ def fit(path: Path, output: Path | None, dry_run: bool, as_json: bool, **flags: 
         data = choose_training(table, roles, settings.regression_flag)
         shape = constraints.arguments(table, list(data.X))
     if dry_run:
-        rules = INDICATORS if settings.family or settings.formula else WITH_TABLES
+        has_curves = "curves" in settings.family or not (settings.family or settings.formula)
+        rules = WITH_TABLES if has_curves else INDICATORS
         encoder = learn_encoder(
             [data.X[name] for name in data.X], list(data.X), data.weights, rules
         )

@@ -29,6 +29,8 @@ class Commands(click.Group):
             sys.stdout.reconfigure(errors="backslashreplace")
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+            # `inputs_for` notes these itself, with the file's row numbers.
+            warnings.filterwarnings("ignore", "Missing values in columns that had none")
             try:
                 return super().invoke(ctx)
             except BrokenPipeError:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:  # ``econ --help`` must not import the readers, which are slow
 
 # The class in `econ.dictionaries` for each choice of --family.
 FAMILIES = {
+    "curves": "CurveProduct",
     "gaussian": "GaussianDIAG",
     "perceptron": "Perceptron",
     "linear": "Linear",
@@ -21,7 +22,7 @@ REGRESSION_LOSSES = ("huber", "absolute", "poisson", "gamma", "tweedie")
 _ONLY_WITH_FORMULA = ("max_size", "effort", "functions", "candidate", "target_error")
 _CONSTRAINTS = ("increasing", "decreasing", "interactions", "interact")
 _ROLES = ("group", "time", "offset", "exposure")
-_NOT_WITH_FORMULA = ("family", "alpha", "max_terms", "folds", "unknown", *_ROLES, *_CONSTRAINTS)
+_NOT_WITH_FORMULA = ("family", "alpha", "max_terms", "folds", *_ROLES, *_CONSTRAINTS)
 # The value of `interaction_cst` for each choice of --interactions.
 INTERACTIONS = {"none": "no_interactions", "pairwise": "pairwise"}
 
@@ -82,6 +83,7 @@ class FitFlags:
         arguments: dict[str, Any] = {
             "max_time": self.max_time,
             "n_jobs": self.jobs,
+            "unknown": self.unknown,
             "random_state": self.seed,
             "verbose": not self.quiet and sys.stderr.isatty(),
         }
@@ -106,7 +108,6 @@ class FitFlags:
             "dictionary": [getattr(dictionaries, FAMILIES[name])() for name in self.family] or None,
             "loss": Tweedie(power=self.tweedie_power) if self.tweedie_power else self.loss,
             "alpha": self.alpha,
-            "unknown": self.unknown,
             "max_terms": self.max_terms,
             # With a fixed alpha the estimator runs folds only if asked. The report needs them.
             "cv": self.folds or (FOLDS if self.alpha else None),

@@ -97,7 +97,7 @@ def inputs_for(model: Predictor, table: FileTable) -> pd.DataFrame:
                 )
             table.notes.append(
                 f"Column {column.name!r} is missing in {rows_text(gaps)}, but never was at the "
-                "fit. A typical value is used instead."
+                f"fit. It is {column.unknown_reading()}."
             )
     X = pd.DataFrame(frame)
     return X if model.feature_names_in_ is not None else X.set_axis(range(X.shape[1]), axis=1)

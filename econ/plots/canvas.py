@@ -44,7 +44,7 @@ def axes(ax: Any) -> Any:
 
 def panel_axes(count: int) -> list[Any]:
     """Return the axes of `count` panels in a new figure."""
-    across = min(count, 3 if count <= 9 else 4)
+    across = min(count, 3 if count in (5, 6, 9) else 4)
     down = -(-count // across)
     figure = new_figure(3.8 * across, 2.9 * down)
     # Subfigures, so that one panel's long labels do not narrow the panel below it.

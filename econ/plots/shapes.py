@@ -11,7 +11,7 @@ from econ.extras import require
 from econ.model.effects.edits import find_key
 from econ.model.effects.effect import RATIO_NAMES, EncodedEffect, baseline_of
 from econ.model.effects.reasons import effect_values, explained_outputs, value_texts
-from econ.model.explain.charts import MARKS, Chart, chart_of, ratio_ticks
+from econ.model.explain.charts import MARKS, Chart, chart_of, ratio_ticks, shortened
 from econ.model.explain.statements import output_name
 from econ.model.explain.view import View, view_of
 
@@ -19,7 +19,7 @@ from .canvas import axes, choose_fonts, label_text, named_bars, panel_axes
 
 _ROWS_COLOR, _RAISES, _LOWERS = "0.88", "C3", "C0"
 # The bars of rows fill this share of a panel's height.
-_BARS_HEIGHT = 0.2
+_BARS_HEIGHT = 0.1
 # A panel has room for this many characters in a line of its title, and in a level's name.
 _TITLE, _LEVEL = 36, 16
 
@@ -57,7 +57,10 @@ def plot_effects(model: Any, keys: Any = None, *, max_effects: int = 12) -> Any:
 
 def draw_effect(view: View, effect: EncodedEffect, *, ax: Any) -> None:
     """Draw one effect on `ax`."""
-    title = textwrap.fill(f"{label_text(effect.name, 2 * _TITLE - 8)} ({effect.share:.0%})", _TITLE)
+    title = textwrap.fill(
+        f"{label_text(_short_name(effect, 2 * _TITLE - 10), 2 * _TITLE)} ({effect.share:.0%})",
+        _TITLE,
+    )
     ax.set_title(title, loc="left", fontsize="medium", fontweight="bold")
     if (chart := chart_of(effect)) is None:
         ax.set_axis_off()
@@ -65,8 +68,8 @@ def draw_effect(view: View, effect: EncodedEffect, *, ax: Any) -> None:
         return
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize="small")
-    scale = ax.xaxis if chart.variable.has_levels else ax.yaxis
-    (_draw_levels if chart.variable.has_levels else _draw_curves)(ax, chart)
+    scale = ax.xaxis if chart.has_levels else ax.yaxis
+    (_draw_levels if chart.has_levels else _draw_curves)(ax, chart)
     if ratio := RATIO_NAMES.get(view.link):
         ticks = ratio_ticks(*chart.limits())
         scale.set_ticks(np.log(ticks), [f"{tick:.6g}" for tick in ticks])
@@ -81,6 +84,13 @@ def draw_effect(view: View, effect: EncodedEffect, *, ax: Any) -> None:
         options = {"title_fontsize": "x-small", "framealpha": 0.6, "handlelength": 1.2}
         ax.legend(title=heading, fontsize="x-small", ncols=1 + (len(chart.series) > 4), **options)
     choose_fonts(ax)
+
+
+def _short_name(effect: EncodedEffect, longest: int) -> str:
+    """Shorten each of an effect's names, so that none is lost in the middle."""
+    if effect.is_wide or len(effect.name) <= longest:
+        return effect.name
+    return " x ".join(shortened(name, (longest + 3) // len(effect.key) - 3) for name in effect.key)
 
 
 def _label(text: str) -> str | None:
@@ -139,7 +149,11 @@ def draw_shares(view: View, most: int, *, ax: Any) -> None:
     """Draw the importances of the largest effects, and of the wide atoms' effect."""
     effects = list(view.effects.values())
     shown = [effect for i, effect in enumerate(effects) if i < most or effect.is_wide]
-    named_bars(ax, [effect.name for effect in shown], [effect.record.spread for effect in shown])
+    named_bars(
+        ax,
+        [_short_name(effect, 42) for effect in shown],
+        [effect.record.spread for effect in shown],
+    )
     ax.set_title("effects", loc="left", fontsize="medium", fontweight="bold")
     left_out = f" ({len(shown)} of {len(effects)})" if len(shown) < len(effects) else ""
     ax.set_xlabel(f"importance{left_out}", fontsize="small")

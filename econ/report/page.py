@@ -12,7 +12,13 @@ from econ.model.effects.effect import RATIO_NAMES, EncodedEffect, baseline_of, r
 from econ.model.effects.variables import Variable, main_knots
 from econ.model.explain.charts import chart_of
 from econ.model.explain.formula import printable
-from econ.model.explain.statements import edit_notes, error_note, output_name, unknown_rule
+from econ.model.explain.statements import (
+    choice_note,
+    edit_notes,
+    error_note,
+    output_name,
+    unknown_rule,
+)
 from econ.model.explain.view import View, view_of
 from econ.version import __version__
 
@@ -20,7 +26,7 @@ from .checks import check_rows
 from .pictures import effect_picture, number
 
 # The most lines in an effect's table of numbers, and in the table of columns that have no effect.
-_MOST_LINES, _MOST_KNOTS, _MOST_IDLE = 100, 25, 100
+_MOST_LINES, _MOST_KNOTS, _MOST_IDLE = 100, 40, 100
 # The most effects that are drawn. A fit to a wide sparse matrix can have thousands.
 _MOST_DRAWN = 300
 
@@ -97,6 +103,7 @@ def _facts(model: Any, view: View) -> dict[str, Any]:
         "n_rows": record.n_rows and f"{record.n_rows:,}",
         "n_measured": record.n_measured != record.n_rows and f"{record.n_measured:,}",
         "rows_left_out": (view.source or {}).get("rows_left_out", {}),
+        "choice": choice_note(view),
         "error": error_note(view),
         "is_stale": record.has_stale_errors,
         "takes": [name for name in ("exposure", "offset") if hasattr(model, f"uses_{name}_")],

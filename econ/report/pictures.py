@@ -73,7 +73,7 @@ def _ticks(low: float, high: float, as_ratios: bool, most: int = 6) -> dict[floa
 
 def effect_picture(chart: Chart, ratio: str | None) -> Picture:
     """Draw an effect. `ratio` names ``exp(effect)``, if the axis is to show that."""
-    if not chart.variable.has_levels:
+    if not chart.has_levels:
         return _curves(chart, ratio is not None)
     columns = {}
     if len(chart.series) == 1:
@@ -130,7 +130,7 @@ def _curves(chart: Chart, as_ratios: bool) -> Picture:
     axis, limits = chart.axis, chart.limits()
     picture = Picture(_HEIGHT, [each.label for each in chart.series if each.label])
     ticks, has_missing = _ticks(*limits, as_ratios), bool(np.isnan(axis.points[-1]))
-    left = 10 + _CHARACTER * max([3, *map(len, ticks.values())])
+    left = 10 + _CHARACTER * max([4, *map(len, ticks.values())])
     right, floor, bottom = _WIDTH - (75 if has_missing else 24), _HEIGHT - 18, _HEIGHT - 48
     ends = float(np.nanmin(axis.points)), float(np.nanmax(axis.points))
     to_x, to_y = _scale(*ends, left, right), _scale(*limits, bottom, 6)

@@ -33,7 +33,7 @@ FLAGS = {
 }
 CHOICES = {
     "--task": "regression classification",
-    "--family": "gaussian perceptron linear polynomial",
+    "--family": "curves gaussian perceptron linear polynomial",
     "--loss": "squared logistic huber absolute poisson gamma tweedie",
     "--interactions": "none pairwise",
     "--date-order": "dmy mdy",

@@ -32,7 +32,9 @@ def test_predict_gives_one_row_for_each_row():
     rows = "castle,80,,2,yes,2023-01-01\n,,,,,\nFLAT,80,,2,1,2023-01-01\n"
     result = run("predict price.json - --json", input=header + rows)
     castle, empty, flat = (row["prediction"] for row in json.loads(result.stdout))
-    assert castle == flat != empty
+    assert len({castle, empty, flat}) == 3
+    assert "'castle', given the average effect" in result.stderr
+    assert result.stderr.count("'area'") == 1  # its gap is noted once
     assert result.stderr.count("Unseen categories") == 1
     assert run("predict price.json -", input=header).stdout == "prediction\n"
 

@@ -16,6 +16,7 @@ from tests.product_model import product_model
 def test_a_product_prints_with_each_factor_listed():
     text = product_model().formula()
     assert "+ curve5(area) * table6[zone]" in text
+    assert "for any other; matched to the nearest 0.01" in text
     named = set(re.findall(r"(?:curve|table)\d+", text.split("where")[0]))
     assert named == set(re.findall(r"^    ((?:curve|table)\d+)\S.* = \{", text, re.MULTILINE))
     assert "28 more knots" in text and "more knots" not in product_model().formula(digits=17)

@@ -54,6 +54,13 @@ class Chart:
     note: str = ""
 
     @property
+    def has_levels(self) -> bool:
+        """Whether its points are drawn apart, as for a category or a number with two values."""
+        return self.variable.has_levels or (
+            len(self.axis.on_curve) <= 2 and not self.axis.exact.any()
+        )
+
+    @property
     def labels(self) -> list[str]:
         """The text of each point."""
         return [self.variable.text(point) for point in self.axis.points.tolist()]
@@ -145,9 +152,9 @@ def _slices(variable: Variable, axis: Axis, values: Array, few: bool) -> list[tu
     if variable.has_levels or size <= (2 if few else 4):
         weights = np.sqrt(axis.shares) * np.abs(values).reshape(size, -1).mean(axis=1)
         most = 2 if few else size if size <= _MOST_SERIES else 4
-        return [
-            (i, np.array([i])) for i in sorted(np.argsort(-weights, kind="stable")[:most].tolist())
-        ]
+        most = min(most, max(int((common := axis.shares >= _TAIL).sum()), 2))
+        chosen = np.sort(np.lexsort((-weights, ~common))[:most])
+        return [(i, np.array([i])) for i in chosen.tolist()]
     total = np.cumsum(axis.shares)
     at = np.unique(
         np.searchsorted(total, total[-1] * np.array([0.15, 0.85] if few else [0.1, 0.5, 0.9]))

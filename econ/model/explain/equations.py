@@ -230,7 +230,8 @@ class Equations:
         entries = [(table.labels(self.view, i), v) for i, v in zip(shown, values, strict=True)]
         default = self.notation.rounded(Number(table.default + 0.0))
         more = "" if is_whole else f"{n_levels - len(shown):,} more, nearer to {default}; "
-        return entries, f"{more}{default} for any other"
+        matched = f"; matched to the nearest {table.step:g}" if table.step else ""
+        return entries, f"{more}{default} for any other{matched}"
 
     def _points(self, curve: Listing) -> tuple[list[tuple[list[str | float], str]], str]:
         knots, notation = curve.keys[:, 0], self.notation

@@ -43,6 +43,29 @@ def error_note(view: View) -> str | None:
     return f"cross-validated {shown}{in_time}"
 
 
+def choice_note(view: View) -> str | None:
+    """Say which kinds of term the fit chose, and what curves alone would have cost."""
+    if not (selection := getattr(view.fitted, "selection_", None)):
+        return None
+    chosen, tried = selection["chosen"], selection["tried"]
+
+    def cost(name: str) -> str:
+        error, n_terms = tried[name]["error"], tried[name]["n_terms"]
+        shown = f"error rate {error:.1%}" if view.classes else f"RMSE {_rounded(error)}"
+        return f"{shown} with {n_terms:.0f} term{'s' * (round(n_terms) != 1)}"
+
+    if len(tried) < 2:
+        return f"chose {chosen.replace('atoms', 'smooth atoms')}; nothing else was tried"
+    other = "curves"
+    if chosen == other:
+        other = min(tried.keys() - {chosen}, key=lambda name: (tried[name]["error"], name))
+    rows = "held-out" if selection["held_out"] else "training"
+    note = f"chose {chosen} ({cost(chosen)} on {rows} rows)"
+    if other in tried:
+        note += f" over {'curves alone' if other == 'curves' else other} ({cost(other)})"
+    return note.replace("atoms", "smooth atoms")
+
+
 def _rounded(value: float) -> str:
     return Text(4).rounded(Number(value))
 

@@ -12,7 +12,7 @@ from .atoms import family_name
 from .equations import Equations
 from .expressions import Number
 from .formula import Text, decision, mappings, printable
-from .statements import edit_notes, error_note, output_name, unknown_notes
+from .statements import choice_note, edit_notes, error_note, output_name, unknown_notes
 from .view import View, view_of
 
 # The length of the longest bar in the table of importances, in characters.
@@ -133,7 +133,7 @@ def _heading(facts: dict[str, Any], view: View) -> list[str]:
         lines[1] += f", alpha = {_rounded(facts['alpha'], 3)}"
     if note := error_note(view):
         lines[1] += f", {note}"
-    return lines
+    return [*lines, choice] if (choice := choice_note(view)) else lines
 
 
 def _effects(view: View, most: int | None) -> list[str]:

@@ -35,6 +35,8 @@ class Listing:
         If the model has one output, those of a term's first factor include the coefficient.
     default : float
         A table's value for any other key.
+    step : float or None
+        A table of a number matches it to the nearest multiple of this.
     """
 
     number: int
@@ -44,6 +46,7 @@ class Listing:
     keys: Array
     values: Array
     default: float = 0.0
+    step: float | None = None
 
     def largest(self, most: int) -> list[int]:
         """Return the positions of the `most` values that differ most from the default, in order."""
@@ -65,10 +68,17 @@ def listings_of(view: View) -> dict[int, Listing]:
             continue
         features = list(map(model.scaling.source, model.mix.inputs_of(int(atom[0]))))
         scale = model.coef[term, 0] if len(model.intercept) == 1 else 1.0
-        for kind, read, keys, values, default in _factors(family, features):
-            number = len(listings) + 1
+        for kind, read, keys, values, default, step in _factors(family, features):
+            number, is_number = len(listings) + 1, view.encoder.inputs[read[0]].role == "value"
             listings[number] = Listing(
-                number, term, kind, read, keys, scale * values, float(scale * default)
+                number,
+                term,
+                kind,
+                read,
+                keys,
+                scale * values,
+                float(scale * default),
+                step if is_number and not view.is_binary(read[0]) else None,
             )
             scale = 1.0
     return listings
@@ -76,18 +86,25 @@ def listings_of(view: View) -> dict[int, Listing]:
 
 def _factors(
     family: Lookup | FittedProduct, features: list[int]
-) -> Iterator[tuple[str, list[int], Array, Array, float]]:
-    """Yield the kind, features, keys, values and default of each of an atom's factors."""
+) -> Iterator[tuple[str, list[int], Array, Array, float, float | None]]:
+    """Yield the kind, features, keys, values, default and step of each of an atom's factors."""
     if isinstance(family, Lookup):
         order = np.lexsort(family.keys.T[::-1])
-        yield "table", features, family.keys[order], family.values[order], 0.0
+        yield "table", features, family.keys[order], family.values[order], 0.0, None
         return
     for factor, feature in zip(family.factors, features, strict=True):
         if isinstance(factor, CurveFactor):
             kind = "line" if factor.straight else "curve"
-            yield kind, [feature], factor.knots[:, None], factor.values, 0.0
+            yield kind, [feature], factor.knots[:, None], factor.values, 0.0, None
         else:
-            yield "table", [feature], grid_points(factor)[:, None], factor.values, factor.default
+            yield (
+                "table",
+                [feature],
+                grid_points(factor)[:, None],
+                factor.values,
+                factor.default,
+                factor.step,
+            )
 
 
 def key_label(view: View, feature: int, key: float) -> str | float:
