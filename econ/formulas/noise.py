@@ -27,8 +27,6 @@ _LIKELIHOOD_GAIN = 0.1
 _HARMLESS = 1.1
 # The noise may stop falling below one of these quantiles of the formula's size.
 _FLOORS = (0.01, 0.1, 0.3, 0.6, 0.9)
-# A gain this large leaves no doubt. The plain error then rests on too few rows to object.
-_DECISIVE_GAIN = 1.5
 # In units of the target's typical size. Its square still fits in float64.
 _LEAST_FLOOR = 1e-100
 
@@ -75,7 +73,8 @@ def weighted_for_noise(terms: Sum, data: Data) -> Data:
     deviance, floor = min((_deviance(after, sizes**2 + f**2, data), f) for f in floors)
     gain = (_deviance(before, np.ones(len(data)), data) - deviance) / 2
     is_harmless = data.weights @ after**2 < _HARMLESS * (data.weights @ before**2)
-    is_relative = gain > _LIKELIHOOD_GAIN and (is_harmless or gain > _DECISIVE_GAIN)
+    # Of a steep target, the plain error rests on too few rows to object.
+    is_relative = gain > _LIKELIHOOD_GAIN and (is_harmless or data.is_steep)
     return with_relative_errors(data, sizes, floor) if is_relative else data
 
 
