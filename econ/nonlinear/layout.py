@@ -31,10 +31,11 @@ def scaling_for(families: list[Family]) -> str:
     """Return what the scaling "auto" stands for with families that the user chose.
 
     Ranks would distort their shapes. Drawing in outliers helps the general-purpose families, but
-    the parameters of any other, such as a frequency or a peak's width, may have a meaning that
-    only an affine map keeps.
+    the parameters of any other, such as a frequency, may have a meaning that only an affine map
+    keeps.
     """
-    return "range" if all(map(_is_general_purpose, families)) else "minmax"
+    scaled = [family for family in families if not isinstance(family, Shape)]
+    return "range" if all(map(_is_general_purpose, scaled)) else "minmax"
 
 
 def _is_general_purpose(family: Family) -> bool:
@@ -47,20 +48,28 @@ def _is_general_purpose(family: Family) -> bool:
 
 
 def plain_layout(families: list[Family], sample: Sample, scaling: str) -> FamilyLayout:
-    """Return the layout in which every family sees every input.
+    """Return the layout in which every family sees every input."""
+    if any(isinstance(family, Shape) for family in families):
+        return _layout_with_shapes(families, sample, scaling, list(range(sample.X.shape[1])))
+    maps = fit_scaling(sample.X, sample.weight, scaling)
+    return FamilyLayout(maps, Mix(families, sample.X.shape[1]))
+
+
+def _layout_with_shapes(
+    families: list[Family], sample: Sample, scaling: str, seen: list[int]
+) -> FamilyLayout:
+    """Return the layout of families that read the inputs `seen`, and of which some are shapes.
 
     A `Shape` has its parameters in the user's units, so it sees inputs that are not scaled. It is
     offered once for each input that varies, or each pair of them if it takes two.
     """
     X, n_inputs = sample.X, sample.X.shape[1]
-    if not any(isinstance(family, Shape) for family in families):
-        return FamilyLayout(fit_scaling(X, sample.weight, scaling), Mix(families, n_inputs))
     maps = fit_scaling(X, sample.weight, "none")
     plain = [family for family in families if not isinstance(family, Shape)]
     if plain:
         maps = fit_scaling(X, sample.weight, scaling).with_copies(range(n_inputs), maps)
-    offered, inputs = list(plain), [list(range(n_inputs))] * len(plain)
-    varying = np.flatnonzero(np.ptp(X, axis=0)).tolist()
+    offered, inputs = list(plain), [seen] * len(plain)
+    varying = [j for j in seen if np.ptp(X[:, j])]
     for shape in (family for family in families if isinstance(family, Shape)):
         if len(varying) < shape.n_inputs:
             raise ValueError(
@@ -80,6 +89,8 @@ def layout_beside_curves(
     # The codes of categories have no order, so only tables may read them.
     X = np.where(roles == "code", 0.0, sample.X)
     inputs = [np.flatnonzero(roles != "code").tolist() or [0]] * len(families)
+    if any(isinstance(family, Shape) for family in families):
+        return _layout_with_shapes(families, sample, scaling, inputs[0])
     if scaling != "auto":
         maps = fit_scaling(X, sample.weight, scaling)
         return FamilyLayout(maps, Mix(families, len(roles), inputs))

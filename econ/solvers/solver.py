@@ -125,11 +125,17 @@ class Solver(ABC):
             return self._refined(solution, self.slides, price * sliding, out_of_time)
         return solution
 
-    def polish(self, solution: Solution, problem: Problem) -> Solution:
+    def polish(
+        self, solution: Solution, problem: Problem, out_of_time: Callable[[], bool] = never
+    ) -> Solution:
         """Make the result of `finish` exact on `problem`, which may have more rows than its own.
 
         By default there is nothing to do: the solver was given all rows, and is exact.
         """
+        return solution
+
+    def with_gap(self, solution: Solution) -> Solution:
+        """Return the result of `finish` unpolished, but with its gap and its reason to stop."""
         return solution
 
     def adopt(self, solution: Solution) -> Solution:

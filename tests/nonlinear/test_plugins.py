@@ -4,7 +4,16 @@ import numpy as np
 import pytest
 
 from econ import ECONRegressor, load, save
-from econ.dictionaries import Family, GaussianDIAG, OnGrid, Perceptron, Polynomial, check_family
+from econ.dictionaries import (
+    CurveProduct,
+    Family,
+    GaussianDIAG,
+    GaussianPeak,
+    OnGrid,
+    Perceptron,
+    Polynomial,
+    check_family,
+)
 from econ.export import export
 from econ.files import ModelFileError
 from econ.optimizers import Maximizer
@@ -120,3 +129,37 @@ def test_unscaled_families_are_tried_where_the_rows_are(tmp_path, monkeypatch):
         export(model, "python")
     with pytest.raises(ModelFileError, match="other values"):
         load(tmp_path / "peak.json", families=[Peak])
+
+
+UNEVEN = np.r_[np.linspace(0, 1, 120), np.linspace(9, 10, 4)][:, None]
+
+
+def test_a_frequency_means_the_same_on_uneven_times():
+    model = ECONRegressor(Cosine(), alpha=0.04, refit=True, random_state=0)
+    model.fit(UNEVEN, np.cos(4.3 * UNEVEN[:, 0]))
+    assert model.terms_[0].params[0] / np.ptp(UNEVEN) == pytest.approx(4.3, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("dictionary", "affine"),
+    [
+        (Cosine(), True),
+        (OnGrid(Cosine()), True),
+        (GaussianPeak(), True),
+        (type("Own", (GaussianDIAG,), {})(), True),
+        ([GaussianDIAG(), Cosine()], True),
+        ([GaussianDIAG(), OnGrid(Perceptron())], False),
+    ],
+)
+def test_outliers_are_drawn_in_only_for_general_purpose_families(dictionary, affine):
+    scaling = ECONRegressor(dictionary, alpha=1.0).fit(UNEVEN, UNEVEN[:, 0]).model_.scaling
+    scaled = scaling(UNEVEN)
+    assert np.allclose(scaled / scaled.max(), UNEVEN / 10, atol=1e-6) == affine
+
+
+def test_a_peak_beside_curves_keeps_the_users_units():
+    rows = np.random.default_rng(0).uniform([400, 0], [700, 1], (300, 2))
+    y = np.exp(-4 * np.log(2) * ((rows[:, 0] - 520) / 30) ** 2)
+    dictionary = [CurveProduct(), GaussianPeak(center=(500, 550), width=(10, 60))]
+    model = ECONRegressor(dictionary, refit=True, random_state=0).fit(rows, y)
+    assert model.terms_[0].params == pytest.approx([520, 30], rel=1e-3)

@@ -1,5 +1,6 @@
 """Fitting one kind of terms: choose alpha on the folds, and then solve accurately on all rows."""
 
+import enum
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -20,6 +21,18 @@ from .jitter import class_labels, neighbor_agreement
 from .path import Path, PathSolution
 from .significance import Significance
 from .validation import HeldOutFold, PathFold, SignificantGain, UnlessWorse, user_outputs
+
+# The usual ending gives a shorter model than the folds' atoms do, with unbiased shapes. So a refit
+# keeps it unless it raises the held-out loss by this share, over the root of the number of rows.
+_REFIT_RISE = 1.0
+
+
+class Ending(enum.Enum):
+    """How the fit on all rows ends, once the folds have chosen alpha."""
+
+    SOLVE = "search and slide at that alpha, and then solve exactly"
+    ITERATE = "search and slide, and keep the last mini-batch iterate"
+    FOLD_ATOMS = "keep the atoms of a fold as they are, and refit their coefficients"
 
 
 @dataclass(frozen=True)
@@ -108,19 +121,23 @@ class Trials:
             significance = Significance.of(settings, sample, self.rows.row_share)
         # A path that will start from the folds' models waits for them, as it takes much memory.
         path = None if settings.effort.starts_from_folds else self._path(settings, given)
-        trials: list[Trial] = []
+        trials: list[tuple[Settings, Validation]] = []
+        lowest = to_beat
         for candidate in _candidates(settings, sample) if significance else [settings]:
             folds = [self._fold(candidate, k, given) for k in range(len(self.splits))]
             alphas = (path or folds[0].path).alphas(self.alpha)
-            found = self._validate(folds, alphas, significance, to_beat)
-            final = functools.partial(self._finish, candidate, found, path, given, significance)
+            trials.append((candidate, self._validate(folds, alphas, significance, lowest)))
             scored = [fold.held_out for fold in folds], [fold.held_out_weight for fold in folds]
-            trials.append(Trial(candidate, found.solutions, *scored, found, functools.cache(final)))
             del folds  # their columns take much memory
-            to_beat = min(to_beat, found.loss)
+            lowest = min(lowest, trials[-1][1].loss)
             if self.progress.timed_out:
                 break
-        return min(trials, key=lambda trial: trial.found.loss if trial.found else 0.0)
+        settings, found = min(trials, key=lambda trial: trial[1].loss)
+        ending, solutions = Ending.SOLVE, found.solutions
+        if found.loss <= to_beat and not settings.curves:
+            ending, solutions = self._choose_ending(settings, found, given, significance)
+        final = functools.partial(self._finish, settings, found, path, given, significance, ending)
+        return Trial(settings, solutions, *scored, found, functools.cache(final))
 
     def complete(self, trial: Trial) -> Trial:
         """Return a trial that ran on the first few folds, with the others added at its alpha."""
@@ -154,12 +171,49 @@ class Trials:
     ) -> Validation:
         path = folds[0].path
         if path.settings.curves:  # these folds are done before a worker process would have started
-            n_held_out = sum(fold.held_out.total(lambda rows: (len(rows.X),))[0] for fold in folds)
+            n_held_out = sum(fold.n_held_out for fold in folds)
             rise = defaults.CURVE_RISE / n_held_out**0.5 if self.alpha is None else np.inf
             return cross_validate(folds, alphas, UnlessWorse(rise, self.progress), 1)
         rule = SignificantGain(path.settings, path.effort, significance, self.progress, to_beat)
         # A pass over blocks already uses all cores, so their folds run one after another.
         return cross_validate(folds, alphas, rule, self.n_jobs if path.in_memory else 1)
+
+    def _choose_ending(
+        self,
+        settings: Settings,
+        found: Validation,
+        given: Trial | None,
+        significance: Significance | None,
+    ) -> tuple[Ending, list[PathSolution]]:
+        """Return the ending that does best on the folds, and their solutions of that kind.
+
+        A path's solutions are only approximate, and the exact one can be worse on new rows. The
+        noise of mini-batches smooths a model, and a refit gains from atoms that the LASSO drops.
+        """
+        # Of rows in blocks, only the exact solve is sure to see all.
+        iterates = settings.solver == "sgd" and isinstance(self.rows.sample(), Sample)
+        if not (settings.refit or (iterates and significance and not settings.keeps_lasso)):
+            return Ending.SOLVE, found.solutions
+        other = Ending.FOLD_ATOMS if settings.refit else Ending.ITERATE
+        price, out_of_time = _term_price(found, significance), self.progress.out_of_time
+        solved, n_rows, before, after = [], 0, 0.0, 0.0
+        for position, solution in enumerate(found.solutions):
+            if out_of_time():
+                return other, found.solutions
+            fold = self._fold(settings, position, given)
+            assert isinstance(fold.path, Path)
+            if settings.refit:
+                fold.path.start_from(solution.before_refit or solution)
+                solved.append(fold.path.finish(solution.alpha, out_of_time, price))
+            else:
+                solved.append(fold.path.polish(solution, out_of_time))
+            before += fold.held_out_weight * fold.held_out_loss(solution)
+            after += fold.held_out_weight * fold.held_out_loss(solved[-1])
+            n_rows += fold.n_held_out
+            allowed = settings.refit * _REFIT_RISE / n_rows**0.5
+            if significance and after - before > allowed * abs(before):
+                return other, found.solutions
+        return Ending.SOLVE, solved
 
     def _finish(
         self,
@@ -168,15 +222,20 @@ class Trials:
         path: Path | CurvePath | None,
         given: Trial | None,
         significance: Significance | None,
+        ending: Ending,
     ) -> PathSolution:
-        first = found.solutions[0]
-        price = significance.term_price(min(found.loss, first.objective)) if significance else 0.0
+        first, price = found.solutions[0], _term_price(found, significance)
         if self.progress.out_of_time():
             return (path or self._path(settings, given)).finish_quickly(first)
-        if path and (significance is None or settings.max_terms is not None):
+        from_top = path is not None and (significance is None or settings.max_terms is not None)
+        path = path or self._path(settings, given, final=True)
+        if isinstance(path, Path):
+            if ending is Ending.FOLD_ATOMS:
+                return path.refit_atoms(first.before_refit or first)
+            path.polishes = ending is Ending.SOLVE
+        if from_top:
             solution = self._follow(path, np.array(found.alphas[: found.best + 1]), price)
             return path.finish_quickly(first) if solution.alpha > first.alpha else solution
-        path = path or self._path(settings, given, final=True)
         # The folds have searched already. The atoms of two folds are enough candidates.
         path.start_from(*(each.before_refit or each for each in found.solutions[:2]))
         # Alpha weighs the penalty against a mean loss, so more rows call for a smaller one.
@@ -192,6 +251,12 @@ class Trials:
             if self.progress.out_of_time():
                 return solution
         return path.finish(float(alphas[-1]), self.progress.out_of_time, price)
+
+
+def _term_price(found: Validation, significance: Significance | None) -> float:
+    """Return what a term must gain to stay in the final model."""
+    loss = min(found.loss, found.solutions[0].objective)
+    return significance.term_price(loss) if significance else 0.0
 
 
 def _candidates(settings: Settings, sample: Sample | Blocks) -> list[Settings]:

@@ -67,12 +67,18 @@ class PathFold:
         if isinstance(self.held_out, Sample):
             self._standard = settings.standardize(self.held_out)
 
+    @property
+    def n_held_out(self) -> int:
+        """The number of held-out rows."""
+        return int(self.held_out.total(lambda rows: (len(rows.X),))[0])
+
     def advance(self, alphas: list[float]) -> list[tuple[PathSolution, float]]:
         """Return the solutions at the next alphas, with their held-out losses."""
         with one_blas_thread():  # it may run in another process
-            return [(each, self._held_out_loss(each)) for each in map(self.path.advance, alphas)]
+            return [(each, self.held_out_loss(each)) for each in map(self.path.advance, alphas)]
 
-    def _held_out_loss(self, solution: PathSolution) -> float:
+    def held_out_loss(self, solution: PathSolution) -> float:
+        """Return a solution's mean loss on the held-out rows, in standard units."""
         settings = self.path.settings
         if self._standard is not None and isinstance(self.held_out, Sample):
             return _loss(settings, solution, self.held_out, self._standard)

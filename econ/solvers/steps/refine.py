@@ -28,6 +28,12 @@ _PRICE = 2e-4
 # A merge is tried if it raises the objective by at most this fraction. Sliding afterwards recovers
 # most of the rise.
 _TRIAL_PRICE = 5e-3
+# Without a penalty, atoms take at most this many steps. They stop once so many steps in a row have
+# lowered the loss by less than this share.
+_FREE_SLIDES, _FREE_PATIENCE, _FREE_TOLERANCE = 80, 10, 1e-5
+# If that multiplies the l1 norm by more than this, atoms cancel each other or separate a few rows,
+# and some new rows would get wild predictions.
+_MOST_FREE_GROWTH = 3.0
 
 
 def never() -> bool:
@@ -57,11 +63,16 @@ def refine(
 
 
 def slide(
-    working: WorkingSet, alpha: float, n_steps: int, out_of_time: Callable[[], bool] = never
+    working: WorkingSet,
+    alpha: float,
+    n_steps: int,
+    stop: Callable[[], bool] = never,
+    keep_inputs: bool = False,
 ) -> None:
     """Move the continuous atoms for `n_steps` steps, and keep the best point that was visited.
 
-    The objective never rises. It stops early once `out_of_time` returns True.
+    The objective never rises. It stops early once `stop`, asked before each step, returns True.
+    With `keep_inputs`, no atom takes up an input that it does not use.
     """
     dictionary = working.problem.dictionary_as(FamilyDictionary)
     mix, penalty = dictionary.mix, working.problem.penalty
@@ -75,7 +86,7 @@ def slide(
         return
     best = working.solution(alpha, np.nan, "", 0)
     for _ in range(n_steps):
-        if out_of_time():
+        if stop():
             break
         atoms = working.atoms.copy()
         for position, where, params in mix.groups(atoms):
@@ -84,6 +95,9 @@ def slide(
                 costs = alpha * penalty.charges(sizes)
                 slopes = dictionary.sums[position].weight_slopes(params, dictionary.sample_weight)
                 descent = working.negative_gradient(position, params, working.coef[where])
+                if keep_inputs:
+                    unused = (params == 0) & (dictionary.sums[position].kinks > 0)
+                    descent = np.where(unused, 0.0, descent)
                 optimizers[position].climb(descent - costs[:, None] * slopes[1], costs)
                 atoms[where] = mix.pack(position, optimizers[position].params)
         working.reset(atoms, working.coef, working.intercept)
@@ -222,3 +236,31 @@ def refit(problem: Problem, solution: Solution) -> Solution:
     solve_restricted(working, 0.0)
     refitted = working.solution(0.0, solution.gap, solution.stop_reason, solution.n_iter)
     return dataclasses.replace(refitted, alpha=solution.alpha, objective=solution.objective)
+
+
+def reshape(
+    problem: Problem, solution: Solution, n_rows: float, out_of_time: Callable[[], bool] = never
+) -> Solution:
+    """Slide the atoms without the penalty, which biases their shapes as well as their sizes.
+
+    They stay as they were unless the loss falls by more than Akaike's criterion asks of their
+    parameters on `n_rows` rows. Otherwise they would only have been moved towards the noise.
+    """
+    working, losses = problem.working_set(), []
+    working.reset(solution.atoms, solution.coef, solution.intercept)
+    solve_restricted(working, 0.0)
+    before, norm, scale = working.loss, working.norm(), problem.loss.tolerance_scale
+
+    def settled() -> bool:
+        losses.append(working.loss)
+        earlier = min(losses[:-_FREE_PATIENCE], default=np.inf)
+        return earlier - min(losses) <= _FREE_TOLERANCE * scale(working.loss) or out_of_time()
+
+    slide(working, 0.0, _FREE_SLIDES, settled, keep_inputs=True)
+    n_params = np.count_nonzero(working.atoms[:, 1:])
+    chance = 2 * n_params * scale(before) / n_rows
+    if before - working.loss <= chance or working.norm() > _MOST_FREE_GROWTH * norm:
+        return solution
+    return dataclasses.replace(
+        solution, atoms=working.atoms, coef=working.coef, intercept=working.intercept
+    )

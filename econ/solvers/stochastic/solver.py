@@ -131,20 +131,24 @@ class StochasticDescent(Solver):
     ) -> Solution:
         self.explore(alpha, self.schedule.final_effort, price, out_of_time)
         self.shorten(alpha, price, out_of_time)
-        return self.settle(alpha, out_of_time)
+        if out_of_time():
+            return self.settle(alpha, out_of_time)
+        self.terms.coef = self.problem.loss.anchored(self.terms.coef)
+        return self._solution(alpha)
 
-    def polish(self, solution: Solution, problem: Problem) -> Solution:
-        alpha, working = solution.alpha, problem.working_set()
-        working.reset(solution.atoms, solution.coef, solution.intercept)
+    def polish(
+        self, solution: Solution, problem: Problem, out_of_time: Callable[[], bool] = never
+    ) -> Solution:
+        self.restart(solution)
+        solution = self.settle(solution.alpha, out_of_time)
+        if solution.stop_reason == "max_time":
+            return solution
         small = self.batches.rows.size * solution.coef.size <= self.schedule.most_exact_work
-        if solution.coef.shape[1] == 1 or problem.loss.quadratic or small:
-            solve_restricted(working, alpha)
-        # A search in blocks would take longer than all of the above, and only the gap needs it.
-        largest = working.search(np.inf)[1] if problem is self.problem else self._largest_score()
-        reason = "converged" if largest <= alpha * problem.penalty.l1 else "search_budget"
-        if self.max_terms is not None and len(solution.atoms) >= self.max_terms:
-            reason = "max_terms"
-        return working.solution(alpha, working.gap(alpha, largest), reason, 1)
+        exact = solution.coef.shape[1] == 1 or problem.loss.quadratic or small
+        return self._measured(solution, problem, exact)
+
+    def with_gap(self, solution: Solution) -> Solution:
+        return self._measured(solution, self.problem, solve=False)
 
     def adopt(self, solution: Solution) -> Solution:
         self.restart(solution)
@@ -194,6 +198,19 @@ class StochasticDescent(Solver):
         if self._evaluated[0] != (key := atoms.tobytes() + coef.tobytes()):
             self._evaluated = key, self.batches.outputs(atoms, coef)
         return self._evaluated[1] + self.terms.intercept
+
+    def _measured(self, solution: Solution, problem: Problem, solve: bool) -> Solution:
+        """Return the present `solution` with its gap on `problem`, after any exact `solve`."""
+        alpha, working = solution.alpha, problem.working_set()
+        working.reset(solution.atoms, solution.coef, solution.intercept)
+        if solve:
+            solve_restricted(working, alpha)
+        # A search in blocks would take longer than all of the above, and only the gap needs it.
+        largest = working.search(np.inf)[1] if problem is self.problem else self._largest_score()
+        reason = "converged" if largest <= alpha * problem.penalty.l1 else "search_budget"
+        if self.max_terms is not None and len(solution.atoms) >= self.max_terms:
+            reason = "max_terms"
+        return working.solution(alpha, working.gap(alpha, largest), reason, 1)
 
     def _solution(self, alpha: float, reason: str = "search_budget") -> Solution:
         """Return the present model. Its duality gap is not known."""
