@@ -93,8 +93,9 @@ def test_a_memory_map_is_not_copied(tmp_path):
     inputs = rng.random((100_000, 200), dtype=np.float32)
     np.save(tmp_path / "X.npy", inputs)
     mapped, y = np.load(tmp_path / "X.npy", mmap_mode="r"), 2 * inputs[:, 3]
+    model = ECONRegressor(Linear(), alpha=0.16).fit(inputs[:99], y[:99])  # import before measuring
     tracemalloc.start()
-    model = ECONRegressor(Linear(), alpha=0.16).fit(mapped, y)
+    model.fit(mapped, y)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert [term.inputs for term in model.terms_] == [(3,)]

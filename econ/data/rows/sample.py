@@ -106,7 +106,11 @@ def gather(sample: Sample | Blocks, n_rows: int) -> Sample:
     share = n_rows / sample.total(_count)[0]
     if share >= 1 and (rows := sample.local_rows) is not None:
         return rows.weighted(rows.weight)  # usually no copy
-    parts = sample.total(partial(_thin, share))[0]
+    return stack(sample.total(partial(_thin, share))[0])
+
+
+def stack(parts: list[Sample]) -> Sample:
+    """Return the rows of several blocks as one sample, with weights that sum to 1."""
     fields = zip(*((part.X, part.y, part.weight, part.offset) for part in parts), strict=True)
     X, y, weight, offset = (None if field[0] is None else np.concatenate(field) for field in fields)
     assert X is not None and y is not None and weight is not None

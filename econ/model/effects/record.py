@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from econ.data.encoding.encoder import Encoder
-from econ.data.rows.sample import Blocks, Sample, gather
+from econ.data.rows.sample import Blocks, Sample, Totals, stack
 from econ.dictionaries.arrays import Array
+from econ.dictionaries.curve_product import FittedProduct
 from econ.losses import Loss
 from econ.model.model import Model
 
@@ -22,6 +23,9 @@ from .variables import Axis, Variable, variables_of
 
 # Effects are measured on at most this many rows, and this many cells of the encoded table.
 _MOST_ROWS, _MOST_CELLS = 200_000, 2**23
+# Curves and tables need that many. A fit of other atoms to rows in blocks copies only this many
+# rows from a cluster's workers, and this many cells of a table on this machine.
+_FEW_ROWS, _FEW_CELLS = 4096, 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,8 +132,13 @@ def record_later(
     the number of the user's rows that each row stands for, or their total.
     """
     most = min(_MOST_ROWS, _MOST_CELLS // len(encoder.inputs))
-    sample, n_rows = gather(rows, most), int(np.sum(counts))
-    chosen, each = np.arange(len(sample.X)), np.ones(len(sample.X))
+    sample, n_rows = rows if isinstance(rows, Sample) else rows.local_rows, int(np.sum(counts))
+    has_curves = any(isinstance(family, FittedProduct) for family in model.mix.families)
+    if isinstance(rows, Blocks) and not has_curves:
+        most = min(most, max(_FEW_ROWS, 0 if sample is None else _FEW_CELLS // len(encoder.inputs)))
+    if sample is None:
+        sample = stack(rows.total(functools.partial(_part, most / n_rows))[0])
+    chosen, each = np.flatnonzero(sample.weight), np.ones(len(sample.X))
     if np.shape(counts) == each.shape:
         each = np.asarray(counts, float)
     if len(chosen) > most:
@@ -137,6 +146,13 @@ def record_later(
     kept = sample.take(chosen)  # a copy, which the user cannot change
     work = functools.partial(measure, model, encoder, kept, loss, each[chosen], n_rows)
     return Deferred(work)
+
+
+def _part(share: float, block: Sample) -> Totals:
+    """Return a `share` of a block's rows, rounded up or down at random."""
+    rng = np.random.default_rng(len(block.X))
+    count = int(share * len(block.X) + rng.random())
+    return ([block.take(np.sort(rng.permutation(len(block.X))[:count]))],)
 
 
 def measure(
