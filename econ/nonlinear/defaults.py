@@ -107,7 +107,8 @@ LARGEST_KEY = 2**21
 # `MAX_ROWS_FOR_EXACT_PATH` rows. There they often win, and cost little.
 FEW_INPUTS = 24
 # Elsewhere they are tried if a quick smoother explains this share of the curves' held-out errors.
-MIN_SMOOTH_SHARE = 0.06
+# They seldom win where categories matter, so there the second share is needed.
+MIN_SMOOTH_SHARE, MIN_SMOOTH_SHARE_WITH_CATEGORIES = 0.008, 0.06
 # Lines are tried anyway on a table with at most this many rows for each numeric input. Curves are
 # chosen one at a time, and miss many small effects that the LASSO can sum.
 WIDE_ROWS_PER_INPUT = 30

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -90,24 +90,34 @@ def _enough_folds(trials: Trials) -> int:
     return math.ceil(share * (train + test) / test)
 
 
+def _worth_trying(curves: Trial, trials: Trials) -> Literal["atoms", "lines", "nothing"]:
+    """Return what the default fit tries after the curves."""
+    solution, n_rows = curves.solutions[0], trials.rows.count
+    axes = solution.products.axes
+    n_numbers = sum(not axis.is_table for axis in axes)
+    if n_rows <= defaults.MAX_ROWS_FOR_EXACT_PATH and n_numbers <= defaults.FEW_INPUTS:
+        return "atoms"
+    train, held_out = trials.rows.sample(), None
+    if trials.splits:
+        train, held_out = trials.rows.sample(trials.splits[0][0]), curves.scored_rows[0]
+    used = [axes[j] for term in solution.products.terms for j in term.axes]
+    needed = defaults.MIN_SMOOTH_SHARE
+    if any(axis.is_table and not axis.alone for axis in used):
+        needed = defaults.MIN_SMOOTH_SHARE_WITH_CATEGORIES
+    # Among more inputs than rows, smoothers find only chance, and a search for atoms is slow.
+    if n_numbers < n_rows and smooth_share(curves.settings, solution, train, held_out) >= needed:
+        return "atoms"
+    return "lines" if n_rows <= defaults.WIDE_ROWS_PER_INPUT * n_numbers else "nothing"
+
+
 def _compare(curves: Trial, atoms: Atoms, trials: Trials) -> dict[str, Trial]:
     """Return the trial of curves alone, and those of the other atoms that are worth running."""
     layout, every_way = curves.settings.curves, atoms.use is Use.EVERY_WAY
-    assert layout is not None
-    only_lines = False
     if trials.progress.out_of_time():
         return {"curves": curves}
-    if not every_way:
-        few_rows = trials.rows.count <= defaults.MAX_ROWS_FOR_EXACT_PATH
-        n_numbers = sum(not axis.is_table for axis in layout.axes)
-        if not (few_rows and n_numbers <= defaults.FEW_INPUTS):
-            train = trials.rows.sample(*trials.splits[0][:1] if trials.splits else ())
-            held_out = curves.scored_rows[0] if trials.splits else None
-            share = smooth_share(curves.settings, curves.solutions[0], train, held_out)
-            only_lines = share < defaults.MIN_SMOOTH_SHARE
-            if only_lines and n_numbers * defaults.WIDE_ROWS_PER_INPUT < trials.rows.count:
-                return {"curves": curves}
-    curves, settings = trials.complete(curves), atoms.settings(only_lines)
+    if (tried := "atoms" if every_way else _worth_trying(curves, trials)) == "nothing":
+        return {"curves": curves}
+    curves, settings = trials.complete(curves), atoms.settings(tried == "lines")
     # An exact path is short anyway, and its many small steps say little of where it will end.
     to_beat = float(np.dot(*_row_losses(curves, curves))) if settings.solver == "sgd" else np.inf
     compared = {"curves": curves, "atoms": trials.run(settings, _tables(curves), to_beat)}

@@ -10,9 +10,9 @@ from econ.nonlinear.settings import Settings
 from .path import PathSolution
 
 # It learns from this many rows, and is scored on this many.
-_TRAINING_ROWS, _SCORED_ROWS = 6000, 1500
+_TRAINING_ROWS, _SCORED_ROWS = 6000, 2000
 # The two smoothers: the mean of the nearest rows, and a ridge regression on random perceptrons.
-_NEIGHBORS, _PERCEPTRONS, _RIDGE = 5, 128, 0.01
+_NEIGHBORS, _PERCEPTRONS, _RIDGE = 8, 192, 3e-4
 # A residual counts as at most this many standard deviations, so that no outlier decides.
 _CLIP = 4.0
 
@@ -44,13 +44,21 @@ def smooth_share(
         return 0.0
     search = NearestNeighbors(n_neighbors=_NEIGHBORS, algorithm="brute").fit(X)
     nearest = residual[search.kneighbors(new, return_distance=False)].mean(axis=1)
-    slopes = (rng.normal(size=(X.shape[1], _PERCEPTRONS)) * 4 / X.shape[1] ** 0.5).astype(X.dtype)
-    biases = rng.normal(size=_PERCEPTRONS).astype(X.dtype)
+    slopes, biases = _random_slopes(X, rng), rng.normal(size=_PERCEPTRONS).astype(X.dtype)
     features, new_features = (np.tanh(each @ slopes + biases) for each in (X, new))
-    gram = (features.T @ features).astype(float) + _RIDGE * len(X) / 10 * np.eye(_PERCEPTRONS)
+    gram = (features.T @ features).astype(float) + _RIDGE * len(X) * np.eye(_PERCEPTRONS)
     smooth = new_features @ np.linalg.solve(gram, features.T @ residual)
-    shares = _explained(errors, nearest), _explained(errors, smooth)
-    return max(shares)
+    return max(_explained(errors, nearest), _explained(errors, smooth))
+
+
+def _random_slopes(X: Array, rng: np.random.Generator) -> Array:
+    """Return slopes for all perceptrons. Half also see small differences of correlated inputs."""
+    slopes = rng.normal(size=(X.shape[1], _PERCEPTRONS)) * 3 / X.shape[1] ** 0.5
+    if X.shape[1] <= _PERCEPTRONS:
+        variances, directions = np.linalg.eigh(np.atleast_2d(np.cov(X.T)))
+        whitening = directions / np.sqrt(12 * (variances + 0.02 * variances.mean() + 1e-9))
+        slopes[:, ::2] = whitening @ slopes[:, ::2]
+    return slopes.astype(X.dtype)
 
 
 def _examples(settings: Settings, solution: PathSolution, rows: Sample) -> tuple[Array, Array]:

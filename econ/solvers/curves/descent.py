@@ -143,9 +143,12 @@ class CurveDescent:
             dispersion = space.add(trial, 1)
             trial.residual[:] *= sign
             saved += term.gain - term.evidence
-        # The level of a factor that the guests lack lets the host hold them, so that one is first.
-        factors = sorted(host.factors, key=lambda f: sum(f.axis in guest.axes for guest in guests))
-        factors = [factor.fresh() for factor in factors]
+        # It starts from the strongest of them. The level of a factor that the others lack lets it
+        # hold them, so such a factor comes first.
+        start = max([host, *guests], key=lambda term: term.evidence)
+        factors = [self._blank(j) for j in sorted(host.axes - start.axes)]
+        factors += [factor.fresh() for factor in start.factors]
+        factors.sort(key=lambda f: (f.axis in start.axes, sum(f.axis in g.axes for g in guests)))
         allowed = saved + (len(guests) * price + rows.weight @ rows.residual**2 / 2) / dispersion
         excess = math.inf
         for count in range(_MERGE_PASSES):
@@ -198,7 +201,7 @@ class CurveDescent:
     def _try(self, candidate: Candidate, price: float) -> bool:
         """Add the candidate as a new term, or its axis to its parent, if either pays."""
         space, parent = self.space, candidate.parent
-        blank = fixed_factor(candidate.axis, np.ones(space.axes[candidate.axis].size))
+        blank = self._blank(candidate.axis)
         factors = (blank, *(factor.fresh() for factor in parent.factors))
         trials = [
             self._fit_new(Product(factors, coef), price) for coef in self._signs(parent, blank)
@@ -214,6 +217,9 @@ class CurveDescent:
         space.load(new.factors)
         self.terms.append(self._admit(new, self.residuals.along(new.coef)))
         return True
+
+    def _blank(self, axis: int) -> Factor:
+        return fixed_factor(axis, np.ones(self.space.axes[axis].size))
 
     def _signs(self, parent: Parent, blank: Factor) -> list[Array]:
         """Return the coefficients to try. Only factors that cannot be negative need both signs."""

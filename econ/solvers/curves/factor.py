@@ -27,7 +27,7 @@ _LINE_BONUS, _HEAVY_LINE_BONUS = 1.0, -3.0
 # A jump costs this many times the logarithm of the number of knots. Cheaper jumps fit outliers.
 _JUMP_COST = 4.0
 # The nats that a factor pays for its level, which has no proper prior.
-_LEVEL_COST = 1.0
+_LEVEL_COST = 0.5
 # A prior's strength, over the total weight, starts here, and gets this many updates at first.
 _FIRST_STRENGTH, _FIRST_UPDATES = 0.003, 4
 
