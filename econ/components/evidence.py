@@ -1,6 +1,7 @@
 """How many components the data support: the price of each, and the evidence for a change."""
 
 import functools
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,6 +21,10 @@ _FALSE_PARAMETERS = 0.003
 _ROUNDING = 1e-10
 # A peak that is known to misfit excuses changes of up to this share of its own profile.
 _MISFIT = 0.06
+# A gain of this many prices is never excused, if it leaves nothing but noise.
+_DECISIVE = 20.0
+# A pile has at least this many components more than the one shape that it imitates.
+_PILE = 3
 # The prices of a relaxed shape, in components. The first must beat a true pair of overlapping
 # peaks. Once one peak misfits, the others of the same instrument probably do too.
 _FIRST_RELAXED, _LATER_RELAXED = 1.3, 0.65
@@ -45,18 +50,18 @@ class Judge:
     def __init__(self, signal: Signal) -> None:
         self.signal, self.n_signals = signal, signal.y.shape[1]
         self.dispersion, self.correlation, self.uneven = 1.0, 1.0, np.ones(len(signal))
+        self.is_uneven = False
         self.floor = _ROUNDING**2 * float((signal.weight * signal.y**2).sum()) + 1e-300
 
     def kind_price(self, kind: Kind) -> float:
         """Return the fall in chi-squared that noise rarely gives a component at any row."""
-        own = max(int((~kind.shared[kind.moving]).sum()) - 1, 0)
-        places = len(self.signal) if len(kind.moving) else 1
+        own, places = max(kind.n_own - 1, 0), len(self.signal) if len(kind.moving) else 1
         return threshold(kind.n_columns * self.n_signals + own, _FALSE_ALARMS / places)
 
     def price(self, component: Component) -> float:
         """Return `kind_price`, raised where the noise is larger than stated, or correlated."""
         factor = self.correlation
-        if component.kind.is_local:
+        if self.is_uneven and component.kind.is_local:
             row = min(self.signal.x.searchsorted(component.center[0]), len(self.signal) - 1)
             factor = max(factor, self.uneven[row])
         return self.kind_price(component.kind.strict or component.kind) * min(factor, _MOST_RAISED)
@@ -76,13 +81,11 @@ class Judge:
 
     def freedom(self, fit: Fit) -> int:
         """Return the number of values, less the number of fitted parameters."""
-        linear = len(fit.baseline) + sum(c.kind.n_columns for c in fit.components)
-        moving = {
-            c.kind.names[p] if c.kind.shared[p] else (c, p)
-            for c in fit.components
-            for p in c.kind.moving
-        }
-        return self.signal.y.size - linear * self.n_signals - len(moving)
+        counts = Counter(c.kind for c in fit.components)
+        linear = len(fit.baseline) + sum(n * kind.n_columns for kind, n in counts.items())
+        own = sum(n * kind.n_own for kind, n in counts.items())
+        shared = {kind.names[p] for kind in counts for p in kind.moving if kind.shared[p]}
+        return self.signal.y.size - linear * self.n_signals - own - len(shared)
 
     def variance(self, fit: Fit) -> float:
         """Return the noise's variance at a weight of 1."""
@@ -98,7 +101,7 @@ class Judge:
         return freedom * float(np.log((old.deviance + self.floor) / (new.deviance + self.floor)))
 
     def advantage(self, old: Fit, new: Fit, collective: bool = False) -> float:
-        """Return the evidence for `new`, less its higher price. It is better if this is positive."""
+        """Return the evidence for `new` less its higher price: positive if it is better."""
         if len(new.components) < len(old.components) and self._is_excused(new, old, False):
             return np.inf
         if len(new.components) > len(old.components) and self._is_excused(old, new, True):
@@ -114,7 +117,7 @@ class Judge:
         return (self.signal.y - fit.fitted) * np.sqrt(self.signal.weights(fit.fitted))
 
     def measure_dispersion(self, fit: Fit) -> None:
-        """Set `dispersion` from the typical stretch of residuals, which a few misfits leave alone."""
+        """Set `dispersion` from a typical stretch of residuals, which a few misfits leave alone."""
         squares = (self.standardized(fit) ** 2).mean(axis=1)
         stretches = np.array_split(squares, max(len(squares) // _WINDOW, 1))
         size, freedom = self.signal.y.size, max(self.freedom(fit), 1)
@@ -127,7 +130,7 @@ class Judge:
             return 0.0
         z, lag = self.standardized(fit), 1 if self.signal.imaginary is None else 2
         parts = np.array_split(z, max(len(z) // (2 * _WINDOW), 1))
-        typical = np.median([(p[lag:] * p[:-lag]).sum() / ((p * p).sum() + 1e-300) for p in parts])
+        typical = np.median([_correlation(part, lag) for part in parts])
         return float(typical) if typical > 3.5 / np.sqrt(z.size) else 0.0
 
     def looks_smoothed(self, fit: Fit) -> bool:
@@ -151,10 +154,12 @@ class Judge:
         ):
             return False
         z, correlation = self.standardized(fit), 1.0
-        if rho := self.neighbour_correlation(fit):
-            step = 1 if self.signal.imaginary is None else 2
-            sums = np.array([(z[lag:] * z[:-lag]).sum() for lag in step * np.arange(1, 16)])
-            correlation += 2 * rho * (sums * np.cumprod(sums > 0)).sum() / max(sums[0], 1e-300)
+        # Noise is correlated everywhere, and not just where the model misses a dip or an offset.
+        step = 1 if self.signal.imaginary is None else 2
+        parts = [part - part.mean(axis=0) for part in np.array_split(z, len(z) // _WINDOW)]
+        if (rho := np.quantile([_correlation(part, step) for part in parts], 0.3)) > 0.1:
+            lags = np.array([_correlation(z, lag) for lag in step * np.arange(1, 16)])
+            correlation += 2 * rho * (lags * np.cumprod(lags > 0)).sum() / max(lags[0], rho)
         # Differences leave out what is smooth, such as a missing component.
         squares = (np.diff(z, 2, axis=0) ** 2).mean(axis=1)
         local = np.pad(uniform_filter1d(squares, _WINDOW), 1, mode="edge") / (
@@ -167,7 +172,7 @@ class Judge:
         if more_correlated := correlation > 1.25 * self.correlation:
             self.correlation = correlation
         if more_uneven := self.signal.noise == "constant" and (uneven > 1.5 * self.uneven).any():
-            self.uneven = np.maximum(uneven, self.uneven)
+            self.is_uneven, self.uneven = True, np.maximum(uneven, self.uneven)
         return bool(more_correlated or more_uneven)
 
     def misfits(self, fit: Fit, peak: Component) -> bool:
@@ -179,7 +184,7 @@ class Judge:
         allowed = (
             threshold(z.size, _FALSE_PARAMETERS) * self.variance(fit) * self.uneven[rows].max()
         )
-        smoothness = (z[1:] * z[:-1]).sum() / squares
+        smoothness = _correlation(z, 1)
         return bool(squares > allowed or smoothness > 2 / np.sqrt(z.size))
 
     def _is_excused(self, fewer: Fit, more: Fit, growing: bool) -> bool:
@@ -187,16 +192,22 @@ class Judge:
         relaxed = [c for c in fewer.components if c.kind.strict and c.kind.is_local]
         if not relaxed:
             return False
+        # Mending a shape takes many small steps. One large step down to the noise is a discovery.
+        is_step, tolerance = len(more.components) == len(fewer.components) + 1, _MISFIT
+        decisive = is_step and self.evidence(fewer, more) > _DECISIVE * self.price(relaxed[0])
+        if decisive and not any(self.misfits(more, c) for c in relaxed):
+            return False
         # Strict shapes in place of a relaxed one may be the truth, unless one lies inside another,
-        # or they misfit too.
-        if len(still := [c for c in more.components if c.kind.strict and c.kind.is_local]) < len(
-            relaxed
-        ):
+        # or they misfit too, or it takes many of them to make what is nearly that one shape.
+        still = [c for c in more.components if c.kind.strict and c.kind.is_local]
+        if len(still) < len(relaxed):
             changed = [c for c in more.components if c not in fewer.components]
             lost = max(relaxed, key=lambda c: _gap(c, still))
             nested = any(is_nested(a, b) for a in changed if _gap(a, [lost]) < 1 for b in changed)
             if not (nested or (growing and self.misfits(more, lost))):
-                return False
+                is_pile = len(more.components) - len(fewer.components) >= _PILE
+                is_pile &= sum(_gap(c, [lost]) < 2 for c in changed) > _PILE
+                tolerance *= is_pile / 3
         change = np.abs(more.fitted - fewer.fitted)
         weighted = self.signal.weights(more.fitted) * change
         rows = np.flatnonzero((share := (weighted * change).sum(axis=1)) > 1e-4 * share.max())
@@ -204,7 +215,7 @@ class Judge:
         for c in relaxed:
             u2 = (((self.signal.X[rows] - c.center) / c.widths) ** 2).sum(axis=1, keepdims=True)
             profile += np.abs(c.coef) / (1 + 4 * u2) / (1 + u2 / 16)
-        return bool(share.sum() < _MISFIT * (weighted[rows] * profile).sum())
+        return bool(share.sum() < tolerance * (weighted[rows] * profile).sum())
 
 
 def is_nested(narrow: Component, wide: Component) -> bool:
@@ -212,6 +223,10 @@ def is_nested(narrow: Component, wide: Component) -> bool:
     if not (narrow.kind.is_local and wide.kind.is_local):
         return False
     return _gap(wide, [narrow]) < 0.5 and 1.25 < (wide.widths / narrow.widths).max() < 8
+
+
+def _correlation(z: Array, lag: int) -> float:
+    return float((z[lag:] * z[:-lag]).sum() / ((z * z).sum() + 1e-300))
 
 
 def _gap(one: Component, others: Sequence[Component]) -> float:

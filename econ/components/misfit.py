@@ -19,7 +19,7 @@ from econ.dictionaries.shapes import DampedSinusoid, Shape, Sinusoid
 
 from .evidence import threshold
 from .least_squares import Fit
-from .moves import converted
+from .moves import converted, successor
 from .refit import refit
 from .search import Search
 from .signal import Component, Kind
@@ -47,8 +47,8 @@ def find_misfit(search: Search, fit: Fit, relaxed: list[Component]) -> Misfit:
         prices = np.array([judge.price(c) for c in own]) / judge.kind_price(kind)
         freedom = judge.n_signals * kind.n_columns
         for other in others:
-            starts = [converted(c, other)[0].params for c in own]
-            gains = search.gains(fit, other, starts, 1e-9)[0].sum(axis=(1, 2)) / prices
+            starts = [converted(c, other)[0] for c in own]
+            gains = search.outlook(fit).gains(other, starts) / prices
             if gains.sum() > threshold(freedom * len(own), _FALSE_ALARMS):
                 clear = gains >= min(threshold(freedom, 0.002), gains.max())
                 excess |= {c: max(excess[c], g) for c, g in zip(own, gains * clear, strict=True)}
@@ -64,7 +64,7 @@ def find_misfit(search: Search, fit: Fit, relaxed: list[Component]) -> Misfit:
     for other in rivals[kind]:
         trial = fit
         for old in tried:
-            if (c := search.successor(old, trial)) and not search.should_stop(fit):
+            if (c := successor(old, trial)) and not search.should_stop(fit):
                 starts = (refit(search.signal, trial, [c], [new]) for new in converted(c, other))
                 trial = min(starts, key=lambda t: t.deviance)
         gain = judge.evidence(fit, trial)

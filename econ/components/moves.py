@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,8 @@ _SPLIT, _NARROWER = 1.5, 0.75
 _OVERLAP = 0.6
 # A dip of less than this share of the lower side is a ripple of the fit, and not a valley.
 _RIPPLE = 0.05
+# A component that has moved by more than this many `steps` is another one.
+_FARTHEST_MOVE = 5.0
 
 
 def converted(component: Component, kind: Kind) -> list[Component]:
@@ -78,3 +81,12 @@ def has_valley(main: Component, other: Component, every: Sequence[Component]) ->
     total = sum(c.height * c.kind.family.evaluate(c.params[None], path)[:, 0] for c in every)
     rim = np.minimum(np.maximum.accumulate(total), np.maximum.accumulate(total[::-1])[::-1])
     return bool((total < (1 - _RIPPLE) * rim).any())
+
+
+def successor(old: Component, fit: Fit) -> Any:
+    """Return what has become of a component in a later fit, or None."""
+    if old in fit.components:
+        return old
+    same, n = [c for c in fit.components if c.kind is old.kind], 2 * old.kind.n_inputs
+    gaps = [np.abs((c.params - old.params) / old.steps)[:n].max() for c in same]
+    return same[int(np.argmin(gaps))] if min(gaps, default=np.inf) < _FARTHEST_MOVE else None

@@ -7,7 +7,8 @@ import numpy as np
 from econ.dictionaries.arrays import Array
 
 from .baseline import Baseline
-from .least_squares import Design, Fit, combine, minimize
+from .design import Design, combine
+from .least_squares import Fit, minimize
 from .signal import Component, Signal
 
 # While rows times components is below this, every change refits all components.

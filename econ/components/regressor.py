@@ -26,6 +26,7 @@ from econ.solvers.linalg.blas_threads import one_blas_thread
 from . import inputs, report
 from .baseline import Baseline, Polynomial, Spline
 from .decomposition import Decomposition, rounded_table
+from .finish import find_components, one_fewer, one_more
 from .least_squares import Fit
 from .misfit import Misfit, find_misfit
 from .refit import refit_all
@@ -337,7 +338,7 @@ class ComponentRegressor(RegressorMixin, Estimator):
             search = Search(signal, kinds, rng, should_stop, free_widths)
             fit, misfit = self._search(search, baseline, progress)
             self.stop_reason_ = "max_time" if progress.timed_out else "finished"
-            others = [] if progress.timed_out else [search.one_fewer(fit), search.one_more(fit)]
+            others = [] if progress.timed_out else [one_fewer(search, fit), one_more(search, fit)]
 
         names, judge = self.signal_names_ or [], search.judge
         suffixes = [f"_{name}" for name in names] if len(names) > 1 else [""]
@@ -362,32 +363,19 @@ class ComponentRegressor(RegressorMixin, Estimator):
             every, key=lambda name: name in [f"area{end}" for end in suffixes]
         )
         self.better_family_ = misfit.better
-        warnings = report.warnings(self, misfit)
+        warnings = report.warnings(self, misfit, fit)
         self.notes_ = warnings + report.remarks(judge, fit, whole, bool(misfit.components))
         return warnings
 
     def _search(self, search: Search, baseline: Baseline, progress: Progress) -> tuple[Fit, Misfit]:
         """Return the final fit, and what is known of its shape."""
         count, size = self.n_components, search.signal.y.size
-        least = min(
-            k.n_columns * search.judge.n_signals + (~k.shared[k.moving]).sum() for k in search.kinds
-        )
+        least = min(k.n_columns * search.judge.n_signals + k.n_own for k in search.kinds)
         if (needed := len(baseline) * search.judge.n_signals + (count or 0) * least) >= size:
             raise ValueError(
                 f"The fit has {needed} parameters, so it needs more than {size} values."
             )
-        most, fit = np.inf if count is None else 2 * count + 10, search.start(baseline)
-        if any(kind.shared.any() and not kind.is_wave for kind in search.kinds):
-            # A shared width that starts too large could never shrink, so all start with their own.
-            loose = search.without_sharing()
-            fit = search.tied(loose.strict(loose.run(fit, most)))
-        fit = search.run(fit, most)
-        relaxed = [c for c in fit.components if c.kind.strict]
-        fit = search.strict(fit)
-        if count is not None and count != len(fit.components):
-            relaxed = []
-        if count is not None:
-            fit = search.with_count(fit, count)
+        fit, relaxed = find_components(search, baseline, count)
         fit = refit_all(search.signal, fit, exact=not progress.timed_out)
         return fit, Misfit([]) if progress.timed_out else find_misfit(search, fit, relaxed)
 

@@ -19,7 +19,7 @@ MISFIT = "The shape misfits"
 _MOST_LISTED = 8
 
 
-def warnings(model: Any, misfit: Misfit) -> list[str]:
+def warnings(model: Any, misfit: Misfit, fit: Fit) -> list[str]:
     """Return the notes that the user must not miss."""
     notes, chosen = [], model.decomposition_
     if rows := [row for row, flags in enumerate(chosen.flags) if "misfits" in flags]:
@@ -30,6 +30,12 @@ def warnings(model: Any, misfit: Misfit) -> list[str]:
         notes.append(
             f"{MISFIT} in component{'s' * (len(rows) > 1)} {listed}, so the errors there "
             f"are too small. {advice} If components overlap there instead, give n_components."
+        )
+    peaks = (c for c in fit.components if c.kind.is_local)
+    broad = (c for c in peaks if c.widths[0] > 0.4 * np.ptp(c.kind.X[:, 0]))
+    if model.baseline is None and len(fit.components) > 1 and any(broad):
+        notes.append(
+            "A peak is nearly as wide as the data. If it is a background, choose a baseline."
         )
     if model.stop_reason_ == "max_time":
         notes.append("The search reached max_time, so components may be missing or inexact.")
@@ -54,7 +60,7 @@ def remarks(judge: Judge, fit: Fit, whole: Signal, misfits: bool) -> list[str]:
             f"The residuals are {np.sqrt(judge.dispersion):.3g} times the stated noise. The errors "
             "are widened by that factor."
         )
-    if judge.uneven.max() > 1:
+    if judge.is_uneven:
         notes.append(
             "The noise is not constant, so the errors are too small where it is large. For counts, "
             "choose Poisson noise. Otherwise give the error of each row."

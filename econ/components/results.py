@@ -31,7 +31,7 @@ _PROFILE_ROWS = 500
 
 
 def quantities(kind: Kind, params: Array, coef: Array, suffixes: Sequence[str]) -> dict[str, Array]:
-    """Return what the table says of components, from (n, n_params) and (n, n_columns, n_signals)."""
+    """Return the table's columns, from (n, n_params) and (n, n_columns, n_signals) numbers."""
     own = dict(zip(kind.names, params.T, strict=True))
     amplitudes, each = coef[:, 0], {}
     if kind.paired:
@@ -91,7 +91,7 @@ def _measure(
 
     Its sources of error are the unknowns', and then for each signal those of its coefficients.
     """
-    linear = search.linearized(fit)
+    linear = search.outlook(fit).linear
     design, (follow, still) = linear.design, linear.coef_roots
     places = [(g, j) for g in design.groups for j in range(len(g.params))]
     place_of = dict(zip(design.components, places, strict=True))
@@ -122,7 +122,7 @@ def _measure(
 
 
 def _slopes(c: Component, suffixes: Sequence[str]) -> tuple[dict[str, float], Array, Array]:
-    """Return a component's quantities, and their slopes in its moving parameters and its coefficients."""
+    """Return a component's quantities, and their slopes in its parameters and coefficients."""
     kind, n = c.kind, len(c.kind.moving)
     start = np.r_[c.params[kind.moving], c.coef.ravel()]
     sizes = np.r_[c.steps[kind.moving], np.full(c.coef.size, c.height)]

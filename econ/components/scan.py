@@ -9,7 +9,6 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import fft, sparse
-from scipy.ndimage import median_filter, uniform_filter1d
 
 from econ.dictionaries.arrays import Array, tiles
 from econ.dictionaries.peaks import LocalShape
@@ -64,28 +63,6 @@ def shortlist(kind: Kind, params: Array, gains: Array, least: float, count: int)
         best.append(left[0])
         left = left[(np.abs(rest[left] - rest[left[0]]) > reach[left[0]]).any(axis=1)]
     return params[best]
-
-
-def typical_width(signal: Signal) -> float | None:
-    """Return the median width of the bumps that stand out of the noise, if there are several.
-
-    A bump is a place and a width at which the signal most exceeds the mean of its two sides.
-    """
-    y = signal.y.sum(axis=1)
-    noise = np.sqrt(uniform_filter1d(np.pad(np.diff(y, 2), 1, "edge") ** 2, 15).clip(0) / 6)
-    noise = median_filter(noise, 101) + 1e-9 * np.ptp(y) + 1e-300
-    sizes, scores = np.unique(np.geomspace(2, max(len(y) / 8, 2), 24).astype(int)), []
-    for size in sizes:
-        mean = np.pad(uniform_filter1d(y, size), size, "edge")
-        excess = mean[size:-size] - np.maximum(mean[: -2 * size], mean[2 * size :])
-        scores.append(excess * np.sqrt(size / 2) / noise)
-    best, widths = np.max(scores, axis=0), sizes[np.argmax(scores, axis=0)]
-    found = []
-    while len(found) < 200 and best[row := best.argmax()] > 6:
-        ends = np.clip(row + np.array([-1, 1]) * widths[row], 0, len(y) - 1)
-        found.append(np.ptp(signal.x[ends]) / 2)
-        best[max(row - 2 * widths[row], 0) : row + 2 * widths[row] + 1] = 0
-    return float(np.median(found)) if len(found) >= 8 else None
 
 
 def _gains(kind: Kind, products: Array, norms: Array) -> Array:
@@ -149,7 +126,7 @@ def _fourier_scan(kind: Kind, signal: Signal) -> Scan:
     step = max(step, _PADDING * axis.span / _LONGEST_TRANSFORM)
     cells = np.rint(t / step).astype(int)
     length = fft.next_fast_len(_PADDING * (cells[-1] + 1))
-    bins = np.arange(*np.rint(np.r_[kind.low[0], kind.high[0]] * step * length) + [0, 1], dtype=int)
+    bins = np.arange(round(kind.low[0] * step * length), round(kind.high[0] * step * length) + 1)
     frequencies = np.clip(bins / (step * length), kind.low[0], kind.high[0])
     rates = [0.0]
     if "rate" in kind.names:

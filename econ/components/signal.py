@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy.special import xlogy
 
 from econ.dictionaries import Family
@@ -17,6 +18,8 @@ from econ.dictionaries.shapes import Shape, Wave
 _LEAST_COUNT = 0.01
 # A local component counts as zero where it is below this share of its height.
 NEGLIGIBLE = 1e-14
+# So many points give the wing of a distant peak to about nine digits.
+_N_NODES = 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +54,19 @@ class Signal:
     def x(self) -> Array:
         """The first input."""
         return np.ascontiguousarray(self.X[:, 0])
+
+    @cached_property
+    def nodes(self) -> "Signal":
+        """Chebyshev's points in the range of `x`, as rows without data."""
+        x = self.x[0] + (self.x[-1] - self.x[0]) * (1 + chebyshev.chebpts1(_N_NODES)) / 2
+        return Signal(x[:, None], np.zeros((_N_NODES, 0)), np.zeros((_N_NODES, 0)), self.noise)
+
+    @cached_property
+    def interpolation(self) -> Array:
+        """The matrix from a smooth function's values at the `nodes` to those at the rows."""
+        scaled = 2 * (self.x - self.x[0]) / (self.x[-1] - self.x[0]) - 1
+        at_nodes = chebyshev.chebvander(chebyshev.chebpts1(_N_NODES), _N_NODES - 1)
+        return np.linalg.inv(at_nodes.T) @ chebyshev.chebvander(scaled, _N_NODES - 1).T
 
     def rows_in(self, low: Array, high: Array) -> Any:
         """Return an index of the rows in a box."""
@@ -97,6 +113,8 @@ class Kind:
         Whether a component is a cosine and a sine, so that its phase is solved with its amplitude.
     moving : ndarray of int
         The parameters that are neither fixed nor solved.
+    n_own : int
+        How many of those are not shared.
     """
 
     def __init__(
@@ -122,6 +140,7 @@ class Kind:
         self.candidates = family.candidates(X)
         if self.candidates is not None:
             self.moving = self.moving[:0]
+        self.n_own = int((~self.shared[self.moving]).sum())
 
     def like(self, family: Family, strict: "Kind | None" = None) -> "Kind":
         """Return the kind of another family, with the same sign and shared parameters."""
@@ -137,7 +156,8 @@ class Kind:
 
     def columns(self, params: Array, signal: Signal) -> Array:
         """Return the values of `atoms`, of shape (n_atoms, n_rows)."""
-        atoms = self.atoms(params)
+        if not len(atoms := self.atoms(params)):
+            return np.zeros((0, len(signal)))
         if not isinstance(self.family, Shape):
             return values(self.family, atoms, signal.X).T
         if signal.imaginary is None:
@@ -193,12 +213,12 @@ class Component:
         assert isinstance(self.kind.family, LocalShape)
         return self.kind.family.widths(self.params[None])[0]
 
-    @property
+    @cached_property
     def height(self) -> float:
         """The size of its largest amplitude."""
         return float(np.hypot.reduce(np.abs(self.coef), axis=0).max())
 
-    @property
+    @cached_property
     def center(self) -> Array:
         """The centre of a local component, or the frequency of a wave."""
         return self.params[: self.kind.n_inputs]
