@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -393,8 +393,8 @@ class EllipticalSpot(Spot):
     width_y: Setting = None
     correlation: Setting = None
 
-    parameter_names = ("center_x", "center_y", "width_x", "width_y", "correlation")
-    function = elliptical_spot
+    parameter_names: ClassVar = ("center_x", "center_y", "width_x", "width_y", "correlation")
+    function: ClassVar[Callable[..., Array]] = elliptical_spot
     template = "exp(-{0!r}*({1}**2 + ({2} - {3}*{1})**2/(1 - {3}**2)))".format(
         _SHARPNESS,
         "(({x} - {center_x})/{width_x})",
@@ -416,11 +416,11 @@ class FlexibleSpot(EllipticalSpot):
 
     wings: Setting = None
 
-    parameter_names = (*EllipticalSpot.parameter_names, "wings")
+    parameter_names: ClassVar = (*EllipticalSpot.parameter_names, "wings")  # type: ignore[assignment]
     function = winged_spot
     allowed: ClassVar[Limits] = EllipticalSpot.allowed | {"wings": (0.01, 1.0)}
     first_values: ClassVar = {"correlation": (0.0,), "wings": (0.2,)}
-    reach = Peak.reach  # type: ignore[assignment]
+    reach = Peak.reach
 
 
 def _voigt_parts(fraction: Array) -> tuple[Array, Array]:

@@ -163,7 +163,7 @@ class Shape(Family):
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
-def as_text(number: float) -> str:
+def as_text(number: Any) -> str:
     """Write a number in full, in brackets if it is negative."""
     return repr(float(number)) if number >= 0 else f"({float(number)!r})"
 
@@ -248,7 +248,7 @@ class Decay(TimeShape):
     rate: Setting = None
 
     parameter_names: ClassVar[tuple[str, ...]] = ("rate",)
-    function = decay
+    function: ClassVar[Callable[..., Array]] = decay
     template = f"exp(min(-{{rate}}*{{x}}, {2 * _LARGEST_EXPONENT}))"
 
     def limits(self, *axes: Axis) -> Limits:

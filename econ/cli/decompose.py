@@ -152,10 +152,11 @@ def decompose(
     _check_outputs(path, output, plot, save, as_json)
     import warnings
 
-    import econ
+    from econ.components.regressor import ComponentRegressor
+    from econ.files import save as save_model
 
     families = _families(flags.pop("shape"), flags.pop("settings"))
-    model = econ.ComponentRegressor(
+    model = ComponentRegressor(
         families,
         flags.pop("baseline"),
         flags.pop("components"),
@@ -188,7 +189,7 @@ def decompose(
     if output is not None:
         write_output(_table_text(model, output.suffix.lower()), output)
     if save is not None:
-        econ.save(model, save)
+        save_model(model, save)
     if plot is not None:
         from econ.plots.canvas import save_figure
         from econ.plots.components import plot_components

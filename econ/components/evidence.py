@@ -158,7 +158,7 @@ class Judge:
         step = 1 if self.signal.imaginary is None else 2
         parts = [part - part.mean(axis=0) for part in np.array_split(z, len(z) // _WINDOW)]
         if (rho := np.quantile([_correlation(part, step) for part in parts], 0.3)) > 0.1:
-            lags = np.array([_correlation(z, lag) for lag in step * np.arange(1, 16)])
+            lags = np.array([_correlation(z, lag) for lag in range(step, 16 * step, step)])
             correlation += 2 * rho * (lags * np.cumprod(lags > 0)).sum() / max(lags[0], rho)
         # Differences leave out what is smooth, such as a missing component.
         squares = (np.diff(z, 2, axis=0) ** 2).mean(axis=1)

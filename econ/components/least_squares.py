@@ -83,7 +83,7 @@ class Linearization:
 
     def significance(self, contrasts: Array) -> Array:
         """Return Wald's statistic, summed over signals, for each row of ``contrasts @ coef``."""
-        variances = sum(((contrasts @ root) ** 2).sum(axis=2) for root in self.coef_roots)
+        variances = np.add(*(((contrasts @ root) ** 2).sum(axis=2) for root in self.coef_roots))
         return ((contrasts @ self.coef) ** 2 / np.maximum(variances.T, 1e-300)).sum(axis=1)
 
     def gains(

@@ -65,8 +65,8 @@ def find_misfit(search: Search, fit: Fit, relaxed: list[Component]) -> Misfit:
         trial = fit
         for old in tried:
             if (c := successor(old, trial)) and not search.should_stop(fit):
-                starts = (refit(search.signal, trial, [c], [new]) for new in converted(c, other))
-                trial = min(starts, key=lambda t: t.deviance)
+                refits = (refit(search.signal, trial, [c], [new]) for new in converted(c, other))
+                trial = min(refits, key=lambda t: t.deviance)
         gain = judge.evidence(fit, trial)
         price = judge.knot_price() * (1 + len(tried) * (len(other.moving) > len(kind.moving)) / 2)
         if gain - price > highest:

@@ -78,7 +78,8 @@ def has_valley(main: Component, other: Component, every: Sequence[Component]) ->
     if not main.kind.is_local:
         return False
     path = np.linspace(other.center, main.center, 16)
-    total = sum(c.height * c.kind.family.evaluate(c.params[None], path)[:, 0] for c in every)
+    each = [c.height * c.kind.family.evaluate(c.params[None], path)[:, 0] for c in every]
+    total = np.sum(each, axis=0)
     rim = np.minimum(np.maximum.accumulate(total), np.maximum.accumulate(total[::-1])[::-1])
     return bool((total < (1 - _RIPPLE) * rim).any())
 

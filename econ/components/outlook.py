@@ -93,7 +93,7 @@ class Outlook:
             (c, halves_of(converted(c, kind)[0], p))
             for c in self.fit.components
             if kind in (c.kind, c.kind.strict)
-            for p in kind.moving
+            for p in kind.moving.tolist()
             if not kind.shared[p] and (p < kind.n_inputs or not isinstance(kind.family, Shape))
         ]
         if not halves:

@@ -205,7 +205,7 @@ class ComponentRegressor(RegressorMixin, Estimator):
         """
         pair = y, self.predict(X)
         if self.is_complex_:
-            pair = tuple(np.c_[np.real(values), np.imag(values)] for values in pair)  # type: ignore[assignment]
+            pair = tuple(np.c_[np.real(values), np.imag(values)] for values in pair)
         return float(r2_score(*pair, sample_weight=sample_weight))
 
     def with_components(self, n_components: int) -> Self:

@@ -101,7 +101,7 @@ def _measure(
         if search.signal.noise == "constant"
         else judge.dispersion
     )
-    rows, names, values = [], [], []
+    rows, names, values = list[int](), list[str](), list[float]()
     roots = [sparse.csr_array((0, len(design.start) + linear.coef.size))]
     for row, c in enumerate(ordered):
         group, j = place_of[c]

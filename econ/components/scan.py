@@ -6,6 +6,7 @@ goes to a maximizer. The search then judges this short list more carefully.
 
 import itertools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import fft, sparse
@@ -57,8 +58,8 @@ def shortlist(kind: Kind, params: Array, gains: Array, least: float, count: int)
         return params
     kept = np.flatnonzero(gains >= min(least, gains.max()))
     params = params[kept[np.argsort(-gains[kept], kind="stable")[: 100 * count]]]
-    rest, reach, best = params[:, kind.moving], 3 * kind.steps(params)[:, kind.moving], []
-    left = np.arange(len(params))
+    rest, reach = params[:, kind.moving], 3 * kind.steps(params)[:, kind.moving]
+    left, best = np.arange(len(params)), list[int]()
     while len(left) and len(best) < count:
         best.append(left[0])
         left = left[(np.abs(rest[left] - rest[left[0]]) > reach[left[0]]).any(axis=1)]
@@ -99,7 +100,7 @@ def _grid_scan(kind: Kind, signal: Signal, params: Array) -> Scan:
     low, high = kind.extent(params, _CUT_OFF)
     every, counts, rows, values = np.arange(len(signal)), [], [], []
     # Neighbours on the grid are evaluated together. Each line of the grid starts a new batch.
-    starts = np.flatnonzero(np.diff(low[:, -1]) < 0) + 1 if kind.is_local else []
+    starts = 1 + np.flatnonzero(low[1:, -1] < low[:-1, -1])
     for line in np.split(np.arange(len(params)), starts):
         for atoms in (line[part] for part in tiles(len(line), 48)):
             near = signal.rows_in(low[atoms].min(axis=0), high[atoms].max(axis=0))
@@ -128,7 +129,7 @@ def _fourier_scan(kind: Kind, signal: Signal) -> Scan:
     length = fft.next_fast_len(_PADDING * (cells[-1] + 1))
     bins = np.arange(round(kind.low[0] * step * length), round(kind.high[0] * step * length) + 1)
     frequencies = np.clip(bins / (step * length), kind.low[0], kind.high[0])
-    rates = [0.0]
+    rates: Any = [0.0]
     if "rate" in kind.names:
         slowest = min(max(kind.low[1], 0.5 / axis.span), kind.high[1])
         rates = _ladder(slowest, kind.high[1])[::2] if slowest > 0 else [kind.low[1]]

@@ -117,7 +117,7 @@ def _typical_width(signal: Signal) -> float | None:
         excess = mean[size:-size] - np.maximum(mean[: -2 * size], mean[2 * size :])
         scores.append(excess * np.sqrt(size / 2) / noise)
     best, widths = np.max(scores, axis=0), sizes[np.argmax(scores, axis=0)]
-    found = []
+    found: list[float] = []
     while len(found) < 200 and best[row := best.argmax()] > 6:
         ends = np.clip(row + np.array([-1, 1]) * widths[row], 0, len(y) - 1)
         found.append(np.ptp(signal.x[ends]) / 2)
