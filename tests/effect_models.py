@@ -1,5 +1,6 @@
 """Models that are put together by hand and have a record of their effects."""
 
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +20,11 @@ def recorded(estimator, X):
     return estimator
 
 
+@functools.cache
 def hand_made(kind, n_outputs=1):
-    """Return "products", "atoms" (smooth ones and look-ups), or those atoms as "stored"."""
+    """Return "products", "atoms" (smooth ones and look-ups), or those atoms as "stored".
+
+    Tests share it, so they must not change it.
+    """
     model = (product_model if kind == "products" else lookup_model)(n_outputs=n_outputs)
     return model if kind == "stored" else recorded(model, frames(30)[0])

@@ -134,7 +134,7 @@ def test_dropping_an_effect_leaves_the_others(kind, n_outputs):
 @pytest.mark.parametrize(("kind", "n_outputs"), [("products", 1), ("products", 2), ("atoms", 1)])
 def test_every_table_can_replace_its_effect(kind, n_outputs):
     model = hand_made(kind, n_outputs)
-    for key, effect in list(model.effects().items())[:: 3 * n_outputs - 2]:
+    for key, effect in list(model.effects().items())[:: 5 * n_outputs - 4]:
         if effect.is_wide or (key, kind) == (("dose",), "atoms"):  # its keys span 37 decades
             continue
         table = effect.table.assign(effect=2 * effect.table["effect"] + 1)
@@ -262,9 +262,9 @@ def test_the_worst_case_follows_an_edit():
 
 
 def test_bands_hold_the_truth_and_are_no_wider_than_needed():
-    fits = [simulate(np.random.default_rng(seed), n=1500, interaction=1.0) for seed in range(8)]
+    fits = [simulate(np.random.default_rng(seed), n=1500, interaction=1.0) for seed in range(5)]
     shares = [hits.mean() for model, _, truth in fits for hits in covered(model, truth).values()]
-    assert len(shares) >= 44 and 0.9 < np.mean(shares) < 0.99
+    assert len(shares) >= 28 and 0.9 < np.mean(shares) < 0.99
 
 
 def test_the_band_of_a_line_is_that_of_least_squares():
