@@ -158,8 +158,9 @@ def test_outliers_are_drawn_in_only_for_general_purpose_families(dictionary, aff
 
 
 def test_a_peak_beside_curves_keeps_the_users_units():
-    rows = np.random.default_rng(0).uniform([400, 0], [700, 1], (300, 2))
-    y = np.exp(-4 * np.log(2) * ((rows[:, 0] - 520) / 30) ** 2)
+    rng = np.random.default_rng(0)
+    rows = rng.uniform([400, 0], [700, 1], (300, 2))
+    y = np.exp(-4 * np.log(2) * ((rows[:, 0] - 520) / 30) ** 2) + rng.normal(0, 0.01, 300)
     dictionary = [CurveProduct(), GaussianPeak(center=(500, 550), width=(10, 60))]
     model = ECONRegressor(dictionary, refit=True, random_state=0).fit(rows, y)
-    assert model.terms_[0].params == pytest.approx([520, 30], rel=1e-3)
+    assert model.terms_[0].params == pytest.approx([520, 30], abs=0.3)

@@ -16,11 +16,12 @@ from econ.estimators.validation import Validation, cross_validate
 from econ.nonlinear import defaults
 from econ.nonlinear.settings import Settings
 
+from .curve_folds import CurveFold, UnlessWorse
 from .curve_path import CurvePath, make_path
 from .jitter import class_labels, neighbor_agreement
 from .path import Path, PathSolution
 from .significance import Significance
-from .validation import HeldOutFold, PathFold, SignificantGain, UnlessWorse, user_outputs
+from .validation import HeldOutFold, PathFold, SignificantGain, user_outputs
 
 # The usual ending gives a shorter model than the folds' atoms do, with unbiased shapes. So a refit
 # keeps it unless it raises the held-out loss by this share, over the root of the number of rows.
@@ -160,7 +161,8 @@ class Trials:
     def _fold(self, settings: Settings, position: int, given: Trial | None) -> PathFold:
         rng = np.random.default_rng([self.seed, 1 + position])
         fixed = given.solutions[position] if given else None
-        return PathFold(settings, self.rows, self.splits[position], rng, fixed)
+        kind = CurveFold if settings.curves else PathFold
+        return kind(settings, self.rows, self.splits[position], rng, fixed)
 
     def _validate(
         self,
@@ -171,9 +173,8 @@ class Trials:
     ) -> Validation:
         path = folds[0].path
         if path.settings.curves:  # these folds are done before a worker process would have started
-            n_held_out = sum(fold.n_held_out for fold in folds)
-            rise = defaults.CURVE_RISE / n_held_out**0.5 if self.alpha is None else np.inf
-            return cross_validate(folds, alphas, UnlessWorse(rise, self.progress), 1)
+            unless_worse = UnlessWorse(folds, self.alpha is None, self.progress)
+            return cross_validate(folds, alphas, unless_worse, 1)
         rule = SignificantGain(path.settings, path.effort, significance, self.progress, to_beat)
         # A pass over blocks already uses all cores, so their folds run one after another.
         return cross_validate(folds, alphas, rule, self.n_jobs if path.in_memory else 1)
@@ -196,22 +197,16 @@ class Trials:
             return Ending.SOLVE, found.solutions
         other = Ending.FOLD_ATOMS if settings.refit else Ending.ITERATE
         price, out_of_time = _term_price(found, significance), self.progress.out_of_time
-        solved, n_rows, before, after = [], 0, 0.0, 0.0
+        solved, n_rows, totals = [], 0, np.zeros(2)
         for position, solution in enumerate(found.solutions):
             if out_of_time():
                 return other, found.solutions
             fold = self._fold(settings, position, given)
-            assert isinstance(fold.path, Path)
-            if settings.refit:
-                fold.path.start_from(solution.before_refit or solution)
-                solved.append(fold.path.finish(solution.alpha, out_of_time, price))
-            else:
-                solved.append(fold.path.polish(solution, out_of_time))
-            before += fold.held_out_weight * fold.held_out_loss(solution)
-            after += fold.held_out_weight * fold.held_out_loss(solved[-1])
-            n_rows += fold.n_held_out
+            result, losses = fold.finish(solution, price, out_of_time)
+            solved.append(result)
+            totals, n_rows = totals + fold.held_out_weight * losses, n_rows + fold.n_held_out
             allowed = settings.refit * _REFIT_RISE / n_rows**0.5
-            if significance and after - before > allowed * abs(before):
+            if significance and totals[1] - totals[0] > allowed * abs(totals[0]):
                 return other, found.solutions
         return Ending.SOLVE, solved
 

@@ -17,7 +17,7 @@ from econ.nonlinear.settings import Settings
 from econ.solvers.linalg.blas_threads import one_blas_thread
 
 from .curve_path import make_path
-from .path import PathSolution
+from .path import Path, PathSolution
 from .significance import Significance
 
 # No core runs more than this many alphas ahead, because a time limit can end the path anywhere.
@@ -75,42 +75,28 @@ class PathFold:
     def advance(self, alphas: list[float]) -> list[tuple[PathSolution, float]]:
         """Return the solutions at the next alphas, with their held-out losses."""
         with one_blas_thread():  # it may run in another process
-            return [(each, self.held_out_loss(each)) for each in map(self.path.advance, alphas)]
+            return [(each, self._held_out_loss(each)) for each in map(self.path.advance, alphas)]
 
-    def held_out_loss(self, solution: PathSolution) -> float:
-        """Return a solution's mean loss on the held-out rows, in standard units."""
+    def finish(
+        self, solution: PathSolution, price: float, out_of_time: Callable[[], bool]
+    ) -> tuple[PathSolution, Array]:
+        """Take the last steps of a fit from one of this fold's solutions for atoms.
+
+        Return the result, and the held-out losses before and after.
+        """
+        assert isinstance(self.path, Path)
+        if self.path.settings.refit:
+            self.path.start_from(solution.before_refit or solution)
+            result = self.path.finish(solution.alpha, out_of_time, price)
+        else:  # both endings search and slide first, so they differ only in this step
+            result = self.path.polish(solution, out_of_time)
+        return result, np.array([self._held_out_loss(solution), self._held_out_loss(result)])
+
+    def _held_out_loss(self, solution: PathSolution) -> float:
         settings = self.path.settings
         if self._standard is not None and isinstance(self.held_out, Sample):
             return _loss(settings, solution, self.held_out, self._standard)
         return float(self.held_out.total(partial(_block_loss, settings, solution))[0])
-
-
-@dataclass(frozen=True)
-class UnlessWorse:
-    """The `StoppingRule` for curves: take each alpha, unless the held-out loss clearly rises.
-
-    Attributes
-    ----------
-    rise : float
-        The share above the lowest loss that counts as clear. Infinite if the user chose alpha.
-    progress : Progress
-    """
-
-    rise: float
-    progress: Progress
-
-    def prefers_last(self, found: Validation) -> bool:
-        lowest = min(found.losses)
-        return np.isinf(self.rise) or found.losses[-1] <= lowest + self.rise * abs(lowest)
-
-    def stops(self, found: Validation) -> bool:
-        self.progress.record(found.n_terms[-1], found.losses[-1])
-        done = all(each.stop_reason != "search_budget" for each in found.solutions)
-        worse = len(found.losses) - 1 - found.best >= defaults.CURVE_EFFORT.patience
-        return (np.isfinite(self.rise) and (done or worse)) or self.progress.out_of_time()
-
-    def alphas_due(self, found: Validation) -> int:
-        return 1
 
 
 @dataclass(frozen=True)
