@@ -85,14 +85,33 @@ def learn_axes(
             axes.append(Axis(j, points, repeats=repeats))
         else:
             curve = curve_axis(j, points, counts)
-            axes.append(replace(curve, direction=directions[j], repeats=repeats))
+            curve = replace(curve, direction=directions[j], repeats=repeats)
+            axes += _trends(curve, column.parts) if entry.role == "value" and not fixed else [curve]
             marks_groups = grouping and grouping.is_marked_by(x, len(points))
             may_be_key = entry.role != "order" and not (fixed or marks_groups)
             if may_be_key and (step := _key_step(points, len(x))):
                 beyond.add(len(axes))
                 keys = np.unique(np.floor(points / step + 0.5))
-                axes.append(Axis(j, keys, step=step, alone=True, repeats=repeats))
+                axes.append(
+                    Axis(j, keys, step=step, alone=True, late=bool(column.parts), repeats=repeats)
+                )
     return tuple(axes), frozenset(beyond)
+
+
+def _trends(curve: Axis, parts: tuple[str, ...]) -> list[Axis]:
+    """Return the axes of a number, or of a date that has these repeating `parts`.
+
+    A fine curve of a date could follow its cycles too, and leave nothing to its parts. So it comes
+    late, after a trend with one knot for each of the longest cycles.
+    """
+    first, last = curve.points[[0, -1]]
+    counts = [(last - first) / DATE_PARTS[part][1] for part in parts]
+    n_cycles = min((count for count in counts if count >= defaults.MIN_CYCLES), default=np.inf)
+    if n_cycles >= curve.size:
+        return [curve]
+    places = np.linspace(0, 1, int(n_cycles) + 1)
+    trend = replace(curve, points=first + places * (last - first), places=places)
+    return [trend, replace(curve, late=True)]
 
 
 def _key_step(points: Array, n_rows: int) -> float | None:

@@ -90,6 +90,8 @@ CLEARLY_WORSE = 2.5
 EQUAL_WEIGHTS_SHARE = 0.98
 # On Dask, this many rows choose the terms.
 GATHERED_CURVE_ROWS = 100_000
+# A date's cycle can be told from its trend once it has come round about this often.
+MIN_CYCLES = 1.9
 
 # A number can also be the key of a table, if it has this many values. A curve fits fewer as well.
 MIN_KEY_LEVELS = 11

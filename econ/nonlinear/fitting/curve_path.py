@@ -100,7 +100,7 @@ class CurvePath:
             # Before the last alphas, products get their turn whatever the count.
             near_end = self._solver.price(alpha) < 4 * least
             additive = self._n_alphas <= defaults.ADDITIVE_ALPHAS and not near_end
-            self._solver.advance(alpha, 1 if additive else self._layout.max_factors)
+            self._solver.advance(alpha, self._layout.max_factors, early=additive)
             if self._solver.price(alpha) <= least:
                 self._converge(alpha, never)
             self._settled |= len(self._solver.terms) >= defaults.MOST_PRODUCTS
@@ -142,10 +142,15 @@ class CurvePath:
         weighed = self._solver
         self._restart(tuple(weighed.terms), weighed.intercept, weighs_noise=False)
         self._solver.settle(alpha)
-        if self._solver.residuals.expected_value() > defaults.EQUAL_WEIGHTS_SHARE * weighed.residuals.expected_value():
+        if (
+            self._solver.residuals.expected_value()
+            > defaults.EQUAL_WEIGHTS_SHARE * weighed.residuals.expected_value()
+        ):
             self._solver = weighed
 
-    def _restart(self, terms: tuple[Product, ...], intercept: Array, weighs_noise: bool = True) -> None:
+    def _restart(
+        self, terms: tuple[Product, ...], intercept: Array, weighs_noise: bool = True
+    ) -> None:
         outputs = np.zeros(self._y.shape) + intercept + (self._space.outputs(terms) if terms else 0)
         outputs += 0.0 if self._known is None else self._known
         kind = Residuals if self._y.shape[1] == 1 else JointResiduals

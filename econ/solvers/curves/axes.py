@@ -46,6 +46,8 @@ class Axis:
     heavy_tailed : bool
     alone : bool
         Whether it may only be the single factor of a term.
+    late : bool
+        Whether it waits until the others have had their turn.
     direction : {0, 1, -1}
         Whether the model must rise (1) or fall (-1) with the input.
     repeats : float
@@ -58,6 +60,7 @@ class Axis:
     step: float = 1.0
     heavy_tailed: bool = False
     alone: bool = False
+    late: bool = False
     direction: int = 0
     repeats: float = 1.0
 
@@ -170,7 +173,9 @@ class Bins:
         """Some of the rows, and on them three powers of each input's rank, with norms of 1."""
         some = slice(None, None, self.n_rows * len(self.axes) // _SHORTLIST_CELLS + 1)
         X = self._X[np.arange(len(self._X))[self._rows][some]]
-        u = np.array([np.searchsorted(a.points * a.step, X[:, a.input]) / a.size for a in self.axes])
+        u = np.array(
+            [np.searchsorted(a.points * a.step, X[:, a.input]) / a.size for a in self.axes]
+        )
         u = u.astype(np.float32)
         u -= u.mean(axis=1, keepdims=True)
         waves = np.array([u, u * u, u * (u * u - np.float32(0.15))])  # Legendre's polynomials

@@ -66,12 +66,11 @@ class CurveDescent:
             residuals.variance += squares - values**2
         self.intercept = intercept + residuals.linearize(reweigh=bool(terms))
 
-    def advance(self, alpha: float, max_factors: int) -> int:
-        """Search once and refit all terms. Return how many terms were added or lengthened."""
-        n_added = self._grow(self.price(alpha), max_factors)
+    def advance(self, alpha: float, max_factors: int, early: bool = False) -> None:
+        """Search once and refit all terms. An `early` search tries no products or late axes."""
+        self._grow(self.price(alpha), 1 if early else max_factors, early)
         self.intercept = self.intercept + self.residuals.linearize()
         self.settle(alpha)
-        return n_added
 
     def settle(self, alpha: float) -> None:
         """Refit all terms, and drop the terms and factors that do not pay."""
@@ -169,10 +168,13 @@ class CurveDescent:
         self.terms = [merged if term is host else term for term in self.terms if term not in guests]
         return True
 
-    def _grow(self, price: float, max_factors: int) -> int:
+    def _grow(self, price: float, max_factors: int, early: bool) -> None:
         space, directions = self.space, self.residuals.directions()
         axes_tried = axes_to_try(self.terms, space, self.residuals)
-        parents = choose_parents(self.terms, space, directions, axes_tried, max_factors, self._partners, self._rng)
+        axes_tried = [j for j in axes_tried if not (early and space.axes[j].late)]
+        parents = choose_parents(
+            self.terms, space, directions, axes_tried, max_factors, self._partners, self._rng
+        )
         n_added, most = 0, _NEW_TERMS + len(self.terms) // 6
         # Candidates that have just failed, as constraints can make them do, give way to others.
         skipped, self._failed, tried = self._failed, set(), set[frozenset[int]]()
@@ -189,7 +191,6 @@ class CurveDescent:
                 self._failed.add(axes)
             if n_added >= most or len(tried) >= _TRIALS:
                 break
-        return n_added
 
     def _open_axes(self, axes: frozenset[int]) -> Array:
         """Return the `partners` of some axes. With one output, one curve of an axis is enough."""

@@ -115,14 +115,20 @@ def search(
     for batch in tiles(len(parents), LANES):
         scores = _evidence(parents[batch], space, residuals, tried)
         for parent, evidence in zip(parents[batch], scores, strict=False):
-            evidence = evidence * allowed(frozenset(factor.axis for factor in parent.factors))[tried]
+            evidence = (
+                evidence * allowed(frozenset(factor.axis for factor in parent.factors))[tried]
+            )
             count, bonus = (2, 0.0) if parent.factors else (_SINGLES, _SINGLE_BONUS)
             best = np.argsort(-evidence, kind="stable")[:count].tolist()
-            found += [Candidate(evidence[j] + bonus, parent, tried[j]) for j in best if evidence[j] > 0]
+            found += [
+                Candidate(evidence[j] + bonus, parent, tried[j]) for j in best if evidence[j] > 0
+            ]
     return sorted(found, key=lambda candidate: -candidate.evidence)
 
 
-def _evidence(parents: Sequence[Parent], space: Workspace, residuals: Residuals, tried: list[int]) -> Array:
+def _evidence(
+    parents: Sequence[Parent], space: Workspace, residuals: Residuals, tried: list[int]
+) -> Array:
     """Return the evidence for each axis beside each parent, of shape (LANES, n_tried)."""
     n_rows = space.bins.n_rows
     stride = -(-n_rows // _MOST_ROWS)
