@@ -53,7 +53,7 @@ STANDARD_ERRORS, ERRORS_OF_CONSTANT = 0.5, 2.0
 # A user's own form is the default unless the formula found is better by this many.
 ERRORS_OF_GIVEN = 2.0
 # Beside the best formula of each size, the best FINALISTS of all are finished, and so many others.
-FINALISTS, RUNNERS_UP = 4, 10
+FINALISTS, RUNNERS_UP = 4, 8
 
 # The search gets this share of `max_time`. The rest is for validating and rounding.
 SEARCH_TIME = 0.8

@@ -178,12 +178,13 @@ def _finalists(formulas: list[Sum], data: Data, n_runners_up: int) -> list[Fit]:
         for fit, error in errors.items()
     }
     ranked, record = sorted(scores, key=scores.__getitem__), math.inf
-    finalists = ranked[: defaults.FINALISTS]
+    is_exact = bool(ranked) and ranked[0].is_exact  # then only exact formulas are its rivals
+    finalists = [fit for fit in ranked[: defaults.FINALISTS] if fit.is_exact or not is_exact]
     for fit in sorted(ranked, key=lambda fit: fit.size):
         if scores[fit] < record:
             finalists.append(fit)
             record = scores[fit]
-    if ranked and not ranked[0].is_exact:  # an exact law has no rival
+    if not is_exact:
         rivals = (
             fit
             for fit in ranked

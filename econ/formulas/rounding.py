@@ -134,7 +134,10 @@ def _round_numbers(fit: Fit, data: Data, powers: bool) -> Fit:
     Whole batches are rounded in the linearised problem. A batch that a refit does not confirm
     is tried again in smaller batches, and a single number with more digits.
     """
-    variance = fit.error / max(len(data) - fit.n_free, 1) * _inflation(fit, data)
+    if all(len(fit.program.edges[e]) % 2 == powers for e in np.flatnonzero(fit.program.free)):
+        return fit
+    variance = fit.error / max(len(data) - fit.n_free, 1)
+    variance *= 1.0 if fit.is_exact else _inflation(fit, data)
     most, caution, data = len(fit.gram), 1.0, data.lenient()
     while fit.error < math.inf:
         edges, covariance = fit.covariance()

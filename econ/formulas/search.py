@@ -20,7 +20,17 @@ from .curves import short_curves
 from .fitting import Data, Fit, Program, fit_numbers
 from .moves import Growth, Move, loosened, unwrapped
 from .pruning import prune
-from .terms import EXP, FUNCTION_NAMES, Sum, Term, estimated_size, functions_of, inputs_of, shape
+from .terms import (
+    EXP,
+    FUNCTION_NAMES,
+    Sum,
+    Term,
+    estimated_size,
+    functions_of,
+    inputs_of,
+    shape,
+    walk,
+)
 
 # Two formulas whose errors differ by less than this share are taken for the same function.
 _SAME_ERROR = 1e-4
@@ -141,7 +151,7 @@ class Search:
         """Grow formulas up to about `size_limit`, until the `work` is done or none improves."""
         self._size_limit, budget = min(size_limit, self._max_size), self.work + work
         record, idle = self._score(self.best), 0
-        while idle < (1 if self.is_exact else defaults.PATIENCE):
+        while idle < self._patience():
             if self.is_exact and self.best.n_free == 1:
                 return
             if self.work > budget or self._control.should_stop():
@@ -154,7 +164,8 @@ class Search:
                 if (fit := self._next(low)) is not None:
                     self._grow(fit, atoms)
             self._add_climbed_terms()
-            self._add_waves_and_twins()
+            if self._sweeps % 2:
+                self._add_waves_and_twins()
             score = self._score(self.best)
             idle = 0 if score < record - _FEW_NODES * self._price else idle + 1
             record = min(record, score)
@@ -202,6 +213,12 @@ class Search:
         formulas += [tuple(term for term in terms if term.factors) for terms in formulas]
         fits = self._fit_all(list(dict.fromkeys(formulas)), _LOOSE_STEPS)
         return [fit for fit in fits if self._score(fit) < self._score(parent)]
+
+    def _patience(self) -> int:
+        """Return how many idle sweeps end a run. A single product has few places to grow at."""
+        if self.is_exact:
+            return 1
+        return defaults.PATIENCE - (len(list(walk(self.best.terms))) == 1)
 
     def _score(self, fit: Fit) -> float:
         # Generalised cross-validation, which matters where the rows are few.

@@ -108,10 +108,13 @@ def _try_plain_forms(search: Search, effort: float, control: Control) -> None:
         return
     if best.is_exact and (len(inputs) > 1 or best.oddity <= defaults.FRACTION_COST):
         return
+    # On many rows, a short and plain formula would not have passed for another curve or a sum.
+    is_short = best.size <= defaults.SHORT and n_rows >= defaults.FIRST_ROWS / 2
+    if is_short and best.oddity <= defaults.FRACTION_COST:
+        return
     for j in inputs if n_rows <= defaults.FIRST_ROWS else ():
         search.try_curves(j)
-    # On many rows, a short formula would not have passed for a sum of several terms.
-    if search.best.size > defaults.SHORT or n_rows < defaults.FIRST_ROWS / 2:
+    if not is_short:
         search.try_sums()
 
 
