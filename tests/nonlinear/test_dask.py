@@ -16,8 +16,10 @@ from sklearn.datasets import make_friedman1
 from econ import ECONClassifier, ECONRegressor
 from econ.data.dask import rows as cluster_rows
 from econ.data.rows.sample import Sample
-from econ.dictionaries import GaussianCST, Linear, OnRows
+from econ.dictionaries import CurveProduct, GaussianCST, Linear, OnRows
 from econ.linear import AdaptiveLasso, Lasso, SparseClassifier, SparseRegressor, lasso_path
+from econ.nonlinear import defaults
+from econ.solvers.curves import passes as curve_passes
 from tests.names import input_names
 from tests.objective import objective
 
@@ -99,7 +101,7 @@ def test_folds_run_on_joblibs_dask_backend(client):
         assert np.array_equal(estimator.fit(X[:200], Y[:200]).cv_path_["loss"], expected)
 
 
-# The last on the cluster, so that no test waits for the new worker to import everything.
+# These two are the last on the cluster, so that no other waits for a new worker's imports.
 def test_uneven_and_empty_partitions_and_a_killed_worker(client, monkeypatch):
     passes, reduce = [], cluster_rows.reduce
     pids = list(client.run(os.getpid).values())
@@ -118,6 +120,23 @@ def test_uneven_and_empty_partitions_and_a_killed_worker(client, monkeypatch):
     np.testing.assert_allclose(model.predict(lazy(X)).compute(), model.predict(X), atol=1e-10)
 
 
+def test_curves_are_refitted_after_a_worker_is_killed(client, monkeypatch):
+    monkeypatch.setattr(defaults, "GATHERED_CURVE_ROWS", 1000)
+    model = ECONRegressor(CurveProduct(), alpha=ALPHA, random_state=0)
+    with dask.config.set(scheduler="synchronous"):
+        expected = model.fit(lazy(X), Y).predict(X)
+    victims, step_lengths = [min(client.run(os.getpid).values())], curve_passes._step_lengths
+
+    def kill_once(*arguments):
+        if victims:
+            os.kill(victims.pop(), signal.SIGKILL)
+        return step_lengths(*arguments)
+
+    monkeypatch.setattr(curve_passes, "_step_lengths", kill_once)
+    np.testing.assert_allclose(model.fit(lazy(X), Y).predict(X), expected, atol=1e-4)
+    assert not victims
+
+
 @pytest.fixture
 def local():
     with dask.config.set(scheduler="synchronous"):
@@ -131,6 +150,61 @@ def test_validation_chooses_alpha_on_sorted_partitions(local):
     assert model.score(X_new, y_new) > 0.998
     assert model.n_terms_ < 50
     assert model.cv_error_ == pytest.approx(1.0, abs=0.08)
+
+
+def shops(n_rows, seed):
+    """Return a table with 2,000 shops and its mean, sorted so that no partition is typical."""
+    rng, effects = np.random.default_rng(seed), np.random.default_rng(9).normal(size=2000)
+    (a, b), shop = rng.random((2, n_rows)), rng.integers(2000, size=n_rows)
+    mean = effects[shop] / 2 + np.sin(6 * a) * b
+    frame = pd.DataFrame({"a": a, "b": b, "shop": pd.Categorical(shop)})
+    return frame.iloc[np.argsort(mean)].reset_index(drop=True), np.sort(mean)
+
+
+@pytest.mark.parametrize("kind", ["squared", "poisson", "two outputs"])
+def test_all_rows_refit_the_curves_that_a_sample_chose(local, monkeypatch, kind):
+    monkeypatch.setattr(defaults, "GATHERED_CURVE_ROWS", 5000)  # it misses 160 shops
+    (frame, mean), (new, truth), rng = shops(30_000, 0), shops(3000, 1), np.random.default_rng(2)
+    y, weight, arguments = mean + 0.25 * rng.normal(size=30_000), 1 + np.arange(30_000) % 2, {}
+    if kind == "poisson":
+        offset = rng.normal(2, 0.3, size=30_000)
+        y, arguments = rng.poisson(np.exp(mean + offset)), {"offset": offset}
+    elif kind == "two outputs":
+        y = np.c_[y, -10 * mean + 2.5 * rng.normal(size=30_000)]
+
+    def errors(table):
+        loss = "poisson" if arguments else "squared"
+        model = ECONRegressor(CurveProduct(), loss=loss, random_state=0)
+        model.fit(table, y, weight, **arguments)
+        output = np.log(model.predict(new, offset=0)) if arguments else model.predict(new)
+        return np.sqrt(np.mean((output.reshape(3000, -1)[:, 0] - truth) ** 2)), model.cv_error_
+
+    parts = dd.from_pandas(frame, npartitions=3)
+    (error, estimate), (in_memory, its_estimate) = errors(parts), errors(frame)
+    assert error < 1.1 * in_memory
+    if kind == "squared":
+        assert estimate == pytest.approx(its_estimate, rel=0.05)
+        monkeypatch.setattr(curve_passes, "_ROUNDS", 0)
+        assert errors(parts)[0] > 2 * error
+
+
+@pytest.mark.parametrize("size", [0.0, 0.4])
+def test_a_category_that_is_too_faint_in_the_sample_gets_its_table(local, monkeypatch, size):
+    monkeypatch.setattr(defaults, "GATHERED_CURVE_ROWS", 600)
+    (frame, _), rng = shops(30_000, 0), np.random.default_rng(3)
+    mean = 3 * frame["a"] + size * rng.normal(size=2000)[frame["shop"].astype(int)]
+    model = ECONRegressor(CurveProduct(max_columns=1), alpha=0.02, random_state=0)
+    model.fit(dd.from_pandas(frame, npartitions=2), mean.to_numpy() + rng.normal(size=30_000))
+    assert any(2 in term.inputs for term in model.terms_) == bool(size)
+    assert np.sqrt(np.mean((model.predict(frame) - mean) ** 2)) < 0.05 + 0.5 * size
+
+
+def test_the_refit_keeps_a_monotone_constraint(local, monkeypatch):
+    monkeypatch.setattr(defaults, "GATHERED_CURVE_ROWS", 1000)
+    y = (X[:, 0] + 0.3 * np.sin(9 * X[:, 0])) * (1 + X[:, 1])
+    model = ECONRegressor(CurveProduct(), alpha=1e-3, monotonic_cst={0: 1}).fit(lazy(X), y)
+    curves = [model.predict(np.c_[np.full(20, x), X[:20, 1:]]) for x in np.linspace(0, 1, 50)]
+    assert np.diff(curves, axis=0).min() > -1e-9 and model.score(X, y) > 0.85
 
 
 def test_a_data_frame_with_weights_and_classes_is_exact(local):

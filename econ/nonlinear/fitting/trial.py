@@ -16,6 +16,7 @@ from econ.estimators.validation import Validation, cross_validate
 from econ.nonlinear import defaults
 from econ.nonlinear.settings import Settings
 
+from .all_rows import on_all_rows
 from .curve_folds import CurveFold, UnlessWorse
 from .curve_path import CurvePath, make_path
 from .jitter import class_labels, neighbor_agreement
@@ -116,6 +117,7 @@ class Trials:
         if not self.splits:
             whole = self._path(settings, given)
             solution = self._follow(whole, whole.alphas(self.alpha), 0.0)
+            solution = self._on_all_rows(settings, solution)
             return Trial(settings, [solution], [sample], [1.0], None, lambda: solution)
         significance = None
         if self.alpha is None and not settings.curves:
@@ -138,17 +140,28 @@ class Trials:
         if found.loss <= to_beat and not settings.curves:
             ending, solutions = self._choose_ending(settings, found, given, significance)
         final = functools.partial(self._finish, settings, found, path, given, significance, ending)
-        return Trial(settings, solutions, *scored, found, functools.cache(final))
+        solutions = [self._on_all_rows(settings, each, k) for k, each in enumerate(solutions)]
+        on_all = functools.cache(lambda: self._on_all_rows(settings, final()))
+        return Trial(settings, solutions, *scored, found, on_all)
 
     def complete(self, trial: Trial) -> Trial:
         """Return a trial that ran on the first few folds, with the others added at its alpha."""
         solutions, rows, weights = [*trial.solutions], [*trial.scored_rows], [*trial.weights]
         for position in range(len(solutions), len(self.splits)):
             fold = self._fold(trial.settings, position, None)
-            solutions.append(self._follow(fold.path, fold.path.alphas(solutions[0].alpha), 0.0))
+            solution = self._follow(fold.path, fold.path.alphas(solutions[0].alpha), 0.0)
+            solutions.append(self._on_all_rows(trial.settings, solution, position))
             rows.append(fold.held_out)
             weights.append(fold.held_out_weight)
         return replace(trial, solutions=solutions, scored_rows=rows, weights=weights)
+
+    def _on_all_rows(
+        self, settings: Settings, solution: PathSolution, fold: int | None = None
+    ) -> PathSolution:
+        if not settings.curves or self.rows.count <= defaults.GATHERED_CURVE_ROWS:
+            return solution
+        rows = self.rows.sample() if fold is None else self.rows.sample(self.splits[fold][0])
+        return on_all_rows(settings, solution, rows, self.progress.out_of_time)
 
     def _path(
         self, settings: Settings, given: Trial | None, final: bool = False

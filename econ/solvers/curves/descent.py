@@ -92,7 +92,10 @@ class CurveDescent:
         space, rows = self.space, self.residuals.along(term.coef)
         space.load(term.factors)
         dispersion = space.add(rows, 1)
-        term = space.refit(term, rows, dispersion, choose)
+        had, term = term.evidence, space.refit(term, rows, dispersion, choose)
+        if term.evidence < price < had / 2:  # on other rows, its old priors may be all that fails
+            fresh = tuple(factor._replace(strengths=()) for factor in term.factors)
+            term = space.refit(replace(term, factors=fresh), rows, dispersion, True)
         weakest = min(term.factors, key=lambda factor: factor.evidence)
         if len(term.factors) > 1 and weakest.evidence < space.factor_cost + price:
             term = replace(term, factors=tuple(f for f in term.factors if f is not weakest))

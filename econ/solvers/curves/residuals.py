@@ -11,7 +11,7 @@ from econ.losses.loss import diagonal_curvatures, link_of
 
 # Under a link, a row asks for a step of at most this size, and has at least this share of the
 # curvature at the best constant. Full Newton steps would overshoot.
-_LONGEST_STEP, _LEAST_CURVATURE = 3.0, 0.02
+LONGEST_STEP, _LEAST_CURVATURE = 3.0, 0.02
 # The noise counts as at least this share of the best constant's errors: float32 resolves no finer.
 _LEAST_NOISE = 3e-6
 # The size of the noise is measured in this many ranges of the prediction, on this many rows, and
@@ -160,9 +160,7 @@ class Residuals:
 
     def _damped(self, gradient: Array, curvature: Array | np.float32) -> Array:
         least = np.float32(_LEAST_CURVATURE * self._first_curvature)
-        return np.maximum(
-            np.maximum(curvature, least), np.abs(gradient) / np.float32(_LONGEST_STEP)
-        )
+        return np.maximum(np.maximum(curvature, least), np.abs(gradient) / np.float32(LONGEST_STEP))
 
 
 def _precision(outputs: Array, squares: Array, weight: Array) -> Array:

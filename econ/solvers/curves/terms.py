@@ -127,21 +127,12 @@ class Workspace:
     def refit(self, term: Product, rows: WorkingRows, dispersion: float, choose: bool) -> Product:
         """Fit each factor once to the residual, which must not hold the term itself."""
         factors, gain = list(term.factors), 0.0
-        n_monotone = sum(self.axes[factor.axis].direction != 0 for factor in factors)
         for k, old in enumerate(factors):
             axis, last = self.axes[old.axis], k == len(factors) - 1
             (u, uu), (v, vv) = self._grouped(self._loaded[:k] + self._loaded[k + 1 :], 2)
-            sums, system = self._empty_sums(old.axis), np.empty((3, axis.size))
+            sums = self._empty_sums(old.axis)
             sum_by_bin(*self.bins[old.axis], rows.residual, rows.weight, u, uu, v, vv, sums)
-            totals = normal_equations(sums, 1 / (dispersion * axis.repeats), system)
-            if len(factors) > 1:
-                least = _LEAST_WEIGHT * totals[1] * self.shares(old.axis)
-                np.maximum(system[1], least - 2 * system[2], out=system[1])
-            # A product is monotone in an input if its factor is, and no other factor is negative.
-            positive = self.positive or n_monotone > (axis.direction != 0)
-            direction = axis.direction and axis.direction * int(term.coef[0])
-            limits = Limits(direction, positive, self.shares(old.axis) if axis.is_table else None)
-            factors[k], gain = fit_factor(axis, old, system, totals, limits, choose, not last)
+            factors[k], gain = self.solve(term, old, sums, 1 / dispersion, choose, not last)
             if not math.isfinite(gain):
                 self.load(term.factors)
                 return Product(term.factors, term.coef, -math.inf, -math.inf)
@@ -150,6 +141,23 @@ class Workspace:
         cost = sum(self.axes[f.axis].repeats * (f.complexity + self.factor_cost) for f in factors)
         cost += len(term.coef) - 1
         return Product(tuple(factors), term.coef, gain, gain - cost)
+
+    def solve(
+        self, term: Product, old: Factor, sums: Array, scale: float, choose: bool, normalize: bool
+    ) -> tuple[Factor, float]:
+        """Return `fit_factor` for one of a term's factors, from `scale` times its `sums` by bin."""
+        axis = self.axes[old.axis]
+        system = np.empty((3, axis.size))
+        totals = normal_equations(sums, scale / axis.repeats, system)
+        if len(term.factors) > 1:
+            least = _LEAST_WEIGHT * totals[1] * self.shares(old.axis)
+            np.maximum(system[1], least - 2 * system[2], out=system[1])
+        # A product is monotone in an input if its factor is, and no other factor is negative.
+        others = (self.axes[f.axis].direction for f in term.factors if f is not old)
+        direction = axis.direction and axis.direction * int(term.coef[0])
+        shares = self.shares(old.axis) if axis.is_table else None
+        limits = Limits(direction, self.positive or any(others), shares)
+        return fit_factor(axis, old, system, totals, limits, choose, normalize)
 
     def center(self, rows: WorkingRows) -> float:
         """Take from the residual the constant that fits best beside the first factor's level.
