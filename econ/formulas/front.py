@@ -16,8 +16,8 @@ from econ.model.explain.view import features_by_column, unused_name
 from econ.model.intervals import Intervals
 from econ.model.model import Model
 from econ.model.scaling import fit_scaling
-from econ.nonlinear.error_size import fit_error_sizes
 from econ.nonlinear.errors import quantiles
+from econ.nonlinear.fitting.noise_size import fit_error_sizes
 
 from . import defaults
 from .candidates import ALL_DIGITS, FOUND, GIVEN, RUNNER_UP, Candidate, ClosedFormula

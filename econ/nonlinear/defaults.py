@@ -298,34 +298,20 @@ MIN_INFORMATIVE_HELD_OUT = 30
 
 # The size of the errors, which sets the width of each row's interval ----------------------------
 
-# It is fitted to at most this many held-out rows, which fix a tail's share to about 0.3%.
-SIZE_MAX_ROWS = 6000
-# A curve is added if its p-value, times the number of candidates of its kind, is below this.
-# A needless curve costs little width, and a missed one costs coverage.
-SIZE_SIGNIFICANCE = 0.03
-# The numbers of knots that a curve may have, from a line to a fine curve. Each knot needs this
-# many rows, which fix a size to about 15%.
-SIZE_KNOTS = (2, 4, 7, 13)
-SIZE_ROWS_PER_KNOT = 25
-# A curve may also be one sharp step. Searching for its place counts as about this many tests.
-SIZE_STEP_TESTS = 20
-# The outer knots leave this share of the rows beyond them, so that one far row stretches no curve.
-SIZE_TAIL = 0.01
-# These limit the time: the numbers of curves, of inputs tried, and of inputs tried in pairs.
-SIZE_MAX_CURVES = 10
-SIZE_MAX_INPUTS = 40
-SIZE_PAIRED_INPUTS = 10
-# An error counts as at most this many times its fitted size, so that outliers have little effect.
-# For normal noise that is four standard deviations.
-SIZE_CLIP = 5.0
-# An error counts as at least this share of the 90th percentile, so that no interval has no width.
-SIZE_FLOOR = 0.01
-# Residuals are calibrated with sizes from this many folds, since their own fit would flatter them.
-SIZE_FOLDS = 5
+# It is fitted to at most this many held-out rows, which fix a tail's share to about 0.3%. With
+# fewer than the first number, all intervals have one width.
+NOISE_MIN_ROWS, NOISE_MAX_ROWS = 50, 6000
+# The nats that a curve must gain. A needless one costs little width, and a missed one coverage.
+NOISE_PRICE = 0.5
+# These limit the time: the numbers of searches, of inputs and outputs tried, and of pairs of inputs.
+NOISE_SEARCHES, NOISE_MAX_FEATURES, NOISE_PAIRS = 2, 24, 3
+# An error counts as at most this many times its fitted size, which for normal noise is four
+# standard deviations. It counts as at least this share of the 90th percentile.
+NOISE_CLIP, NOISE_FLOOR = 5.0, 0.01
 # The mean error can vary more between rows than the tails do, as it does for an integer target.
 # So the sizes are raised to the one of these powers that predicts these quantiles best.
-SIZE_POWERS = (1.0, 0.875, 0.75, 0.625, 0.5, 0.25)
-SIZE_TAIL_LEVELS = (0.025, 0.05, 0.1, 0.9, 0.95, 0.975)
+NOISE_POWERS = (1.0, 0.875, 0.75, 0.625, 0.5, 0.25)
+NOISE_TAIL_LEVELS = (0.025, 0.05, 0.1, 0.9, 0.95, 0.975)
 
 # Streams (partial_fit) --------------------------------------------------------------------------
 

@@ -14,7 +14,7 @@ from econ.model.intervals import Intervals
 from econ.nonlinear.fitting.validation import HeldOutFold
 
 from . import defaults
-from .error_size import fit_error_sizes
+from .fitting.noise_size import fit_error_sizes
 
 # The residuals are stored as this many quantiles.
 _QUANTILES = 401
@@ -81,7 +81,7 @@ def with_error_sizes(
 def _draw_rows(outputs: Callable[[Sample], Array], share: float, block: Sample) -> Totals:
     """Return a block's part of a random sample of all held-out rows, and its number of rows."""
     weight = share * block.weight.sum()
-    rows = block.draw(math.ceil(defaults.SIZE_MAX_ROWS * weight), np.random.default_rng(0))
+    rows = block.draw(math.ceil(defaults.NOISE_MAX_ROWS * weight), np.random.default_rng(0))
     return [(rows.X, rows.y, outputs(rows), weight * rows.weight)], len(block.X)
 
 

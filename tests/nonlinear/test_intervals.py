@@ -9,7 +9,7 @@ from scipy.stats import norm
 from econ import ECONRegressor, load, save
 from econ.dictionaries import Linear
 from econ.nonlinear import defaults
-from econ.nonlinear.error_size import fit_error_sizes
+from econ.nonlinear.fitting.noise_size import fit_error_sizes
 
 NEW = np.random.default_rng(9).random((5000, 4))
 NOISES = {
@@ -71,7 +71,7 @@ def test_rows_in_blocks_and_on_dask(monkeypatch):
     noise = NOISES["rising"]
     X, y = rows(noise, 8000)
     order = np.argsort(X[:, 0])  # no single partition shows how the noise changes
-    monkeypatch.setattr(defaults, "SIZE_MAX_ROWS", 1000)
+    monkeypatch.setattr(defaults, "NOISE_MAX_ROWS", 1000)
     with dask.config.set(scheduler="synchronous"):
         remote = model(alpha=0.01, cv=2).fit(da.from_array(X[order], (2000, 4)), y[order])
         bounds = dask.compute(*remote.predict_interval(da.from_array(NEW, (2000, 4))))
