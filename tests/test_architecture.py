@@ -31,7 +31,7 @@ PUBLIC = {
     "econ.plots": """plot_effect plot_importances plot_overview plot_path plot_predictions
         plot_components plot_front plot_surface plot_table save_figure plot_effects plot_reasons""",
     "econ.report": "write_report",
-    "econ.reading": "describe",
+    "econ.reading": "Effect describe",
 }
 
 

@@ -12,6 +12,7 @@ from econ.model.effects.edits import edit, find_key, independent_rows
 from econ.model.effects.record import Deferred, root_mean_square
 from econ.model.explain.profile import learn_profile
 from econ.model.explain.view import features_by_column, view_of
+from econ.model.intervals import quantiles
 from econ.model.predictions import Predictor
 from econ.model.stand_ins import fitted_encoder
 
@@ -75,13 +76,7 @@ def _measure_errors(new: Any, X: Any, y: Any, weights: Any, exposure: Any, offse
     new.cv_error_ = root_mean_square(residuals, weights / residuals.shape[1])
     intervals = fitted.intervals_
     sizes = intervals.relative_sizes(rows, plain if new.loss_.shift_invariant else output)
-    new.cv_residual_quantiles_ = residual_quantiles(residuals, weights)
-    relative = residual_quantiles(residuals / sizes, weights) if intervals.sizes else None
+    new.cv_residual_quantiles_ = quantiles(residuals, weights)
+    relative = quantiles(residuals / sizes, weights) if intervals.sizes else None
     new.intervals_ = replace(intervals, n_rows=n_rows, quantiles=relative)
     return n_rows
-
-
-def residual_quantiles(residuals: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return each column's weighted quantiles, at evenly spaced levels from 0 to 1."""
-    levels = np.linspace(0, 1, 401)
-    return np.quantile(residuals, levels, axis=0, weights=weights, method="inverted_cdf")

@@ -147,6 +147,8 @@ def _checked(estimator: BaseEstimator, X: Any, reset: bool) -> Any:
         X = X.to_pandas()
     elif _is(X, "polars", "LazyFrame"):
         raise ValueError("X is a lazy frame. Pass X.collect().")
+    elif not reset and _is(X, "dask.dataframe", "DataFrame"):
+        raise ValueError("X is on Dask, but this needs rows in memory. Pass X.compute().")
     elif type(X) is dict:  # some sparse matrices are subclasses
         raise ValueError("X is a dict. Pass pandas.DataFrame(X), or [X] for one row.")
     elif is_records(X):

@@ -13,10 +13,9 @@ from econ.model.explain.expressions import Name, variables
 from econ.model.explain.formula import Text, one_line
 from econ.model.explain.profile import learn_profile
 from econ.model.explain.view import features_by_column, unused_name
-from econ.model.intervals import Intervals
+from econ.model.intervals import Intervals, quantiles
 from econ.model.model import Model
 from econ.model.scaling import fit_scaling
-from econ.nonlinear.errors import quantiles
 from econ.nonlinear.fitting.noise_size import fit_error_sizes
 
 from . import defaults

@@ -14,6 +14,17 @@ from econ.dictionaries.arrays import Array
 from econ.losses import Loss
 from econ.losses.loss import link_of
 
+# The residuals are stored as this many quantiles.
+_QUANTILES = 401
+
+
+def quantiles(residuals: Array, weights: Array) -> Array:
+    """Return each column's weighted quantiles, at evenly spaced levels from 0 to 1."""
+    levels = np.linspace(0, 1, _QUANTILES)
+    return np.column_stack(
+        [np.quantile(r, levels, weights=weights, method="inverted_cdf") for r in residuals.T]
+    )
+
 
 @dataclass(frozen=True, eq=False)
 class Curve:

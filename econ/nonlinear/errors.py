@@ -10,14 +10,12 @@ import numpy as np
 from econ.data.rows.sample import Blocks, Sample, Totals
 from econ.dictionaries.arrays import Array
 from econ.losses import Loss
-from econ.model.intervals import Intervals
+from econ.model.intervals import Intervals, quantiles
 from econ.nonlinear.fitting.validation import HeldOutFold
 
 from . import defaults
 from .fitting.noise_size import fit_error_sizes
 
-# The residuals are stored as this many quantiles.
-_QUANTILES = 401
 # To keep messages small, a block returns the means of this many equal parts of its sorted errors.
 _BINS = 1000
 
@@ -47,14 +45,6 @@ def summarize_residuals(residuals: Array, weights: Array) -> ErrorSummary:
     scaled = residuals * np.sqrt(weights / residuals.shape[1])[:, None]
     error = float(np.hypot.reduce(np.abs(scaled).ravel()))
     return ErrorSummary(error, quantiles(residuals, weights), Intervals(len(residuals)))
-
-
-def quantiles(residuals: Array, weights: Array) -> Array:
-    """Return each column's weighted quantiles, at evenly spaced levels from 0 to 1."""
-    levels = np.linspace(0, 1, _QUANTILES)
-    return np.column_stack(
-        [np.quantile(r, levels, weights=weights, method="inverted_cdf") for r in residuals.T]
-    )
 
 
 def with_error_sizes(

@@ -9,10 +9,9 @@ from econ.data.rows.distinct import DistinctRows
 from econ.data.rows.sample import Sample
 from econ.dictionaries.arrays import Array
 from econ.losses import Loss
-from econ.model.intervals import Intervals
+from econ.model.intervals import Intervals, quantiles
 from econ.nonlinear import defaults
 from econ.nonlinear.conversion import atoms_of, to_solution
-from econ.nonlinear.errors import quantiles
 from econ.nonlinear.fitting.curve_path import CurvePath
 from econ.nonlinear.fitting.fit import only_tables
 from econ.nonlinear.fitting.path import Path, PathSolution
