@@ -8,6 +8,7 @@ import pytest
 from sklearn.datasets import make_friedman1
 from sklearn.linear_model import LinearRegression
 from sklearn.metrics import log_loss, root_mean_squared_error
+from sklearn.model_selection import KFold, cross_val_predict
 
 from econ import ECONClassifier, ECONRegressor
 from econ.dictionaries import CurveProduct, GaussianDIAG, GaussianISO, Perceptron
@@ -38,6 +39,14 @@ def test_it_finds_the_true_widths(solver):
         errors.append(np.abs(found / truth - 1).max())
     assert errors[1] < 0.01 and errors[0] > 0.05
     assert sorted(term.coef for term in model.terms_[:2]) == pytest.approx([1.5, 2], rel=0.02)
+
+
+def test_the_folds_report_the_error_of_reshaped_atoms():
+    y = GaussianISO().evaluate(np.array([[0.3, 20.0], [0.7, 10.0]]), LINE) @ [2.0, 1.5] + NOISE
+    folds = KFold(3, shuffle=True, random_state=0)
+    model = ECONRegressor(GaussianISO(), alpha=0.005, refit=True, random_state=0)
+    expected = root_mean_squared_error(y, cross_val_predict(model, LINE, y, cv=folds))
+    assert model.set_params(cv=folds).fit(LINE, y).cv_error_ == pytest.approx(expected, rel=0.02)
 
 
 def test_without_sliding_the_atoms_stay():
