@@ -18,6 +18,8 @@ from .terms import BRACKET, EXP, Sum, Term, function_of, inputs_of, power_of, wa
 _FLOOR = 0.3
 # The systematic look at plain forms takes about as long as a search of this effort.
 _EFFORT_FOR_FORMS = 0.1
+# A long formula that beats a simple one by less than this factor has only patched its noise.
+_PATCHED = 1.5
 # The links are powers of the target, and 0 stands for its logarithm.
 _LINKS = (-1.0, 0.0, 2.0)
 # A link needs a target of one sign. Noise may give this share of the rows the other sign.
@@ -146,7 +148,11 @@ def _is_unfinished(search: Search, share: float) -> bool:
     best = search.best
     if search.is_exact:
         return best.size > defaults.FIRST_SIZES[-1]
-    is_simple = best.size <= defaults.SHORT or len(list(walk(best.terms))) == 1
+    is_simple = any(
+        fit.size <= defaults.SHORT or len(list(walk(fit.terms))) == 1
+        for fit in search.leaders(1)
+        if fit.error <= _PATCHED * best.error
+    )
     return best.error < share * search.data.variance and not is_simple
 
 
