@@ -23,6 +23,9 @@ _TAIL = 0.001
 _MOST_KNOTS, _ROWS_PER_KNOT, _KNOTS = 400, 8, (64, 256)
 # The weights of the squared second derivative beside the first, in the two smooth priors.
 _BENDING = (3e-3, 0.2)
+# One value, such as the zero of a sparse column, counts at most this many times as much as all the
+# others. It would otherwise leave them no knots.
+_COMMONEST = 4
 # A column has a heavy tail if a value lies this many standard deviations from the mean.
 _HEAVY_TAIL = 6.0
 # The shortlist of a wide table rests on at most this many of its cells.
@@ -106,6 +109,7 @@ class Axis:
 
 def curve_axis(position: int, points: Array, counts: Array) -> Axis:
     """Return the axis of a curve, from an input's increasing values and their numbers of rows."""
+    counts = np.minimum(counts, _COMMONEST * (counts.sum() - counts.max()))
     n_rows, below = counts.sum(), np.cumsum(counts)
     scaled = (points / 2 - points[0] / 2) / (points[-1] / 2 - points[0] / 2)  # without overflow
     low, high = scaled[np.searchsorted(below, np.array([_TAIL, 1 - _TAIL]) * n_rows)]

@@ -39,7 +39,8 @@ def look_up(codes: Array, fractions: Array, table: Array, u: Array, uu: Array) -
         for i in range(len(codes)):
             at = codes[i]
             value = table[at, 0] + fractions[i] * table[at, 2]
-            u[i], uu[i] = value, value * value + table[at, 3]
+            # A common value is a knot, and is known far better than the way to the next one.
+            u[i], uu[i] = value, value * value + table[at, 3] if fractions[i] else table[at, 1]
     else:
         for i in range(len(codes)):
             at = codes[i]
