@@ -62,6 +62,7 @@ def informative_rows(sample: Sample | Blocks) -> float:
 
     It is ``sum(c) ** 2 / sum(c ** 2)``, where ``c`` is each row's part of the variance. That is
     a third of the rows for a normal target, and about the number of positives for a rare class.
+    Weights do not count, or a few heavy rows would multiply the folds and the time of a fit.
     """
     mean, sizes = sample.total(_mean_and_size)
     total, squares = sample.total(partial(_variance_parts, mean, max(sizes) or 1.0))
@@ -73,7 +74,7 @@ def _mean_and_size(block: Sample) -> Totals:
 
 
 def _variance_parts(mean: Array, unit: float, block: Sample) -> Totals:
-    parts = block.weight * (((block.y - mean) / unit) ** 2).sum(axis=1)
+    parts = (((block.y - mean) / unit) ** 2).sum(axis=1)
     return float(parts.sum()), float(parts @ parts)
 
 

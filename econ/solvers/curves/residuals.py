@@ -17,6 +17,9 @@ _LEAST_NOISE = 3e-6
 # The size of the noise is measured in this many ranges of the prediction, on this many rows, and
 # with at least this many in each range.
 _RANGES, _NOISE_ROWS, _ROWS_PER_RANGE = 12, 20_000, 40
+# A weight says how much a row matters, and does not make its target more precise. But a few very
+# heavy rows would then leave evidence for hardly any term, so beyond this quantile it does both.
+_USUAL_WEIGHT = 0.99
 # Cp would add twice the leverage. This is more, because the terms were chosen on the same rows.
 _OPTIMISM = 4.0
 
@@ -77,6 +80,10 @@ class Residuals:
         self._linked = link_of(loss) is not IDENTITY
         # The variance of a class label follows from its probability.
         self._labels = link_of(loss).gives_probabilities and bool(((y == 0) | (y == 1)).all())
+        if not self._labels:
+            own = self.weight * self._shares
+            usual = np.quantile(own[:: len(own) // _NOISE_ROWS + 1], _USUAL_WEIGHT)
+            self._shares = self._shares * np.minimum(usual / np.maximum(own, 1e-30), 1)
         constant = np.broadcast_to(loss.start(y, weight / weight.sum()), y.shape)
         self._least_square = max(_LEAST_NOISE**2 * np.mean(loss.residual(y, constant) ** 2), 1e-14)
         # Where classes are separated the curvature vanishes, so this one sets the scale.
@@ -148,7 +155,7 @@ class Residuals:
         return np.array([shift])
 
     def _set_scale(self, scale: float, curvature: float, weight: float) -> None:
-        """Note the nats for each unit of weighted loss, given the totals of curvature and weight."""
+        """Note the nats in a unit of weighted loss, given the totals of curvature and weight."""
         self._scale = scale
         self.nats_per_alpha = scale * weight / (self._first_curvature or curvature / weight) / 2
 
