@@ -79,7 +79,8 @@ def refit_by_passes(
         if out_of_time():
             break
         pull, noise, *sums = total(partial(_sum_by_bin, fit))
-        old, new, scale = fit.factors, [], _nats_per_loss(noise[0])
+        old, scale = fit.factors, _nats_per_loss(noise[0])
+        new: list[Factor] = []
         nats_per_alpha = len(products.terms) * scale / noise[0, 0] / 2
         for term, local in zip(fit.products.terms, noise[1:], strict=True):
             own = min(scale, _nats_per_loss(local))  # as `Workspace.dispersion` has it
@@ -204,8 +205,8 @@ def _sum_by_bin(fit: _Fit, block: Block) -> tuple[Any, ...]:
             noise[1 + j] += both @ tile.variances[j]
             rows = np.array([moments[:, 0].prod(axis=0) + gradient / weight, weight], np.float32)
             for k, factor in enumerate(term.factors):
-                others = np.delete(moments, k, axis=0).prod(axis=0)
-                sum_by_bin(*tile.bins[factor.axis], *rows, *others, ones, ones, next(remaining))
+                (u, uu), bins = np.delete(moments, k, axis=0).prod(axis=0), tile.bins[factor.axis]
+                sum_by_bin(*bins, rows[0], rows[1], u, uu, ones, ones, next(remaining))
     return pull, noise, *sums
 
 
