@@ -64,7 +64,7 @@ def test_a_line_goes_on_beyond_the_data_a_curve_ends_flat_and_a_step_is_sharp():
         rises = np.diff(model.predict(rows))[::2]
     assert rises == pytest.approx([30, 0, 1], rel=0.03, abs=1e-12)
     step = next(term for term in model.terms_ if term.inputs == (2,))
-    assert len(step.family.factors[0].knots) <= 8
+    assert np.ptp(step.family.factors[0](np.linspace(0.38, 1, 200))) < 0.04
 
 
 def test_a_table_holds_shrunk_level_means_and_the_average_for_an_unseen_level():

@@ -26,6 +26,8 @@ _PROMISING = 0.15
 # A product that tries to take over other terms gets at most this many passes, while every other one
 # leaves less than this share of what it still lacks.
 _MERGE_PASSES, _MERGE_PACE = 16, 0.7
+# With several outputs, it only tries terms whose coefficients have this `_alignment` with its own.
+_ALIGNED = 0.95
 
 
 class CurveDescent:
@@ -75,7 +77,7 @@ class CurveDescent:
     def settle(self, alpha: float) -> None:
         """Refit all terms, and drop the terms and factors that do not pay."""
         for count in range(_SWEEPS):
-            if count == 2 and len(self.intercept) == 1:
+            if count == 2:
                 self._merge(self.price(alpha))
             kept = (self._refit(term, self.price(alpha), count == 1) for term in self.terms)
             self.terms = sorted(filter(None, kept), key=lambda term: -term.evidence)
@@ -129,6 +131,7 @@ class CurveDescent:
         """Let each product take over the terms that read only its axes: all, or else one."""
         for host in list(self.terms):
             guests = [term for term in self.terms if term is not host and term.axes <= host.axes]
+            guests = [term for term in guests if _alignment(term, host) > _ALIGNED]
             failed = guests and host in self.terms and not self._absorb(host, guests, price)
             if failed and len(guests) > 1:
                 self._absorb(host, [guests[self._rng.integers(len(guests))]], price)
@@ -139,12 +142,11 @@ class CurveDescent:
         trial, shift, saved = rows.copy(), 0.0, 0.0
         for term in [*guests, host]:
             space.load(term.factors)
-            # Adding a negated term would also negate its variance, so the rows are turned instead.
-            sign = np.float32(term.coef[0] * host.coef[0])
-            trial.residual[:] *= sign
-            dispersion = space.add(trial, 1)
-            trial.residual[:] *= sign
-            saved += term.gain - term.evidence
+            share = np.float32(term.coef @ host.coef / (host.coef @ host.coef))
+            trial.residual[:] += share * space.moments()[0]
+            # What the host's coefficients cannot express of a guest is lost.
+            saved += _alignment(term, host) * term.gain - term.evidence
+        dispersion = space.dispersion(rows)
         # It starts from the strongest of them. The level of a factor that the others lack lets it
         # hold them, so such a factor comes first.
         start = max([host, *guests], key=lambda term: term.evidence)
@@ -165,10 +167,13 @@ class CurveDescent:
                 break
         if not excess <= 0:
             return False
-        space.add(trial, -1)
-        rows.residual[:], rows.variance[:] = trial.residual, trial.variance
+        for term in [*guests, host]:
+            self._remove(term)
+        rows = self.residuals.along(host.coef)
+        rows.residual[:] -= np.float32(shift)
         self.intercept = self.intercept + shift * host.coef
-        self.terms = [merged if term is host else term for term in self.terms if term not in guests]
+        space.load(merged.factors)
+        self.terms.append(self._admit(merged, rows))
         return True
 
     def _grow(self, price: float, max_factors: int, early: bool) -> None:
@@ -254,3 +259,10 @@ class CurveDescent:
         for choose in (False, True):
             longer = space.refit(longer, rows, dispersion, choose)
         return longer.evidence - before, longer
+
+
+def _alignment(first: Product, second: Product) -> float:
+    """Return the squared cosine between two terms' coefficients."""
+    return float(
+        (first.coef @ second.coef) ** 2 / (first.coef @ first.coef) / (second.coef @ second.coef)
+    )
