@@ -76,6 +76,7 @@ class CurveDescent:
 
     def settle(self, alpha: float) -> None:
         """Refit all terms, and drop the terms and factors that do not pay."""
+        self.space.weight_shares.clear()
         for count in range(_SWEEPS):
             if count == 2:
                 self._merge(self.price(alpha))

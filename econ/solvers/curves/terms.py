@@ -78,6 +78,11 @@ class Workspace:
     weight : ndarray of shape (n_rows,), optional
     positive : bool
         Whether no factor may be negative.
+
+    Attributes
+    ----------
+    weight_shares : dict
+        For some axes, each bin's share of the working weights. Clear it when those have changed.
     """
 
     def __init__(self, bins: Bins, weight: Array | None = None, positive: bool = False) -> None:
@@ -90,6 +95,7 @@ class Workspace:
         self._buffers: list[Moments] = []
         self._sums: dict[int, Array] = {}
         self._shares: dict[int, Array] = {}
+        self.weight_shares: dict[int, Array] = {}
 
     def load(self, factors: Sequence[Factor]) -> None:
         """Evaluate these factors on the rows."""
@@ -130,6 +136,8 @@ class Workspace:
         for k, old in enumerate(factors):
             axis, last = self.axes[old.axis], k == len(factors) - 1
             (u, uu), (v, vv) = self._grouped(self._loaded[:k] + self._loaded[k + 1 :], 2)
+            if len(factors) > 1 and (old.axis not in self.weight_shares or len(term.coef) > 1):
+                self._measure_weights(old.axis, rows)
             sums = self._empty_sums(old.axis)
             sum_by_bin(*self.bins[old.axis], rows.residual, rows.weight, u, uu, v, vv, sums)
             factors[k], gain = self.solve(term, old, sums, 1 / dispersion, choose, not last)
@@ -149,9 +157,9 @@ class Workspace:
         axis = self.axes[old.axis]
         system = np.empty((3, axis.size))
         totals = normal_equations(sums, scale / axis.repeats, system)
-        if len(term.factors) > 1:
-            least = _LEAST_WEIGHT * totals[1] * self.shares(old.axis)
-            np.maximum(system[1], least - 2 * system[2], out=system[1])
+        if len(term.factors) > 1 and old.axis in self.weight_shares:
+            least = _LEAST_WEIGHT * totals[1] * self.weight_shares[old.axis]
+            np.maximum(system[1], least, out=system[1])
         # A product is monotone in an input if its factor is, and no other factor is negative.
         others = (self.axes[f.axis].direction for f in term.factors if f is not old)
         direction = axis.direction and axis.direction * int(term.coef[0])
@@ -182,6 +190,13 @@ class Workspace:
             counts[len(axis.points) :] = 0
             self._shares[position] = counts / (counts.sum() or 1.0)
         return self._shares[position]
+
+    def _measure_weights(self, position: int, rows: WorkingRows) -> None:
+        sums, system = self._empty_sums(position), np.empty((3, self.axes[position].size))
+        ones = self._ones
+        sum_by_bin(*self.bins[position], ones, rows.weight, ones, ones, ones, ones, sums)
+        total = normal_equations(sums, 1.0, system)[1]
+        self.weight_shares[position] = system[1] / total
 
     def _empty_sums(self, position: int) -> Array:
         if position not in self._sums:
