@@ -95,7 +95,8 @@ def lmfit_tones(x, y, damped):
     for j, row in enumerate(peaks):
         model += (tone := Model(damped, prefix=f"p{j}_"))
         start = {"frequency": frequencies[row], "phase": np.angle(spectrum[row])}
-        params += tone.make_params(amplitude=4 * size[row] / len(x), rate=2 / np.ptp(x), **start)
+        rate = {"value": 2 / np.ptp(x), "min": 0}
+        params += tone.make_params(amplitude=4 * size[row] / len(x), rate=rate, **start)
     return peaks, model.fit(y, params, x=x, max_nfev=4000).chisqr
 
 

@@ -1,5 +1,6 @@
 """``econ decompose``."""
 
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -164,7 +165,7 @@ def decompose(
         sign=flags.pop("sign"),
         shared=[name.strip() for names in flags.pop("share") for name in names.split(",")],
         max_time=flags.pop("max_time"),
-        verbose=not flags.pop("quiet") and click.get_text_stream("stderr").isatty(),
+        verbose=not flags.pop("quiet") and sys.stderr.isatty(),
     )
     log = flags.pop("log")
     X, y, errors, source = _read(path, families[0].n_inputs, flags)

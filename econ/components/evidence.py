@@ -147,11 +147,8 @@ class Judge:
 
     def measure_noise(self, fit: Fit) -> bool:
         """Raise `correlation` and `uneven` to what the residuals show. Return whether they rose."""
-        if (
-            len(self.signal) < 3 * _WINDOW
-            or self.signal.X.shape[1] > 1
-            or fit.deviance < self.floor
-        ):
+        is_long_line = len(self.signal) >= 3 * _WINDOW and self.signal.X.shape[1] == 1
+        if not is_long_line or fit.deviance < self.floor:
             return False
         z, correlation = self.standardized(fit), 1.0
         # Noise is correlated everywhere, and not just where the model misses a dip or an offset.
@@ -162,13 +159,12 @@ class Judge:
             correlation += 2 * rho * (lags * np.cumprod(lags > 0)).sum() / max(lags[0], rho)
         # Differences leave out what is smooth, such as a missing component.
         squares = (np.diff(z, 2, axis=0) ** 2).mean(axis=1)
-        local = np.pad(uniform_filter1d(squares, _WINDOW), 1, mode="edge") / (
-            squares.mean() + 1e-300
-        )
-        # Even noise stays below this multiple of its mean in nearly every window.
-        uneven = (
-            np.where(local > 2.5, local, 1.0) if local.max() < 3.5 else np.maximum(1.5 * local, 1)
-        )
+        local = np.pad(uniform_filter1d(squares / (squares.mean() + 1e-300), _WINDOW), 1, "edge")
+        # Even noise stays below the first of these multiples in nearly every window. Past the
+        # second, all of the noise is taken to be uneven, with a margin for its rough estimate.
+        uneven = np.where(local > 2.5, local, 1.0)
+        if local.max() >= 3.5:
+            uneven = np.maximum(1.5 * local, 1)
         if more_correlated := correlation > 1.25 * self.correlation:
             self.correlation = correlation
         if more_uneven := self.signal.noise == "constant" and (uneven > 1.5 * self.uneven).any():

@@ -72,8 +72,8 @@ def _strict(search: Search, fit: Fit) -> Fit:
 def _with_count(search: Search, fit: Fit, count: int) -> Fit:
     """Return the best fit with `count` components that it finds, or with as many as it can."""
     while len(fit.components) > count:
-        weakest = search.outlook(fit).strengths[0][1]
-        fit = one_fewer(search, fit, 3) or refit(search.signal, fit, [weakest], [])
+        stronger = [c for _, c in search.outlook(fit).strengths[1:]]
+        fit = one_fewer(search, fit, 3) or refit_all(search.signal, fit, stronger)
     while len(fit.components) < count and (more := one_more(search, fit, 2)):
         fit = more
     for _ in range(2 * count):  # exchange components while that helps

@@ -20,6 +20,8 @@ _MOST_NEIGHBOURS = 8
 _WINDOW_LEVEL = 3e-3
 # A trial ends when a step gains less than this in chi-squared, or after this many steps.
 _TRIAL_GAIN, _TRIAL_STEPS = 0.05, 30
+# The last fit ends at this gain, where steps are about 1e-4 of a standard error.
+_LAST_GAIN = 1e-8
 
 
 def refit_all(
@@ -32,14 +34,14 @@ def refit_all(
 ) -> Fit:
     """Fit all components and the baseline together. Those that reach zero are left out.
 
-    If `exact`, it goes on to the limit of precision. With `hold`, only amplitudes change.
+    If `exact`, it goes on to the optimum. With `hold`, only amplitudes change.
     """
     components = fit.components if components is None else components
     baseline = fit.baseline if baseline is None else baseline
     design = Design(signal, components, baseline, range(len(baseline)))
     # A large fit has had its local trials, so a few steps are enough.
     rough = (_TRIAL_GAIN, _TRIAL_STEPS) if is_small(signal, fit) else (20 * _TRIAL_GAIN, 6)
-    limits = (1e-13, 200) if exact else (rough[0] / signal.y.size, 0 if hold else rough[1])
+    limits = (_LAST_GAIN / signal.y.size, 200) if exact else (rough[0] / signal.y.size, 0 if hold else rough[1])
     theta, coef, fitted = minimize(design, np.zeros(signal.y.shape), fit.fitted, *limits)
     found = tuple(c for c in design.fitted_components(theta, coef) if c.coef.any())
     deviance = float(signal.deviances(fitted).sum())
@@ -61,18 +63,13 @@ def refit(
         return refit_all(signal, fit, [*kept, *added])
     changed = [*removed, *added]
     distance = np.min([distances(c, kept) for c in changed], axis=0)
-    nearest = np.argsort(distance, kind="stable")
-    near = [
-        kept[j]
-        for i, j in enumerate(nearest)
-        if distance[j] < (i < _MOST_NEIGHBOURS) or not distance[j]
-    ]
+    # A distance of 0 means that there is no telling, as between decays, so all of those take part.
+    most = max(_MOST_NEIGHBOURS, int((distance == 0).sum()))
+    near = [kept[j] for j in np.argsort(distance, kind="stable")[:most] if distance[j] < 1]
     held = [c for c in kept if c not in near]
 
-    boxes = np.array([c.kind.extent(c.params[None], _WINDOW_LEVEL) for c in near + changed])[
-        :, :, 0
-    ]
-    low, high = boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)
+    boxes = np.array([c.kind.extent(c.params[None], _WINDOW_LEVEL) for c in near + changed])
+    low, high = boxes[:, 0, 0].min(axis=0), boxes[:, 1, 0].max(axis=0)
     margin = (high - low) / 8
     free, *covered = fit.baseline.around(low - margin, high + margin)
     rows = signal.rows_in(

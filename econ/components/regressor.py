@@ -23,14 +23,13 @@ from econ.model.explain.profile import Profile
 from econ.model.model import Model
 from econ.solvers.linalg.blas_threads import one_blas_thread
 
-from . import inputs, report
+from . import inputs, report, results
 from .baseline import Baseline, Polynomial, Spline
 from .decomposition import Decomposition, rounded_table
 from .finish import find_components, one_fewer, one_more
 from .least_squares import Fit
 from .misfit import Misfit, find_misfit
 from .refit import refit_all
-from .results import decomposition_of, quantities
 from .search import Search
 from .signal import Signal
 
@@ -300,11 +299,8 @@ class ComponentRegressor(RegressorMixin, Estimator):
     def _check_arguments(self) -> None:
         check_choice("noise", self.noise, ("constant", "poisson"))
         check_choice("sign", self.sign, inputs.SIGNS)
-        if isinstance(self.baseline, bool | float) or self.baseline not in (
-            None,
-            "smooth",
-            *range(_HIGHEST_DEGREE + 1),
-        ):
+        baselines = None, "smooth", *range(_HIGHEST_DEGREE + 1)
+        if isinstance(self.baseline, bool | float) or self.baseline not in baselines:
             raise ValueError(
                 f"baseline must be None, 'smooth', or a degree from 0 to {_HIGHEST_DEGREE}, got "
                 f"{self.baseline!r}."
@@ -340,31 +336,16 @@ class ComponentRegressor(RegressorMixin, Estimator):
             self.stop_reason_ = "max_time" if progress.timed_out else "finished"
             others = [] if progress.timed_out else [one_fewer(search, fit), one_more(search, fit)]
 
-        names, judge = self.signal_names_ or [], search.judge
+        names = self.signal_names_ or []
         suffixes = [f"_{name}" for name in names] if len(names) > 1 else [""]
-        chosen = decomposition_of(search, fit, suffixes, misfit.components, 0.0)
-        found = {len(fit.components): chosen}
-        for other in (refit_all(signal, rough, exact=True) for rough in others if rough):
-            if len(other.components) not in found:
-                support = (
-                    judge.evidence(fit, other) - judge.total_price(other) + judge.total_price(fit)
-                )
-                found[len(other.components)] = decomposition_of(
-                    search, other, suffixes, [], support
-                )
-        self.decompositions_ = [found[count] for count in sorted(found)]
-        self._use(chosen)
-        empty = [
-            (k, np.zeros((0, len(k.names))), np.zeros((0, k.n_columns, len(suffixes))))
-            for k in kinds
-        ]
-        every = dict.fromkeys(name for none in empty for name in quantities(*none, suffixes))
-        self.quantities_ = sorted(
-            every, key=lambda name: name in [f"area{end}" for end in suffixes]
+        self.decompositions_ = results.decompositions(
+            search, fit, misfit.components, others, suffixes
         )
+        self._use(next(d for d in self.decompositions_ if len(d.families) == len(fit.components)))
+        self.quantities_ = results.column_order(kinds, suffixes)
         self.better_family_ = misfit.better
         warnings = report.warnings(self, misfit, fit)
-        self.notes_ = warnings + report.remarks(judge, fit, whole, bool(misfit.components))
+        self.notes_ = warnings + report.remarks(search.judge, fit, whole, bool(misfit.components))
         return warnings
 
     def _search(self, search: Search, baseline: Baseline, progress: Progress) -> tuple[Fit, Misfit]:
@@ -387,11 +368,7 @@ class ComponentRegressor(RegressorMixin, Estimator):
         if (name := target_name(y)) is not None:
             self.target_name_ = name
         names = [str(name) for name in getattr(y, "columns", range(signal.y.shape[1]))]
-        if (
-            len(set(names)) < len(names)
-            or "error" in names
-            or any(n.endswith("_error") for n in names)
-        ):
+        if len(set(names)) < len(names) or any(f"_{name}".endswith("_error") for name in names):
             raise ValueError(
                 f"The columns of y need different names, none ending in 'error', got {names}."
             )

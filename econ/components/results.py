@@ -16,6 +16,7 @@ from econ.model.scaling import fit_scaling
 
 from .decomposition import Decomposition
 from .least_squares import Fit
+from .refit import refit_all
 from .search import Search
 from .signal import Component, Kind, Signal, quadrature
 
@@ -30,7 +31,41 @@ _SMALLEST_SHARE = 1e-9
 _PROFILE_ROWS = 500
 
 
-def quantities(kind: Kind, params: Array, coef: Array, suffixes: Sequence[str]) -> dict[str, Array]:
+def decompositions(
+    search: Search,
+    fit: Fit,
+    misfits: list[Component],
+    others: list[Fit | None],
+    suffixes: list[str],
+) -> list[Decomposition]:
+    """Describe a fit, and finish and describe the `others`, in the order of their counts.
+
+    `suffixes` end the names of the quantities that each signal has for itself.
+    """
+    judge = search.judge
+    found = {len(fit.components): _describe(search, fit, suffixes, misfits, 0.0)}
+    for other in (refit_all(search.signal, rough, exact=True) for rough in others if rough):
+        if (count := len(other.components)) not in found:
+            price = judge.total_price(other) - judge.total_price(fit)
+            found[count] = _describe(
+                search, other, suffixes, [], judge.evidence(fit, other) - price
+            )
+    return [found[count] for count in sorted(found)]
+
+
+def column_order(kinds: Sequence[Kind], suffixes: list[str]) -> list[str]:
+    """Return the quantities that these kinds have, with the areas last."""
+    names: list[str] = []
+    for kind in kinds:
+        coef = np.zeros((0, kind.n_columns, len(suffixes)))
+        names += _quantities(kind, np.zeros((0, len(kind.names))), coef, suffixes)
+    areas = [f"area{end}" for end in suffixes]
+    return sorted(dict.fromkeys(names), key=lambda name: name in areas)
+
+
+def _quantities(
+    kind: Kind, params: Array, coef: Array, suffixes: Sequence[str]
+) -> dict[str, Array]:
     """Return the table's columns, from (n, n_params) and (n, n_columns, n_signals) numbers."""
     own = dict(zip(kind.names, params.T, strict=True))
     amplitudes, each = coef[:, 0], {}
@@ -52,10 +87,9 @@ def quantities(kind: Kind, params: Array, coef: Array, suffixes: Sequence[str]) 
     return by_signal({"amplitude": amplitudes}) | own | by_signal(each)
 
 
-def decomposition_of(
+def _describe(
     search: Search, fit: Fit, suffixes: Sequence[str], misfits: Sequence[Component], support: float
 ) -> Decomposition:
-    """Describe a fit. `suffixes` end the names of what each signal has for itself."""
     sorts = list(dict.fromkeys(kind.names[0] for kind in search.kinds))
     ordered = sorted(fit.components, key=lambda c: (sorts.index(c.kind.names[0]), *c.params))
     rows, names, values, root = _measure(search, fit, ordered, suffixes)
@@ -131,7 +165,7 @@ def _slopes(c: Component, suffixes: Sequence[str]) -> tuple[dict[str, float], Ar
     trials = np.vstack([start, start + np.diag(steps)])
     params = np.tile(c.params, (len(trials), 1))
     params[:, kind.moving] = trials[:, :n]
-    named = quantities(kind, params, trials[:, n:].reshape(-1, *c.coef.shape), suffixes)
+    named = _quantities(kind, params, trials[:, n:].reshape(-1, *c.coef.shape), suffixes)
     table = np.array(list(named.values()))
     rises = np.nan_to_num(table[:, 1:] - table[:, :1])
     if kind.is_wave:

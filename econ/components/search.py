@@ -22,7 +22,7 @@ _PROMISING = 0.45
 # When nothing pays alone, the search goes on for a while at this share of the prices.
 _DISCOUNT = 0.4
 # It does so if a change promises this share of its price, and for at most so many components.
-_NEAR_MISS, _MOST_AHEAD = 0.6, 12
+_NEAR_MISS, _MOST_AHEAD = 0.7, 12
 # From this many values on, components that hide one another leave correlated residuals.
 _MANY_VALUES = 1500
 # Fits of one outline are the same if their chi-squared differs by less than this share of the
