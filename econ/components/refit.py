@@ -41,7 +41,11 @@ def refit_all(
     design = Design(signal, components, baseline, range(len(baseline)))
     # A large fit has had its local trials, so a few steps are enough.
     rough = (_TRIAL_GAIN, _TRIAL_STEPS) if is_small(signal, fit) else (20 * _TRIAL_GAIN, 6)
-    limits = (_LAST_GAIN / signal.y.size, 200) if exact else (rough[0] / signal.y.size, 0 if hold else rough[1])
+    limits = (
+        (_LAST_GAIN / signal.y.size, 200)
+        if exact
+        else (rough[0] / signal.y.size, 0 if hold else rough[1])
+    )
     theta, coef, fitted = minimize(design, np.zeros(signal.y.shape), fit.fitted, *limits)
     found = tuple(c for c in design.fitted_components(theta, coef) if c.coef.any())
     deviance = float(signal.deviances(fitted).sum())

@@ -124,5 +124,5 @@ def _maps(model: Any, X: Array, panels: dict[str, Array], labels: list[str], log
         for j, center in enumerate(table[["center_x", "center_y"]].to_numpy()):
             figure.axes[0].plot(*center, "+", color="red")
             offset = {"xytext": (6, 6), "textcoords": "offset points"}
-            figure.axes[0].annotate(str(j), center, color="red", fontsize=8, **offset)
+            figure.axes[0].annotate(str(j), center, color="white", fontsize=8, **offset)
     return figure
