@@ -357,8 +357,9 @@ SPARSE_SMALL_COLUMNS, SPARSE_SMALL_CELLS = 200, 1_000_000
 SPARSE_DENSE_COLUMNS = 64
 # Rarely stored columns gain little from being dense, so they may fill only this many cells (8 MB).
 SPARSE_RARE_CELLS = 1_000_000
-# A curve has at most this many straight pieces, each with at least this many stored values.
-SPARSE_RAMPS, SPARSE_ROWS_PER_RAMP = 10, 10
+# Where any column can get a curve, a rare one is dense only so that it can interact. More than this
+# many would use up the products.
+SPARSE_RARE_BESIDE_CURVES = 8
 # Each fit leaves less noise, which can reveal more curves. This limits the number of fits.
 SPARSE_CURVE_ROUNDS = 3
 # A column is made dense, or gets a curve, if its p-value times the number of columns is below

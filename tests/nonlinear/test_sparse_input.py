@@ -8,6 +8,7 @@ from scipy import sparse
 
 import econ
 from econ import ECONClassifier, ECONRegressor
+from econ.dictionaries import CurveProduct, GaussianDIAG, Linear
 from econ.export import export, to_onnx
 from econ.nonlinear import defaults
 from tests.export.runners import CLOSE, check_sql, run_onnx
@@ -64,6 +65,36 @@ def test_more_columns_are_curved_than_are_dense(wavy):
     assert wavy.baseline_ == pytest.approx(wavy.predict(X).mean())
 
 
+def test_more_columns_are_curved_than_a_dense_fit_has_products():
+    rng = np.random.default_rng(0)
+    rows = sparse.random_array((7000, 400), density=0.01, format="csr", rng=rng)
+    bumps = rows[:, :80]
+    bumps.data = 2 * np.sin(6 * bumps.data)
+    truth, noise = bumps.sum(axis=1), 0.3 * rng.normal(size=6000)
+    model = ECONRegressor(CurveProduct(), random_state=0).fit(rows[:6000], truth[:6000] + noise)
+    error = np.sqrt(np.mean((model.predict(rows[6000:]) - truth[6000:]) ** 2))
+    assert error < 0.15 * truth.std()
+    assert model.cv_error_ == pytest.approx(np.hypot(error, 0.3), rel=0.06)
+    assert "curve" in str(model.summary())
+
+
+@pytest.mark.parametrize("families", [[Linear()], [Linear(), GaussianDIAG()]])
+def test_a_named_dictionary_gets_lines_but_no_curves(families):
+    model = ECONRegressor(families, alpha=0.01, random_state=0)
+    model.fit(X, TRUTH + waves(X).sum(axis=1))
+    assert {type(term.family) for term in model.terms_} <= set(map(type, families))
+    assert {(j,) for j in range(2, 22)} & {term.inputs for term in model.terms_}
+
+
+def test_each_output_gets_its_own_curve_of_a_rare_column():
+    def targets(rows):
+        return np.c_[waves(rows)[:, :4].sum(axis=1), waves(rows)[:, :4] @ [1, -1, 0, 0]]
+
+    model = ECONRegressor(CurveProduct(), alpha=0.003, random_state=0)
+    model.fit(X, targets(X) + 0.1 * np.c_[NOISE, NOISE[::-1]], np.arange(1500) % 9)
+    assert model.score(NEW, targets(NEW)) > 0.95
+
+
 def test_curves_and_lines_are_both_found(model):
     assert model.score(NEW, NEW_TRUTH) > 0.99
     assert set(np.argsort(-model.feature_importances_)[:22]) == set(range(22))
@@ -118,6 +149,7 @@ def test_a_small_matrix_gives_the_model_of_the_dense_one():
     np.testing.assert_allclose(model.fit(small, TRUTH[:200]).predict(small), expected)
 
 
+@pytest.mark.filterwarnings("ignore:Values far outside")
 def test_lines_and_curves_obey_monotone_constraints():
     model = ECONRegressor(alpha=0.003, monotonic_cst=dict.fromkeys(range(28), 1), random_state=0)
     model.fit(X, TRUTH - waves(X).sum(axis=1))

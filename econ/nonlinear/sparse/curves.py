@@ -1,71 +1,58 @@
-"""Piecewise linear curves of single columns, which keep a sparse matrix sparse."""
+"""Curves of single columns of a sparse matrix, fitted by the solver for curves."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from econ.data.rows.sample import Sample
 from econ.dictionaries.arrays import Array
+from econ.losses import Loss
 from econ.nonlinear import defaults
+from econ.solvers.curves.axes import curve_axis
+from econ.solvers.curves.descent import CurveDescent
+from econ.solvers.curves.factor import fixed_factor
+from econ.solvers.curves.residuals import JointResiduals, Residuals
+from econ.solvers.curves.sparse import SparseBins
+from econ.solvers.curves.terms import Product, ProductSum, Workspace
 
 
-class ColumnCurve(NamedTuple):
-    """``numpy.interp(x, knots, levels)`` of one column, or the column itself without knots."""
+def fit_curves(
+    rows: Sample, loss: Loss, signs: Array, pairs: list[tuple[int, int]], wanted: Array
+) -> tuple[ProductSum, Array, Array]:
+    """Try a curve for each of the `pairs` of a column and an output, and keep those that pay.
 
-    column: int
-    knots: Array
-    levels: Array
-
-    def __call__(self, x: Array) -> Array:
-        return np.interp(x, self.knots, self.levels) if len(self.knots) else x
-
-
-def curve_values(
-    curves: Sequence[ColumnCurve], X: sparse.csc_array
-) -> tuple[sparse.csc_array, Array]:
-    """Return the curves on the rows of `X`, less their values at 0, and those values."""
-    at_zero = np.array([curve(np.zeros(1))[0] for curve in curves])
-    values = X[:, [curve.column for curve in curves]]
-    for j, curve in enumerate(curves):
-        stored = slice(*values.indptr[j : j + 2])
-        values.data[stored] = curve(values.data[stored]) - at_zero[j]
-    values.eliminate_zeros()
-    return values, at_zero
-
-
-def ramps(X: sparse.csc_array, columns: Array) -> list[ColumnCurve]:
-    """Return, for each of the `columns`, curves that rise from 0 to 1 between two knots.
-
-    The knots are 0 and quantiles of the stored values. A sum of ramps is any piecewise linear
-    curve on these knots, and it is monotone if their coefficients have one sign.
+    Returns the curves, their sum on the rows, and the part of it that belongs to the `wanted`
+    columns. The sums are centred, and are about what a fit without each row would give it.
     """
-    found = []
-    for j in columns.tolist():
-        stored = X.data[X.indptr[j] : X.indptr[j + 1]]
-        count = np.clip(len(stored) // defaults.SPARSE_ROWS_PER_RAMP, 2, defaults.SPARSE_RAMPS)
-        knots = np.union1d(np.quantile(stored, np.linspace(0, 1, count + 1), method="nearest"), 0)
-        found += [ColumnCurve(j, knots[k : k + 2], np.arange(2.0)) for k in range(len(knots) - 1)]
-    return found
-
-
-def merged(steps: Sequence[ColumnCurve], coef: Array) -> tuple[list[ColumnCurve], Array]:
-    """Write a sum of `ramps` with fewer curves, and return them and their coefficients.
-
-    A model's scaling never decreases. So each column and output gets one curve for the parts
-    that rise, and one for those that fall.
-    """
-    curves, rows, columns = [], [], np.array([step.column for step in steps], dtype=int)
-    for j in np.unique(columns).tolist():
-        own = np.flatnonzero(columns == j).tolist()
-        knots = np.r_[steps[own[0]].knots[0], [steps[k].knots[1] for k in own]]
-        # With a flat piece at each end, a formula cannot mistake one ramp for a straight line.
-        knots = np.r_[knots[0] - np.ptp(knots), knots, knots[-1] + np.ptp(knots)]
-        for unit in np.vstack([np.eye(coef.shape[1]), -np.eye(coef.shape[1])]):
-            levels = np.cumsum(np.r_[0.0, 0.0, np.maximum(coef[own] @ unit, 0.0), 0.0])
-            if levels[-1]:
-                rises = np.diff(levels) > 0
-                kept = np.r_[True, rises[:-1] | rises[1:], True]
-                curves.append(ColumnCurve(j, knots[kept], levels[kept] / levels[-1]))
-                rows.append(levels[-1] * unit)
-    return curves, np.reshape(rows, (len(rows), coef.shape[1]))
+    if not pairs:
+        return ProductSum(), np.zeros(rows.y.shape), np.zeros(rows.y.shape)
+    X: Any = rows.X
+    columns = sorted({column for column, _ in pairs})
+    tallies = (np.unique(X[:, [j]].toarray(), return_counts=True) for j in columns)
+    axes = [
+        replace(curve_axis(j, *v), direction=int(signs[j]))
+        for j, v in zip(columns, tallies, strict=True)
+    ]
+    space, units = Workspace(SparseBins(axes, X), rows.weight), np.eye(rows.y.shape[1])
+    blank = {a.input: fixed_factor(k, np.zeros(a.size)) for k, a in enumerate(axes)}
+    start = loss.start_with_offset(rows.y, rows.weight, rows.offset)
+    outputs = start + (np.zeros(rows.y.shape) if rows.offset is None else rows.offset)
+    kind = Residuals if len(units) == 1 else JointResiduals
+    residuals, rng = kind(loss, rows.y, rows.weight, 1.0, outputs), np.random.default_rng(0)
+    solver = CurveDescent(space, residuals, (), start, len(pairs), lambda _: np.zeros(0), rng)
+    for _ in range(2):  # the first curves leave less noise, so the others get a second chance
+        taken = {axes[term.factors[0].axis].input for term in solver.terms}
+        solver.terms += [
+            Product((blank[j],), loss.anchored(units[k])) for j, k in pairs if j not in taken
+        ]
+        solver.settle((defaults.LEAST_PRICE / solver.price(1.0)) ** 0.5)
+    whole, part = np.zeros((2, *rows.y.shape))
+    for term in solver.terms:
+        space.load(term.factors)
+        (values, squares), working = space.moments(), residuals.along(term.coef)
+        leverage = np.clip(working.weight * (squares - values**2), 0, 0.5)
+        left_out = values - rows.weight @ values - leverage / (1 - leverage) * working.residual
+        whole += (output := left_out[:, None] * term.coef)
+        part += wanted[axes[term.factors[0].axis].input] * output
+    return ProductSum(axes, tuple(solver.terms)), whole, part

@@ -9,7 +9,6 @@ from econ.data.encoding.encoder import Column, Encoder
 from econ.data.rows.sample import Sample
 from econ.dictionaries import Linear
 from econ.dictionaries.arrays import Array
-from econ.dictionaries.lookup import Lookup
 from econ.dictionaries.mix import Mix
 from econ.model.explain.profile import Profile, learn_profile
 from econ.model.explain.view import features_by_column
@@ -18,8 +17,8 @@ from econ.model.model import Model
 from econ.model.scaling import Scaling
 from econ.nonlinear.training import FitResult
 
-from .additive import column_moments
-from .curves import curve_values
+from .lines import column_moments
+from .outputs import map_columns
 from .plan import SparsePlan
 
 # A rare column hardly occurs in the rows of one profile. So importances are averaged over up to
@@ -47,16 +46,15 @@ class _Added:
     """The plan's lines and curves. The joined model's inputs are the used columns, in order."""
 
     def __init__(self, plan: SparsePlan) -> None:
-        sources = np.array([curve.column for curve in plan.curves], dtype=int)
-        self.plan, self.columns = plan, np.unique(sources)
+        self.plan, self.columns = plan, np.unique(plan.columns)
         used = np.union1d(plan.dense, self.columns)
         self.old, self.new, self.sources = (
-            np.searchsorted(used, part) for part in (plan.dense, self.columns, sources)
+            np.searchsorted(used, part) for part in (plan.dense, self.columns, plan.columns)
         )
-        self.bent = np.array([len(curve.knots) > 0 for curve in plan.curves], dtype=bool)
         self.X = plan.X[:, used][plan.weight > 0]
         self.low, self.high = (end(axis=0).toarray().ravel() for end in (self.X.min, self.X.max))
-        self.values, at_zero = curve_values(plan.curves, plan.X)
+        curves = [atom.factors[0] for atom in plan.curves]
+        self.values, at_zero = map_columns(plan.X[:, plan.columns], curves)
         means, self.spreads = column_moments(self.values, plan.weight)
         self.means = means + at_zero
 
@@ -65,17 +63,16 @@ class _Added:
             return model
         scaling, old = self._scaling(model.scaling), model.mix
         moved = np.r_[self.old, scaling.n_inputs : len(scaling.knots)]
-        seen = self.sources.copy()
-        seen[self.bent] = np.arange(self.bent.sum()) + len(scaling.knots)
-        scaling = self._with_curves(scaling)
-        families = list(old.families)
-        inputs = [moved[list(old.inputs_of(p))].tolist() for p in range(len(families))]
-        at = sum(not isinstance(family, Lookup) for family in families)  # tables come last
-        families.insert(at, Linear())
-        inputs.insert(at, seen.tolist())
-        mix, atoms = Mix(families, len(scaling.knots), inputs), model.atoms.copy()
-        atoms[:, 0] += atoms[:, 0] >= at
-        atoms = np.vstack([atoms, mix.pack(at, np.arange(len(seen))[:, None])])
+        families, first = [*old.families, *self.plan.curves], len(old.families)
+        bent, straight = np.split(self.sources, [len(self.plan.curves)])
+        inputs = [moved[list(old.inputs_of(p))].tolist() for p in range(first)]
+        inputs += bent[:, None].tolist()
+        if len(straight):
+            families, inputs = [*families, Linear()], [*inputs, straight.tolist()]
+        mix = Mix(families, len(scaling.knots), inputs)
+        curves = [mix.pack(first + k, np.zeros((1, 1))) for k in range(len(bent))]
+        lines = mix.pack(len(families) - 1, np.arange(len(straight))[:, None])
+        atoms = np.vstack([model.atoms, *curves, lines])
         coef, spreads = np.vstack([model.coef, self.plan.coef]), np.r_[model.spreads, self.spreads]
         order = np.argsort(-spreads * np.linalg.norm(coef, axis=1), kind="stable")
         intercept, means = (
@@ -102,13 +99,6 @@ class _Added:
             both.shifts and tuple(both.shifts[j] for j in order),
             tuple(self.old[list(old.copies)].tolist()),
         )
-
-    def _with_curves(self, scaling: Scaling) -> Scaling:
-        """Return `scaling` with a copy of an input for each curve, which the curve scales."""
-        bent = [curve for curve in self.plan.curves if len(curve.knots)]
-        knots, levels = tuple(c.knots for c in bent), tuple(c.levels for c in bent)
-        copies = Scaling(knots, levels, np.zeros(len(bent)), np.ones(len(bent)))
-        return scaling.with_copies(self.sources[self.bent].tolist(), copies)
 
     def intervals(self, intervals: Intervals) -> Intervals:
         """Renumber the inputs, which the outputs follow."""

@@ -1,7 +1,8 @@
 """A model's output on a sparse matrix, which is never made dense as a whole."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,6 @@ from econ.dictionaries.mix import Mix
 from econ.estimators.inputs import encode_sparse
 from econ.model.model import Model
 from econ.model.scaling import Scaling
-
-from .curves import ColumnCurve, curve_values
 
 # The columns that must be dense are taken in blocks of about this many values.
 _BLOCK_CELLS = 2**21
@@ -33,19 +32,31 @@ def sparse_output(model: Model, encoder: Encoder, X: Any) -> Array:
         own = model.atoms[:, 0] == position
         inputs = np.array(model.mix.inputs_of(position))[model.atoms[own, 1].astype(int)]
         scaling = model.scaling
-        curves = [
-            ColumnCurve(
-                encoder.inputs[scaling.source(j)].column, scaling.knots[j], scaling.levels[j]
-            )
-            for j in inputs.tolist()
-        ]
-        values, at_zero = curve_values(curves, X.tocsc())
+        selected = X.tocsc()[:, [encoder.inputs[scaling.source(j)].column for j in inputs]]
+        maps = [partial(_scale, scaling.knots[j], scaling.levels[j]) for j in inputs]
+        values, at_zero = map_columns(selected, maps)
         output += values @ model.coef[own] + at_zero @ model.coef[own]
         model, columns = _without(model, encoder, position)
         encoder, X = Encoder(tuple(encoder.columns[j] for j in columns)), X[:, columns]
     for rows, encoded in encoded_blocks(encoder, X):
         output[rows] += model(encoded)
     return output
+
+
+def map_columns(X: Any, functions: Sequence[Callable[[Array], Array]]) -> tuple[Any, Array]:
+    """Apply a function to each of the first compressed columns of `X`, in place.
+
+    Returns the results less their values at 0, which keeps them sparse, and those values.
+    """
+    at_zero = np.zeros(X.shape[1])
+    for j, function in enumerate(functions):
+        stored, at_zero[j] = slice(*X.indptr[j : j + 2]), function(np.zeros(1))[0]
+        X.data[stored] = function(X.data[stored]) - at_zero[j]
+    return X, at_zero
+
+
+def _scale(knots: Array, levels: Array, x: Array) -> Array:
+    return np.interp(x, knots, levels) if len(knots) else x
 
 
 def _lines(model: Model, encoder: Encoder) -> int | None:

@@ -16,15 +16,17 @@ from econ.data.encoding.learning import learn_encoder
 from econ.data.rows.sample import Sample
 from econ.dictionaries import Linear
 from econ.dictionaries.arrays import Array
+from econ.dictionaries.curve_product import FittedProduct
 from econ.estimators.inputs import column_names
 from econ.losses import Loss
 from econ.nonlinear import defaults
 from econ.nonlinear.constraints import column_directions
-from econ.nonlinear.settings import as_families
+from econ.nonlinear.settings import as_families, curve_family
+from econ.solvers.curves.atoms import to_atom
 
-from .additive import fit_additive
-from .curves import ColumnCurve, curve_values, merged, ramps
-from .screening import bent_columns, bin_indicators, dense_columns
+from .curves import fit_curves
+from .lines import column_moments, fit_lines
+from .screening import bent_columns, dense_columns
 
 
 @dataclass(frozen=True)
@@ -38,18 +40,20 @@ class SparsePlan:
         They sum to 1.
     dense : ndarray of int
         The columns that the dictionary sees.
-    curves : list of ColumnCurve
-        The lines and curves of the other columns.
-    coef : ndarray of shape (n_curves, n_outputs)
+    columns : ndarray of shape (n_terms,)
+        The other columns' terms: first those with `curves`, and then those with lines.
+    curves : list of FittedProduct
+    coef : ndarray of shape (n_terms, n_outputs)
         In the user's units.
     outputs : ndarray of shape (n_rows, n_outputs)
-        The sum of the centred `curves`, fitted without each row's fold.
+        The sum of the centred terms, fitted without each row.
     """
 
     X: sparse.csc_array
     weight: Array
     dense: Array
-    curves: list[ColumnCurve]
+    columns: Array
+    curves: list[FittedProduct]
     coef: Array
     outputs: Array
 
@@ -77,55 +81,52 @@ def make_plan(
     loss = loss.tuned(lambda: defaults.LINE_NOISE, False)
     offset = None if rows.offset is None else rows.offset / scale
     rows = Sample(X, (rows.y - center) / scale, weight, offset)
-    level = loss.start_with_offset(rows.y, weight, offset) + (0 if offset is None else offset)
-    residual = loss.residual(rows.y, np.broadcast_to(level, rows.y.shape))
-    residual = residual - weight @ residual
-    dense, families = dense_columns(X, residual, weight), as_families(estimator.dictionary)
-    signs = np.array(column_directions(estimator, column_names(estimator), rows.y.shape[1]))
+    residual, n_outputs = _residual(rows, loss), rows.y.shape[1]
+    is_line = [isinstance(family, Linear) for family in as_families(estimator.dictionary)]
+    may_bend = estimator.max_terms is None and curve_family(estimator) is not None
+    most_rare = defaults.SPARSE_RARE_BESIDE_CURVES if may_bend else X.shape[1]
+    dense = dense_columns(X, residual, weight, most_rare)
+    signs = np.array(column_directions(estimator, column_names(estimator), n_outputs))
     signs = np.ones_like(signs) if estimator.positive else signs
-    if estimator.max_terms is not None or not any(isinstance(f, Linear) for f in families):
-        no_coef = np.zeros((0, rows.y.shape[1]))
-        return SparsePlan(X, weight, dense, [], no_coef, np.zeros(rows.y.shape))
-    folds = _folds(len(weight), groups, seed)
-    only_lines = all(isinstance(family, Linear) for family in families)
-    curves, coef, outputs = _fit_others(
-        rows, loss, signs, folds, dense, residual, only_lines, out_of_time
-    )
-    return SparsePlan(X, weight, dense, curves, scale * coef, scale * outputs)
+    if estimator.max_terms is not None or not (may_bend or any(is_line)):
+        return SparsePlan(X, weight, dense, dense[:0], [], rows.y[:0], np.zeros(rows.y.shape))
+    folds, others = _folds(len(weight), groups, seed), ~np.isin(np.arange(X.shape[1]), dense)
+    # Curves stand in for the dictionary's atoms, whose effects would be noise to the other columns.
+    varied = [] if all(is_line) else dense[column_moments(X[:, dense], weight)[1] > 0].tolist()
+    pairs = {(j, k) for j in varied for k in range(n_outputs)}
+    pairs.update(bent_columns(X, residual, weight) if may_bend else ())
+    curves, bends, outputs = fit_curves(rows, loss, signs, sorted(pairs), others)
+    for _ in range(defaults.SPARSE_CURVE_ROUNDS):
+        lines = fit_lines(_knowing(rows, bends), loss, signs, folds, out_of_time)
+        straight = np.ones(X.shape[1], bool)
+        if not may_bend or out_of_time():
+            break
+        residual = _residual(_knowing(rows, bends + lines.held_out(rows, straight)), loss)
+        pairs |= (new := set(bent_columns(X, residual, weight)) - pairs)
+        straight[[j for j, _ in pairs]] = n_outputs > 1  # with one output, a curve holds its line
+        known = _knowing(rows, lines.held_out(rows, straight))
+        curves, bends, outputs = fit_curves(known, loss, signs, sorted(pairs), others)
+        if not new or out_of_time():
+            break
+    found = (to_atom(curves.axes, term, np.full(n_outputs, scale)) for term in curves.terms)
+    atoms = [(atom, j, coef) for atom, (j,), coef in found if others[j]]
+    sloped = np.flatnonzero(lines.coef.any(axis=1) & others & straight)
+    columns = np.array([j for _, j, _ in atoms] + sloped.tolist(), int)
+    coef = np.vstack([*(coef for *_, coef in atoms), scale * lines.coef[sloped]])
+    outputs = scale * (outputs + lines.held_out(rows, others & straight))
+    return SparsePlan(X, weight, dense, columns, [atom for atom, *_ in atoms], coef, outputs)
 
 
-def _fit_others(
-    rows: Sample,
-    loss: Loss,
-    signs: Array,
-    folds: Array,
-    dense: Array,
-    residual: Array,
-    only_lines: bool,
-    out_of_time: Callable[[], bool],
-) -> tuple[list[ColumnCurve], Array, Array]:
-    """Return the lines and curves outside the `dense` columns, their coefficients and outputs."""
-    X: Any = rows.X
-    # Bins stand in for the dictionary's atoms, which would otherwise be noise to the others.
-    bins = bin_indicators(X[:, dense], 2 * defaults.SPARSE_BINS)
-    padding, bent = (0, bins.shape[1]), dense[:0]
-    for attempt in range(1 if only_lines else defaults.SPARSE_CURVE_ROUNDS):
-        new = bent if only_lines else bent_columns(X, residual, rows.weight)
-        new = np.setdiff1d(new, np.r_[dense, bent])
-        if attempt and (not len(new) or out_of_time()):
-            break
-        steps = ramps(X, bent := np.union1d(bent, new))
-        design = replace(rows, X=sparse.hstack([X, curve_values(steps, X)[0], bins], "csc"))
-        columns = np.array([*range(X.shape[1]), *(step.column for step in steps)])
-        imposed, wanted = np.pad(signs[columns], padding), np.pad(~np.isin(columns, dense), padding)
-        fitted = fit_additive(design, loss, imposed, folds, wanted, out_of_time)
-        if attempt and out_of_time():  # this path was cut short, so the last one is better
-            break
-        (coef, outputs, residual), used = fitted, steps
-    sloped = np.flatnonzero(coef[: X.shape[1]].any(axis=1))
-    curves, heights = merged(used, coef[X.shape[1] : X.shape[1] + len(used)])
-    lines = [ColumnCurve(j, np.zeros(0), np.zeros(0)) for j in sloped.tolist()]
-    return lines + curves, np.vstack([coef[sloped], heights]), outputs
+def _knowing(rows: Sample, outputs: Array) -> Sample:
+    return replace(rows, offset=outputs if rows.offset is None else rows.offset + outputs)
+
+
+def _residual(rows: Sample, loss: Loss) -> Array:
+    """Return the centred residual of the rows' offset and a constant."""
+    start = loss.start_with_offset(rows.y, rows.weight, rows.offset)
+    known = np.zeros(rows.y.shape) if rows.offset is None else rows.offset
+    residual = loss.residual(rows.y, start + known)
+    return residual - rows.weight @ residual
 
 
 def _folds(n_rows: int, groups: Any, seed: int) -> Array:

@@ -5,12 +5,14 @@ loss is reduced to that case, by iteratively reweighted least squares on one out
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from econ.data.rows.sample import Sample
 from econ.dictionaries.arrays import Array
+from econ.estimators.validation import Validation, cross_validate
 from econ.losses.loss import Loss, diagonal_curvatures
 from econ.nonlinear import defaults
 from econ.nonlinear.fitting.significance import Significance
@@ -36,79 +38,81 @@ def column_moments(X: sparse.csc_array, weight: Array) -> tuple[Array, Array]:
     return means, np.sqrt(np.where(variances > _CONSTANT * squares, variances, 0.0))
 
 
-def fit_additive(
-    rows: Sample,
-    loss: Loss,
-    signs: Array,
-    folds: Array,
-    wanted: Array,
-    out_of_time: Callable[[], bool],
-) -> tuple[Array, Array, Array]:
-    """Fit a coefficient to every column, and return the part that belongs to the `wanted` ones.
+class Lines(NamedTuple):
+    """The coefficients that were fitted to all rows, and each fold's rows and coefficients."""
 
-    Parameters
-    ----------
-    rows : Sample
-        With a sparse `X` in compressed columns, and standardised targets.
-    loss : Loss
-    signs : ndarray of shape (n_columns,)
-        The sign imposed on each coefficient, or 0.
-    folds : ndarray of shape (n_rows,)
-        Each row's fold.
-    wanted : ndarray of bool, shape (n_columns,)
-    out_of_time : callable
+    coef: Array
+    folds: list[tuple[Array, Array]]
 
-    Returns
-    -------
-    coef : ndarray of shape (n_columns, n_outputs)
-        Fitted to all rows, and 0 in the other columns.
-    outputs : ndarray of shape (n_rows, n_outputs)
-        ``(X - means) @ coef``, with the coefficients that were fitted without each row's fold.
-    residual : ndarray of shape (n_rows, n_outputs)
-        What all the columns leave, again with those coefficients.
+    def held_out(self, rows: Sample, wanted: Array) -> Array:
+        """Return the centred sum of the `wanted` columns' lines, fitted without each row's fold."""
+        outputs, means = np.zeros(rows.y.shape), rows.weight @ rows.X
+        for held, coef in self.folds:
+            outputs[held] = (rows.X @ (part := coef * wanted[:, None]))[held] - means @ part
+        return outputs
+
+
+def fit_lines(
+    rows: Sample, loss: Loss, signs: Array, folds: Array, out_of_time: Callable[[], bool]
+) -> Lines:
+    """Fit a coefficient to every column, with the sign in `signs` unless that is 0.
+
+    ``rows.X`` is in compressed columns, the targets are standardised, and `folds` has each row's.
     """
-    means, spreads = column_moments(rows.X, rows.weight)
     held_out = [folds == k for k in np.unique(folds[rows.weight > 0])]
-    coef, outputs = np.zeros((len(means), rows.y.shape[1])), np.zeros(rows.y.shape)
-    residual = np.zeros(rows.y.shape)
-    if len(held_out) < 2:
-        return coef, outputs, residual
-    whole = _Path(rows, rows.weight, loss, signs, spreads)
-    paths = [_Path(rows, rows.weight * ~held, loss, signs, spreads) for held in held_out]
-    significance = Significance(loss, 0.0, float(rows.weight @ rows.weight))
-    alpha, best, best_terms, failures = whole.scores().max(), np.inf, 0, 0
-    for _ in range(defaults.LINE_ALPHAS if alpha else 0):
-        losses = (loss.value(rows.y, path.output) for path in paths)
-        error = sum(rows.weight[held] @ v[held] for held, v in zip(held_out, losses, strict=True))
-        n_terms = int(np.count_nonzero(whole.coef))
-        margin = significance.held_out_margin(error, n_terms - best_terms)
-        failures = 0 if error + margin < best else failures + 1
-        if not failures:
-            best, best_terms, coef = error, n_terms, whole.coef * wanted[:, None]
-            for held, path in zip(held_out, paths, strict=True):
-                part = path.coef * wanted[:, None]
-                outputs[held] = (rows.X @ part)[held] - means @ part
-                residual[held] = loss.residual(rows.y[held], path.output[held])
-        if failures == defaults.LINE_PATIENCE or out_of_time():
-            break
-        alpha *= defaults.LINE_ALPHA_RATIO
-        for path in (whole, *paths):
-            path.advance(alpha)
-    return coef, outputs, residual
+    whole = _Path(rows, np.zeros(len(folds), bool), loss, signs)
+    if len(held_out) < 2 or not (top := whole.scores().max()):
+        return Lines(whole.coef, [])
+    alphas = top * defaults.LINE_ALPHA_RATIO ** np.arange(defaults.LINE_ALPHAS)
+    rule = _UntilNoGain(Significance(loss, 0.0, float(rows.weight @ rows.weight)), out_of_time)
+    found = cross_validate([_Path(rows, held, loss, signs) for held in held_out], alphas, rule, 1)
+    whole.advance(found.alphas[: found.best + 1])
+    return Lines(whole.coef, [(h, s.coef) for h, s in zip(held_out, found.solutions, strict=True)])
+
+
+class _UntilNoGain(NamedTuple):
+    significance: Significance
+    out_of_time: Callable[[], bool]
+
+    def prefers_last(self, found: Validation) -> bool:
+        more_terms = found.n_terms[-1] - found.n_terms[found.best]
+        margin = self.significance.held_out_margin(found.loss, more_terms)
+        return found.losses[-1] + margin < found.loss
+
+    def stops(self, found: Validation) -> bool:
+        return len(found.alphas) > found.best + defaults.LINE_PATIENCE or self.out_of_time()
+
+    def alphas_due(self, found: Validation) -> int:
+        return 1
+
+
+class _Solution(NamedTuple):
+    coef: Array
+    n_terms: int
+    stop_reason: str = "converged"
 
 
 class _Path:
-    """Solutions at decreasing alphas. The penalty acts on coefficients times their `spreads`."""
+    """Solutions at decreasing alphas, without the `held` rows. Columns count as standardised."""
 
-    def __init__(
-        self, rows: Sample, weight: Array, loss: Loss, signs: Array, spreads: Array
-    ) -> None:
-        self.X, self.y, self.weight, self.loss = rows.X, rows.y, weight / weight.sum(), loss
-        self.signs, self.spreads = signs, spreads
+    def __init__(self, rows: Sample, held: Array, loss: Loss, signs: Array) -> None:
+        self.X, self.y, self.loss, self.signs = rows.X, rows.y, loss, signs
+        self.held, self.held_out_weight = rows.weight * held, float(rows.weight @ held)
+        self.weight = (rows.weight - self.held) / (1 - self.held_out_weight)
+        self.spreads = column_moments(rows.X, rows.weight)[1]
         self.coef = np.zeros((len(signs), rows.y.shape[1]))
         start = loss.start_with_offset(rows.y, rows.weight, rows.offset)
         self.output = start + (np.zeros(rows.y.shape) if rows.offset is None else rows.offset)
         self.curvature = self.weight @ loss.damped_curvature(self.y, self.output, 1.0)
+
+    def advance(self, alphas: list[float]) -> list[tuple[_Solution, float]]:
+        """Return the solutions at the next alphas, with their held-out losses."""
+        results = []
+        for alpha in alphas:
+            self._solve(alpha)
+            loss = self.held @ self.loss.value(self.y, self.output) / (self.held_out_weight or 1)
+            results.append((_Solution(self.coef.copy(), int(np.count_nonzero(self.coef))), loss))
+        return results
 
     def scores(self) -> Array:
         """Return the size of each standardised column's correlation with each residual."""
@@ -116,7 +120,7 @@ class _Path:
         products = self.X.T @ (self.weight[:, None] * (residual - self.weight @ residual))
         return np.abs(products) / np.where(self.spreads > 0, self.spreads, np.inf)[:, None]
 
-    def advance(self, alpha: float) -> None:
+    def _solve(self, alpha: float) -> None:
         """Solve over the columns that are in the model, or that would enter it now."""
         # Large coefficients are penalised less, so that noise need not enter to undo their
         # shrinkage. A pull of alpha moves a standardised one by about alpha / curvature.
