@@ -208,6 +208,9 @@ class Trials:
         iterates = settings.solver == "sgd" and isinstance(self.rows.sample(), Sample)
         if not (settings.refit or (iterates and significance and not settings.keeps_lasso)):
             return Ending.SOLVE, found.solutions
+        if settings.jitter and not settings.refit:
+            # Validation has just preferred noisy rows, and an exact solve would undo their effect.
+            return Ending.ITERATE, found.solutions
         other = Ending.FOLD_ATOMS if settings.refit else Ending.ITERATE
         price, out_of_time = _term_price(found, significance), self.progress.out_of_time
         solved, n_rows, totals = [], 0, np.zeros(2)
