@@ -1,11 +1,8 @@
-"""The default estimators on whole tables, beside CatBoost and LightGBM, on one thread."""
+"""The default estimators on whole tables, beside CatBoost, LightGBM and EBM, on one thread."""
 
 import argparse
-import multiprocessing
-import resource
 import time
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -14,19 +11,23 @@ from threadpoolctl import threadpool_limits
 from benchmarks.data import data_path
 from benchmarks.report import geometric_mean, print_header, print_row
 from econ import ECONClassifier, ECONRegressor
-from econ.dictionaries import GaussianDIAG
-from econ.dictionaries.lookup import Lookup
+from econ.dictionaries import CurveProduct, GaussianDIAG
 
-REGRESSION = """kin40k pol elevators california_housing power_plant protein diamonds births
-    hotel_rates ames insteval flights""".split()  # noqa: SIM905
-CLASSIFICATION = """letter optdigits segment vowel satimage magic mlc_churn
-    health_insurance""".split()  # noqa: SIM905
-ADDED = ["bike_sharing", "kc_housing", "adult", "bank_marketing", "credit_default"]
+# Their columns have a meaning.
+EVERYDAY = """california_housing power_plant diamonds births hotel_rates ames insteval flights
+    mlc_churn health_insurance bike_sharing kc_housing adult bank_marketing
+    credit_default""".split()  # noqa: SIM905
+DENSE = """kin40k pol elevators protein letter optdigits segment vowel satimage
+    magic""".split()  # noqa: SIM905
+CLASSIFICATION = {*DENSE[4:], *EVERYDAY[-3:], "mlc_churn", "health_insurance"}
+# EBM takes more than four minutes on this one.
+WITHOUT_EBM = {"insteval"}
 
 
 def split(name, seed):
     """Return X_train, y_train, X_test and y_test: three quarters of the rows train."""
-    frame = pd.read_parquet(data_path("everyday" if name in ADDED else "full", f"{name}.parquet"))
+    folder = "everyday" if name in EVERYDAY[-5:] else "full"
+    frame = pd.read_parquet(data_path(folder, f"{name}.parquet"))
     order, cut = np.random.default_rng(seed).permutation(len(frame)), int(0.75 * len(frame))
     train, test = frame.iloc[order[:cut]], frame.iloc[order[cut:]]
     return train.iloc[:, :-1], train.iloc[:, -1], test.iloc[:, :-1], test.iloc[:, -1]
@@ -63,6 +64,11 @@ def make(learner, classes, X, seed):
         settings = {"thread_count": 1, "verbose": 0, "allow_writing_files": False}
         kind = CatBoostClassifier if classes else CatBoostRegressor
         return kind(cat_features=categories, random_seed=seed, **settings)
+    if learner == "EBM":
+        from interpret.glassbox import ExplainableBoostingClassifier, ExplainableBoostingRegressor
+
+        kind = ExplainableBoostingClassifier if classes else ExplainableBoostingRegressor
+        return kind(outer_bags=1, n_jobs=1, random_state=seed)
     from lightgbm import LGBMClassifier, LGBMRegressor
 
     kind = LGBMClassifier if classes else LGBMRegressor
@@ -82,62 +88,65 @@ def run(learner, name, seed):
         return error(model, y, X_test, y_test), seconds, model
 
 
-def stored_numbers(model):
-    """Count the coefficients, the parameters of the inputs in use, and the entries of tables."""
-    n_numbers = 0
+def sizes(model):
+    """Return the numbers of terms, of curves and tables, and of the numbers that define them."""
+    n_factors = n_numbers = 0
     for term in model.terms_:
-        if isinstance(term.family, Lookup):
-            n_numbers += len(term.family.values)
+        if isinstance(term.family, CurveProduct):
+            for factor in term.family.factors:  # a knot has a place and a value
+                n_numbers += len(factor.values) * (1 + hasattr(factor, "knots"))
+            n_factors += len(term.family.factors)
             continue
         # A Gaussian stores a centre and a width for each of its inputs, and a perceptron a slope.
         by_input = 2 if isinstance(term.family, GaussianDIAG) else 1
         n_numbers += np.size(term.coef) + min(by_input * len(term.inputs) + 1, len(term.params))
-    return n_numbers
+    return model.n_terms_, n_factors, n_numbers
 
 
-def measure_econ(name, seed):
-    """Run in a process of its own, whose peak memory is then that of this fit."""
-    rows = np.random.default_rng(0).random((5000, 3))
-    ECONClassifier(alpha=0.01).fit(rows, rows.argmax(axis=1))  # loads the compiled loops
-    loss, seconds, model = run("ECON", name, seed)
-    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    return loss, seconds, model.n_terms_, stored_numbers(model), gigabytes
+def load_compiled_loops():
+    rows = np.random.default_rng(0).random((4000, 3))
+    for labels in (rows.argmax(axis=1), rows[:, 0] > rows[:, 1]):
+        ECONClassifier(alpha=0.01, random_state=0).fit(rows, labels)
 
 
-def report(names, seed):
+def report(names, seed, peers):
+    """Print a row for each table. Without `peers`, only ECON's figures are known."""
     print_header(
-        "table", "ECON", "CatBoost", "LightGBM", "ECON / best", "seconds", "terms", "numbers", "GB"
+        "table", "ECON", *peers, "ECON / trees", "seconds", "kind", "terms", "curves", "numbers"
     )
-    rows, context = [], multiprocessing.get_context("forkserver")
+    rows = []
     for name in names:
-        with ProcessPoolExecutor(1, context) as pool:
-            loss, seconds, terms, numbers, gigabytes = pool.submit(
-                measure_econ, name, seed
-            ).result()
-        peers = [run(learner, name, seed)[:2] for learner in ("CatBoost", "LightGBM")]
-        errors, times = zip((loss, seconds), *peers, strict=True)
-        rows.append((loss / min(errors[1:]), terms, numbers, *times))
+        loss, seconds, model = run("ECON", name, seed)
+        results = {"ECON": (loss, seconds)} | dict.fromkeys(peers, (np.nan, np.nan))
+        for peer in (peer for peer in peers if peer != "EBM" or name not in WITHOUT_EBM):
+            results[peer] = run(peer, name, seed)[:2]
+        trees = [results.get(peer, (np.nan, np.nan)) for peer in ("CatBoost", "LightGBM")]
+        ratio = loss / np.fmin(trees[0][0], trees[1][0])
+        rows.append((ratio, *sizes(model), seconds, trees[0][1], trees[1][1]))
+        errors, times = zip(*results.values(), strict=True)
         cells = [f"{e:.3f}" for e in errors], " / ".join(f"{t:.1f}" for t in times)
-        print_row(
-            name, *cells[0], f"{rows[-1][0]:.2f}", cells[1], terms, numbers, f"{gigabytes:.2f}"
-        )
-    ratios, terms, numbers, own, catboost, lightgbm = np.transpose(rows)
+        kind = model.selection_["chosen"]
+        print_row(name, *cells[0], f"{ratio:.2f}", cells[1], kind, *rows[-1][1:4])
+    ratios, terms, curves, numbers, own, catboost, lightgbm = np.transpose(rows)
     print(
-        f"\nError / the better peer's: {geometric_mean(ratios):.3f}, at worst {ratios.max():.2f}. "
+        f"\nError / the better trees': {geometric_mean(ratios):.3f}, at worst {ratios.max():.2f}. "
         f"Time / CatBoost's: {own.sum() / catboost.sum():.2f}, and / LightGBM's: "
-        f"{own.sum() / lightgbm.sum():.1f}. Median terms: {np.median(terms):.0f}, and stored "
-        f"numbers: {np.median(numbers):.0f}.\n"
+        f"{own.sum() / lightgbm.sum():.2f}. Median terms: {np.median(terms):.0f}, curves and "
+        f"tables: {np.median(curves):.0f}, and stored numbers: {np.median(numbers):.0f}.\n"
     )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0, help="choose settings on others than 0")
-    parser.add_argument("tables", nargs="*", default=REGRESSION + CLASSIFICATION)
+    parser.add_argument("--peers", nargs="*", default=["CatBoost", "LightGBM", "EBM"])
+    parser.add_argument("tables", nargs="*", default=EVERYDAY + DENSE)
     options = parser.parse_args()
-    for group in (REGRESSION, CLASSIFICATION):
-        if names := [name for name in options.tables if name in group]:
-            report(names, options.seed)
+    load_compiled_loops()
+    for group in (EVERYDAY, DENSE):
+        if names := [name for name in group if name in options.tables]:
+            peers = [peer for peer in options.peers if peer != "EBM" or group is EVERYDAY]
+            report(names, options.seed, peers)
 
 
 if __name__ == "__main__":

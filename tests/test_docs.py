@@ -40,6 +40,7 @@ def _empty_folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=name)
 def test_the_python_blocks_run(page):
     namespace = {"__name__": "manual"}
+    shutil.copytree(ROOT / "examples", "examples")
     for block in blocks(page, "python"):
         exec(compile(block, str(page), "exec"), namespace)
 

@@ -24,7 +24,7 @@ class ECONClassifier(DaskTransformMixin, ExplainMixin, ClassesMixin, BaseECON):
     Parameters
     ----------
     dictionary : Family or list of Family, optional
-        The default adds `GaussianISO` to the regressor's mix.
+        The default adds `GaussianISO` to the regressor's smooth atoms.
     loss : {"logistic", "multinomial", "squared"} or Loss
         The first two both mean the log loss: logistic for two classes, and multinomial for
         more. "squared" fits targets of -1 and 1, and gives no probabilities.

@@ -35,16 +35,20 @@ class ECONRegressor(DaskTransformMixin, ExplainMixin, RegressorScoreMixin, BaseE
     Parameters
     ----------
     dictionary : Family or list of Family, optional
-        The default mixes `GaussianDIAG`, `Perceptron` and `Linear`. With the solver "auto" or
-        "sgd", it also has look-up tables, parts of dates and lines in the raw inputs.
+        The default fits `CurveProduct` first. It takes a mix of `GaussianDIAG`, `Perceptron` and
+        `Linear` instead if those smooth atoms clearly do better, or if an argument concerns them:
+        `maximizer`, `penalty`, `positive` or a `solver`.
     maximizer : Maximizer, optional
-        How continuous families are searched. The default is ``MultiStart()``.
+        How continuous families other than `CurveProduct` are searched. The default is
+        ``MultiStart()``, or a shorter search on mini-batches.
     solver : str
-        "auto" uses mini-batch sliding ("sgd") above 3,500 rows or with three or more classes, if
-        the other arguments allow it. Otherwise it solves exactly at each alpha. "asd" always
-        does, and has no look-up tables. The manual lists the other solvers.
+        The solver for all families but `CurveProduct`. "auto" uses mini-batch sliding ("sgd")
+        above 3,500 rows or with three or more classes, if the other arguments allow it. Otherwise
+        it solves exactly at each alpha, as "asd" always does. With "asd" and the manual's other
+        solvers, the default dictionary has no curves or tables.
     alpha : "cv" or float
-        The penalty's strength, on scikit-learn's scale.
+        The penalty's strength, on scikit-learn's scale. A product of curves must gain as much as
+        an atom of variance 1 would have to.
     loss : {"squared", "huber", "absolute", "quantile", "poisson", "gamma", "tweedie"} or Loss
         The classes of `econ.losses` take settings, as in ``Quantile(0.9)``.
     max_terms : int, optional
@@ -62,7 +66,8 @@ class ECONRegressor(DaskTransformMixin, ExplainMixin, RegressorScoreMixin, BaseE
     cv : int, splitter or iterable of splits, optional
         The folds that choose alpha. With a fixed alpha, folds run only if this is given.
     scaling : {"auto", "rank", "range", "minmax", "none"}
-        How inputs reach [0, 1]. "minmax" is affine. "range" also draws wild values in.
+        How the inputs of smooth atoms reach [0, 1]; curves read them as they are.
+        "minmax" is affine. "range" also draws wild values in.
         "rank" also spreads out skewed columns. For the default dictionary, "auto" is "rank",
         which the solvers "auto" and "sgd" replace by a line or ``log(x + c)`` where one is
         close to it. For a named dictionary it is "range", or "minmax" if it has a family of
@@ -96,19 +101,24 @@ class ECONRegressor(DaskTransformMixin, ExplainMixin, RegressorScoreMixin, BaseE
     Attributes
     ----------
     alpha_ : float
-        A fit with this as its fixed `alpha` has more terms, because terms that gain little are
-        dropped only when folds choose alpha.
+        A fit with this as its fixed `alpha` gives about the same model. It has more smooth atoms,
+        because those that gain little are dropped only when folds choose alpha.
     loss_ : Loss
         With the threshold or smoothing that the data gave it.
     n_terms_ : int
     terms_ : list of Term
         Each has ``family``, ``params``, ``coef``, ``inputs`` and ``importance``.
     intercept_ : float, or ndarray with several outputs
+    selection_ : dict or None
+        If the fit had a choice between curves and other atoms: the name of the kind ``"chosen"``;
+        the ``"error"`` and ``"n_terms"`` of each kind ``"tried"``; and whether those errors are on
+        ``"held_out"`` rows.
     stop_reason_ : {"converged", "search_budget", "max_iter", "max_terms", "max_time"}
         "converged" means that the last search found no over-correlated atom, and
         "search_budget" that it still found some, which is usual and harmless.
     dual_gap_ : float
-        How far the objective may be above its minimum.
+        How far the objective may be above its minimum. For curves, it is only how much their
+        last refit changed the loss.
     gap_is_estimate_ : bool
         True for a continuous dictionary, whose search can miss an atom.
     cv_error_ : float
