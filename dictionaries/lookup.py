@@ -14,7 +14,8 @@ class Lookup(Family):
     """One atom, which has a value for each level of an input or of a pair of inputs.
 
     Models stored in format 2 hold such tables, for categories, numbers that repeat, and pairs of
-    them. New fits use `CurveProduct`. A row that matches no key gets 0. The atom's single parameter is always 0.
+    them. New fits use `CurveProduct`. A row that matches no key gets 0. The atom's
+    single parameter is always 0.
 
     Parameters
     ----------
