@@ -10,7 +10,7 @@ from econ.dictionaries.curve_product import FittedProduct
 from econ.dictionaries.lookup import Lookup
 from econ.dictionaries.mix import Mix
 from econ.model.model import Model
-from econ.nonlinear.fitting.path import PathSolution
+from econ.nonlinear.fitting.solution import PathSolution
 
 from .layout import FamilyLayout, with_products
 from .settings import Settings, mean_row

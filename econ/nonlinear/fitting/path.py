@@ -1,13 +1,12 @@
 """A path: one problem, solved at decreasing alphas by any solver."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 
 import numpy as np
 
 from econ.data.rows.sample import Blocks, Sample, gather
 from econ.dictionaries.arrays import Array
-from econ.dictionaries.mix import Mix
 from econ.nonlinear import defaults
 from econ.nonlinear.settings import Settings
 from econ.solvers.curves.terms import ProductSum
@@ -20,35 +19,11 @@ from econ.solvers.steps.refine import never, refit, reshape
 
 from .jitter import Jitter, class_labels
 from .refit import refit_products
+from .solution import PathSolution
 
 # With `refit`, the atoms of a model of up to this many terms slide without the penalty. The shapes
 # of a longer one are rarely read, and each step takes an exact solve.
 _MOST_RESHAPED_ATOMS = 40
-
-
-@dataclass(frozen=True)
-class PathSolution(Solution):
-    """A `Solution` on the families `mix`, with `products` of curves, which its objective omits.
-
-    If it was refitted without the penalty, a path can go on only from `before_refit`.
-    """
-
-    mix: Mix
-    products: ProductSum = ProductSum()  # noqa: RUF009
-    before_refit: "PathSolution | None" = None
-
-    @property
-    def n_terms(self) -> int:
-        """The number of atoms and products."""
-        return len(self.atoms) + len(self.products.terms)
-
-    def outputs(self, encoded: Array, standard: Sample) -> Array:
-        """Return the output, with any offset, on rows given `encoded` and in standard units."""
-        outputs = np.zeros(standard.y.shape) + self.intercept + self.products.outputs(encoded)
-        if len(self.atoms):
-            columns = (self.mix.columns(self.atoms, tile.X) for tile in standard.tiles())
-            outputs += np.vstack([tile.T @ self.coef for tile in columns])
-        return outputs if standard.offset is None else outputs + standard.offset
 
 
 class Path:

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,13 +13,12 @@ from econ.solvers.problems.blocks import BlockProblem
 from econ.solvers.problems.families import FamilyDictionary
 from econ.solvers.steps.refine import refit
 
-if TYPE_CHECKING:
-    from .path import PathSolution
+from .solution import PathSolution
 
 
 def refit_products(
-    settings: Settings, solution: "PathSolution", sample: Sample | Blocks
-) -> "PathSolution":
+    settings: Settings, solution: PathSolution, sample: Sample | Blocks
+) -> PathSolution:
     """Minimise the loss alone, over the coefficients of all products and atoms together.
 
     The curves keep their shapes. `sample` is in the user's units.

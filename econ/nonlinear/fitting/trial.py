@@ -20,8 +20,9 @@ from .all_rows import on_all_rows
 from .curve_folds import CurveFold, UnlessWorse
 from .curve_path import CurvePath, make_path
 from .jitter import class_labels, neighbor_agreement
-from .path import Path, PathSolution
+from .path import Path
 from .significance import Significance
+from .solution import PathSolution
 from .validation import HeldOutFold, PathFold, SignificantGain, user_outputs
 
 # The usual ending gives a shorter model than the folds' atoms do, with unbiased shapes. So a refit

@@ -17,8 +17,9 @@ from econ.nonlinear.settings import Settings
 from econ.solvers.linalg.blas_threads import one_blas_thread
 
 from .curve_path import make_path
-from .path import Path, PathSolution
+from .path import Path
 from .significance import Significance
+from .solution import PathSolution
 
 # No core runs more than this many alphas ahead, because a time limit can end the path anywhere.
 _MOST_AHEAD = 4
