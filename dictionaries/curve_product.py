@@ -46,7 +46,7 @@ class CurveFactor:
 class TableFactor:
     """A value for each level of a category, or of a number that lies on a grid.
 
-    An input ``x`` has the key ``floor(x / step + 0.5)``, so rounding errors leave its level alone.
+    An input ``x`` has the key ``floor(x / step + 0.5)``, so a rounding error keeps its level.
 
     Attributes
     ----------

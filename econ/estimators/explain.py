@@ -176,7 +176,7 @@ class ExplainMixin(TransformerMixin):
 
     @property
     def baseline_(self) -> float | Array:
-        """The mean output over the training rows, from which `effects` and `contributions` start."""
+        """The mean output over the training rows, where `effects` and `contributions` start."""
         check_is_fitted(self)
         baseline = baseline_of(self.model_)
         return float(baseline[0]) if len(baseline) == 1 else baseline

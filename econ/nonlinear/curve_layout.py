@@ -90,7 +90,7 @@ def learn_axes(
             marks_groups = grouping and grouping.is_marked_by(x, len(points))
             may_be_key = entry.role != "order" and not (fixed or marks_groups)
             if may_be_key and (step := _key_step(points, len(x))):
-                beyond.add(len(axes))
+                beyond |= {len(axes)} if len(points) > defaults.KEYS_BEYOND_ATOMS else set()
                 keys = np.unique(np.floor(points / step + 0.5))
                 axes.append(
                     Axis(j, keys, step=step, alone=True, late=bool(column.parts), repeats=repeats)

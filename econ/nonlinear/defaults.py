@@ -95,6 +95,8 @@ MIN_CYCLES = 1.9
 
 # A number can also be the key of a table, if it has this many values. A curve fits fewer as well.
 MIN_KEY_LEVELS = 11
+# Smooth atoms can fit up to this many values too, and do better without such a table beside them.
+KEYS_BEYOND_ATOMS = 24
 # With fewer rows for each value, most new rows would have an unseen one.
 MIN_ROWS_PER_KEY = 3
 # It must lie on a coarse grid, with at most so many decimals and steps. Or it must be plainly a
@@ -303,7 +305,7 @@ MIN_INFORMATIVE_HELD_OUT = 30
 NOISE_MIN_ROWS, NOISE_MAX_ROWS = 50, 6000
 # The nats that a curve must gain. A needless one costs little width, and a missed one coverage.
 NOISE_PRICE = 0.5
-# These limit the time: the numbers of searches, of inputs and outputs tried, and of pairs of inputs.
+# These limit the time: the numbers of searches, of inputs and outputs tried, and of pairs.
 NOISE_SEARCHES, NOISE_MAX_FEATURES, NOISE_PAIRS = 2, 24, 3
 # An error counts as at most this many times its fitted size, which for normal noise is four
 # standard deviations. It counts as at least this share of the 90th percentile.

@@ -118,7 +118,7 @@ class ECONRegressor(DaskTransformMixin, ExplainMixin, RegressorScoreMixin, BaseE
         "search_budget" that it still found some, which is usual and harmless.
     dual_gap_ : float
         How far the objective may be above its minimum. For curves, it is only how much their
-        last refit changed the loss.
+        last refit changed the loss. It is larger if the default kept a mini-batch iterate.
     gap_is_estimate_ : bool
         True for a continuous dictionary, whose search can miss an atom.
     cv_error_ : float

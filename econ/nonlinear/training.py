@@ -27,7 +27,7 @@ from econ.losses import Loss
 from econ.model.model import Model
 from econ.nonlinear.fitting.fit import Atoms, Outcome, Use, fit
 from econ.nonlinear.fitting.noise import pilot_noise
-from econ.nonlinear.fitting.path import PathSolution
+from econ.nonlinear.fitting.solution import PathSolution
 from econ.nonlinear.fitting.trial import Trials
 from econ.penalties import L1
 

@@ -12,8 +12,8 @@ from econ.solvers.curves.factor import fixed_factor
 from econ.solvers.curves.passes import Block, refit_by_passes
 from econ.solvers.curves.terms import Product, ProductSum
 
-from .path import PathSolution
 from .refit import refit_products
+from .solution import PathSolution
 
 
 def on_all_rows(

@@ -16,7 +16,7 @@ from econ.estimators.progress import Progress
 from econ.estimators.validation import Validation
 from econ.nonlinear import defaults
 
-from .path import PathSolution
+from .solution import PathSolution
 from .validation import PathFold
 
 

@@ -16,8 +16,9 @@ from econ.solvers.curves.residuals import JointResiduals, Residuals
 from econ.solvers.curves.terms import Product, ProductSum, Workspace
 from econ.solvers.steps.refine import never
 
-from .path import Path, PathSolution
+from .path import Path
 from .refit import refit_products
+from .solution import PathSolution
 
 
 def make_path(
@@ -50,6 +51,7 @@ class CurvePath:
     """
 
     effort, in_memory, gain_in_rows = defaults.CURVE_EFFORT, True, 1.0
+    _solver: CurveDescent
 
     def __init__(
         self,

@@ -18,8 +18,9 @@ from econ.nonlinear import defaults
 from econ.nonlinear.settings import Settings
 
 from .curve_path import CurvePath, make_path
-from .path import Path, PathSolution
+from .path import Path
 from .probe import smooth_share
+from .solution import PathSolution
 from .trial import Trial, Trials
 
 

@@ -7,7 +7,7 @@ from econ.data.rows.sample import Blocks, Sample, gather
 from econ.dictionaries.arrays import Array
 from econ.nonlinear.settings import Settings
 
-from .path import PathSolution
+from .solution import PathSolution
 
 # It learns from this many rows, and is scored on this many.
 _TRAINING_ROWS, _SCORED_ROWS = 6000, 2000

@@ -14,7 +14,8 @@ from econ.nonlinear import defaults
 from econ.nonlinear.conversion import atoms_of, to_solution
 from econ.nonlinear.fitting.curve_path import CurvePath
 from econ.nonlinear.fitting.fit import only_tables
-from econ.nonlinear.fitting.path import Path, PathSolution
+from econ.nonlinear.fitting.path import Path
+from econ.nonlinear.fitting.solution import PathSolution
 from econ.nonlinear.settings import (
     Settings,
     curve_family,

@@ -11,8 +11,9 @@ from econ.dictionaries.arrays import Array
 from econ.model.model import Model
 from econ.nonlinear import defaults
 from econ.nonlinear.conversion import atoms_of, to_model, to_solution
-from econ.nonlinear.fitting.path import Path, PathSolution
+from econ.nonlinear.fitting.path import Path
 from econ.nonlinear.fitting.significance import Significance
+from econ.nonlinear.fitting.solution import PathSolution
 from econ.nonlinear.settings import Settings
 
 from .candidates import Candidates

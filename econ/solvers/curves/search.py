@@ -72,12 +72,12 @@ def choose_parents(
     # Seeds fill up the last batch of lanes.
     for k in range(_SEEDS + -(len(parents) + _SEEDS) % LANES if free else 0):
         lap, j = k // len(free), free[k % len(free)]
-        factors = [_seed(space, j, 1 if k % 3 < 2 and not lap else rng.integers(1, 5), rng)]
+        seeds = [_seed(space, j, 1 if k % 3 < 2 and not lap else rng.integers(1, 5), rng)]
         if lap and k % 2 and max_factors > 2:
             others = [other for other in free if partners(frozenset([j]))[other]]
             if others:
-                factors = [_seed(space, each, 1, rng) for each in (j, rng.choice(others))]
-        parents.append(Parent(tuple(factors), directions[k % len(directions)]))
+                seeds = [_seed(space, each, 1, rng) for each in (j, rng.choice(others))]
+        parents.append(Parent(tuple(seeds), directions[k % len(directions)]))
     return parents
 
 
