@@ -105,8 +105,10 @@ def sizes(model):
 
 def load_compiled_loops():
     rows = np.random.default_rng(0).random((4000, 3))
-    for labels in (rows.argmax(axis=1), rows[:, 0] > rows[:, 1]):
-        ECONClassifier(alpha=0.01, random_state=0).fit(rows, labels)
+    for solver in ("auto", "sgd", "asd"):
+        ECONRegressor(solver=solver, max_terms=9, random_state=0).fit(rows, rows.max(axis=1))
+        for labels in (rows.argmax(axis=1), rows[:, 0] > rows[:, 1]):
+            ECONClassifier(solver=solver, alpha=0.01, random_state=0).fit(rows, labels)
 
 
 def report(names, seed, peers):

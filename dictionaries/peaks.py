@@ -300,13 +300,23 @@ class TailedPeak(Peak):
         slope = as_text(math.copysign(sigmas, params[2]) / params[1])
         t = f"({mode!r} + {slope}*({names[0]} - {as_text(params[0])}))"
         z = f"(({1 / length!r} - {t})/{math.sqrt(2)!r})"
-        # 1 - erf(z) loses its digits at large z, where a continued fraction takes over.
-        fraction = far = f"max({z}, 3.0)"
-        for k in range(24, 0, -1):
-            fraction = f"({far} + {k / 2}/{fraction})"
-        near = f"exp(min({0.5 / length**2!r} - {t}/{length!r}, 9.0))*(1 - erf({z}))"
-        both = f"{near} if {z} < 3 else exp(-{t}**2/2)/{math.sqrt(math.pi)!r}/{fraction}"
-        return f"{math.sqrt(math.pi / 2) / length / height!r}*({both})"
+        # SQL has no erf, and 1 - erf(z) loses its digits at large z. So a polynomial stands in. It
+        # is a flat sum, because sympy takes very long over nested terms.
+        u = f"(6/(3 + abs({z})) - 1)"
+        first, *others = _erfcx_series()
+        series = " + ".join([repr(first), *(f"{c!r}*{u}**{k}" for k, c in enumerate(others, 1))])
+        core = f"(-1 if {z} < 0 else 1)*exp(-{t}**2/2)*({series})/(3 + abs({z}))"
+        tail = f"(2*exp(min({0.5 / length**2!r} - {t}/{length!r}, 0.0)) if {z} < 0 else 0)"
+        return f"{math.sqrt(math.pi / 2) / length / height!r}*({core} + {tail})"
+
+
+@functools.cache
+def _erfcx_series() -> list[float]:
+    """Return ``(3 + z) * erfcx(z)`` for z >= 0, as a polynomial in ``u = 6 / (3 + z) - 1``."""
+    from scipy.special import erfcx
+
+    series = np.polynomial.Chebyshev.interpolate(lambda u: 6 / (1 + u) * erfcx(6 / (1 + u) - 3), 18)
+    return series.convert(kind=np.polynomial.Polynomial).coef.tolist()
 
 
 @dataclass(frozen=True, repr=False)

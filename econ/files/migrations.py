@@ -65,6 +65,9 @@ def _to_format_3(node: dict[str, Any]) -> None:
         node["fitted"]["outliers_"] = no_rows
     if node["@type"] in ("ECONRegressor", "ECONClassifier") and "model_" in node["fitted"]:
         node["fitted"]["selection_"] = None
+    if source := node.get("fitted", {}).get("source_"):  # what `econ fit` left out is not known
+        for key in ("columns_left_out", "rows_left_out"):
+            source["items"].append([key, {"@type": "dict", "items": []}])
     if "extends" in node:
         node["saved"].update(_ADDED_IN_FORMAT_3.get(node["extends"], {}))
 

@@ -72,7 +72,7 @@ def test_show_and_predict_import_no_library_for_fitting():
 
 
 def test_the_commands_and_flags_that_are_promised():
-    assert list(main.commands) == [*FLAGS, "photometry"]
+    assert list(main.commands) == [*FLAGS, "decompose", "photometry"]
     for name, flags in FLAGS.items():
         options = [p for p in main.commands[name].params if isinstance(p, click.Option)]
         assert [flag for option in options for flag in option.opts] == flags.split()

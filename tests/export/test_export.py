@@ -105,7 +105,10 @@ def test_sympy_and_its_script_agree(models, new, kind):
     model, expected = models[kind], outputs(models[kind], new).reshape(len(new), -1)
     exec(export(model, "sympy"), script := {})
     for expression in (to_sympy(model), script["expression"]):
-        np.testing.assert_allclose(run_sympy(model, expression, new), expected, **CLOSE)
+        found, known = run_sympy(model, expression, new), (new.iloc[:, 2] != "unseen").to_numpy()
+        np.testing.assert_allclose(found[known], expected[known], **CLOSE)
+        # Here the flags average a table's values, while `predict` has that average in float32.
+        np.testing.assert_allclose(found[~known], expected[~known], rtol=1e-6)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
@@ -55,9 +56,14 @@ def compute(model, X, digits):
 
 
 def test_the_formula_is_the_model_on_every_kind_of_column(models, table):
-    """test_lookups.py covers look-up tables and the parts of dates."""
+    """test_products.py covers curves and tables, and test_lookups.py the parts of dates."""
     X, y = table
     far = X.assign(**{X.columns[1]: 5 * X.iloc[:, 1] - 8040})
+    two = np.c_[y, y**2]
+    models = {
+        name: clone(models[name]).set_params(solver="sgd", max_terms=20).fit(X, target)
+        for name, target in [("regressor", y), ("two outputs", two)]
+    }
     for rows in (X, far):
         exact = models["regressor"].predict(rows)
         np.testing.assert_allclose(compute(models["regressor"], rows, 17)["y"], exact, atol=1e-9)
@@ -71,7 +77,8 @@ def test_the_formula_is_the_model_on_every_kind_of_column(models, table):
 def test_four_digits_suffice_in_any_units(dictionary):
     X = U * [1e-9, 3, 1e12, 1] + [0, 1.7e9, -4e11, -1e4]
     y = 1e6 + np.sin(4 * U[:, 0]) + U[:, 1] * U[:, 3] + (U[:, 2] - 0.5) ** 2
-    model = ECONRegressor(dictionary, alpha=0.003, random_state=0).fit(X, y)
+    solver = "sgd" if dictionary is None else "auto"  # the default scaling, without curves
+    model = ECONRegressor(dictionary, solver=solver, alpha=0.003, random_state=0).fit(X, y)
     assert np.abs(compute(model, X, 4)["y"] - model.predict(X)).max() < 0.01 * y.std()
 
 

@@ -41,7 +41,9 @@ def model():
 def test_the_default_learns_friedman_1(model):
     assert model.score(X_NEW, Y_NEW) > 0.97
     assert model.gap_is_estimate_
-    assert model.alpha_ == model.cv_path_["alpha"][model.cv_path_["loss"].argmin()]
+    assert model.alpha_ in model.cv_path_["alpha"]
+    atoms = fitted(solver="asd")  # curves take the last alpha unless it is clearly worse
+    assert atoms.alpha_ == atoms.cv_path_["alpha"][atoms.cv_path_["loss"].argmin()]
     assert len(model.cv_path_["alpha"]) < 45  # it stopped early
     assert 0.5 < model.cv_error_ < 1.2
 

@@ -81,7 +81,10 @@ def test_replayed_rows_do_not_lower_alpha():
 def test_it_goes_on_from_fit_whose_rows_stay_out_of_files_and_pickles(tmp_path):
     rng = np.random.default_rng(0)
     X, y = wave(200, rng)
-    model = ECONRegressor(random_state=0).fit(X, y)
+    curves = ECONRegressor(random_state=0).fit(X, y)
+    assert curves.selection_["chosen"] == "curves"  # a stream fits their rows again, with atoms
+    assert error(curves.partial_fit(X[:1], y[:1])) < 0.05
+    model = ECONRegressor(solver="asd", random_state=0).fit(X, y)
     pickled = pickle.dumps(model)
     assert not any(value.tobytes() in pickled for value in y)
     save(model, tmp_path / "m.json")

@@ -162,5 +162,5 @@ def test_a_peak_beside_curves_keeps_the_users_units():
     rows = rng.uniform([400, 0], [700, 1], (300, 2))
     y = np.exp(-4 * np.log(2) * ((rows[:, 0] - 520) / 30) ** 2) + rng.normal(0, 0.01, 300)
     dictionary = [CurveProduct(), GaussianPeak(center=(500, 550), width=(10, 60))]
-    model = ECONRegressor(dictionary, refit=True, random_state=0).fit(rows, y)
+    model = ECONRegressor(dictionary, refit=True, cv=2, random_state=0).fit(rows, y)
     assert model.terms_[0].params == pytest.approx([520, 30], abs=0.3)

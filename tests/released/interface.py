@@ -32,7 +32,7 @@ def members(kind):
         # scikit-learn generates the set_*_request methods from the other signatures.
         if name == "__call__" or not (name.startswith("_") or name.endswith("_request")):
             member = getattr(kind, name, None)
-            yield name, arguments(member) if inspect.isroutine(member) else []
+            yield name, arguments(member) if inspect.isroutine(member) and callable(member) else []
 
 
 def commands(path, command):
