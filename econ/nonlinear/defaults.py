@@ -57,9 +57,11 @@ JITTER_GROUP_ROWS = 3000
 # The variant is tried if the classes of nearest neighbours agree this well, by Cohen's kappa on
 # this many rows. In tables below that, a few inputs decide, or the classes overlap much.
 MIN_AGREEMENT, AGREEMENT_ROWS = 0.8, 500
-# The second dictionary is given up if this many more alphas at its present pace would not
-# bring it level with the first.
+# A dictionary is given up if this many more alphas at its present pace would not bring it level
+# with the curves, or with the dictionary before it.
 ALPHAS_TO_CATCH_UP = 5
+# With fewer terms than this, a path is still cheap, and its pace says little.
+TERMS_TO_JUDGE = 100
 # Lines in the inputs before any warp. They cost a little less than lines in the warped inputs, so
 # that a straight line is kept where both would fit.
 RAW_LINES = Linear(factor=2.9)

@@ -238,3 +238,10 @@ def test_a_list_mixes_curves_with_another_family_and_a_named_family_gets_none():
     for named in ({"dictionary": GaussianDIAG()}, {"dictionary": None, "solver": "asd"}):
         model = curves(rows, y, alpha=0.05, **named)
         assert not any(isinstance(term.family, CurveProduct) for term in model.terms_)
+
+
+@pytest.mark.parametrize("loss", ["poisson", "tweedie"])
+@pytest.mark.parametrize("last", [0.0, 3.0])
+def test_counts_that_are_all_zero_in_a_fold(loss, last):
+    model = curves(X[:4], [0, 0, 0, last], loss=loss, cv=[([0, 1], [2, 3])])
+    assert model.predict(X[:4]).mean() == pytest.approx(last / 4, rel=0.3, abs=1e-9)

@@ -110,7 +110,8 @@ class CurvePath:
 
     def start_from(self, solution: PathSolution, other: PathSolution | None = None) -> None:
         """Start from another sample's `solution`. The mean with `other` would be twice as long."""
-        self._restart(solution.products.terms, solution.intercept)
+        if solution.products.terms:  # a constant alone can be far off, as for counts of only zero
+            self._restart(solution.products.terms, solution.intercept)
 
     def finish(
         self, alpha: float, out_of_time: Callable[[], bool] = never, price: float = 0.0

@@ -133,7 +133,7 @@ class SignificantGain:
         if self.significance and (
             self.significance.classes_are_separated(found.losses[-1])
             or self._stalled(found.losses, found.n_terms)
-            or self._falls_behind(found.losses)
+            or self._falls_behind(found.losses, found.n_terms[-1])
         ):
             return True
         return self.progress.out_of_time()
@@ -146,9 +146,10 @@ class SignificantGain:
                 return count
         return _MOST_AHEAD
 
-    def _falls_behind(self, losses: list[float]) -> bool:
+    def _falls_behind(self, losses: list[float], n_terms: float) -> bool:
         """Return whether the loss would stay above `to_beat`, even if it kept its present pace."""
-        if len(losses) < self.effort.min_alphas or min(losses) <= self.to_beat:
+        young = len(losses) < self.effort.min_alphas or n_terms < defaults.TERMS_TO_JUDGE
+        if young or min(losses) <= self.to_beat:
             return False
         return losses[-1] * (losses[-1] / losses[-2]) ** defaults.ALPHAS_TO_CATCH_UP > self.to_beat
 

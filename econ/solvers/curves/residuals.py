@@ -20,6 +20,8 @@ _RANGES, _NOISE_ROWS, _ROWS_PER_RANGE = 12, 20_000, 40
 # A weight says how much a row matters, and does not make its target more precise. But a few very
 # heavy rows would then leave evidence for hardly any term, so beyond this quantile it does both.
 _USUAL_WEIGHT = 0.99
+# Counts that are all zero have no curvature, which would underflow in float32.
+_TINY = 1e-12
 # Cp would add twice the leverage. This is more, because the terms were chosen on the same rows.
 _OPTIMISM = 4.0
 
@@ -87,7 +89,8 @@ class Residuals:
         constant = np.broadcast_to(loss.start(y, weight / weight.sum()), y.shape)
         self._least_square = max(_LEAST_NOISE**2 * np.mean(loss.residual(y, constant) ** 2), 1e-14)
         # Where classes are separated the curvature vanishes, so this one sets the scale.
-        self._first_curvature = float(np.mean(loss.curvature(y, constant))) if self._linked else 0.0
+        first = max(float(np.mean(loss.curvature(y, constant))), _TINY) if self._linked else 0.0
+        self._first_curvature = first
         self._precision, self.weighs_noise = self.weight, loss.quadratic and y.shape[1] == 1
         self._scale, self.last_change = 1.0, 0.0
         self.variance, self._start = np.zeros((2, len(y)), np.float32)
@@ -136,7 +139,8 @@ class Residuals:
         gradient = self.loss.residual(self.y, self.outputs)[:, 0].astype(np.float32)
         curvature: Array | np.float32 = np.float32(1)
         if not self.loss.quadratic:
-            curvature = self.loss.damped_curvature(self.y, self.outputs, 1.0).astype(np.float32)
+            curvature = self.loss.damped_curvature(self.y, self.outputs, 1.0)
+            curvature = np.maximum(curvature, _TINY).astype(np.float32)
         squares = self._squares(gradient, curvature, self.variance)
         if reweigh and self.weighs_noise:
             self._precision = self.weight * _precision(self.outputs[:, 0], squares, self.weight)
