@@ -316,7 +316,7 @@ def _erfcx_series() -> list[float]:
     from scipy.special import erfcx
 
     series = np.polynomial.Chebyshev.interpolate(lambda u: 6 / (1 + u) * erfcx(6 / (1 + u) - 3), 18)
-    return series.convert(kind=np.polynomial.Polynomial).coef.tolist()
+    return np.polynomial.chebyshev.cheb2poly(series.coef).astype(float).tolist()
 
 
 @dataclass(frozen=True, repr=False)
