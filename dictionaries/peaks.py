@@ -167,7 +167,9 @@ class GaussianPeak(Peak):
 
     function = gaussian
     template = _GAUSSIAN
-    reach = LocalShape.reach
+
+    def reach(self, level: float) -> float:
+        return LocalShape.reach(self, level)  # a Gaussian has no wings
 
     def derived(self, params: Array) -> dict[str, Array]:
         return {"area": _GAUSSIAN_AREA * params[:, 1]}
