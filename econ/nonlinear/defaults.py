@@ -82,9 +82,6 @@ ADDITIVE_ALPHAS = 6
 LAST_SEARCHES = 4
 # A model that needs more products than this is neither short nor fast.
 MOST_PRODUCTS = 60
-# The evidence already guards against overfitting, so the path ends early only if the held-out loss
-# rises above its lowest by this share, divided by the root of the number of held-out rows.
-CURVE_RISE = 1.5
 
 # The path ends early if the held-out loss has risen by this many standard errors.
 CLEARLY_WORSE = 2.5

@@ -127,11 +127,14 @@ def in_blocks(
     stream: bool = False,
 ) -> TrainingSet | None:
     """Prepare rows that are read in blocks, or return None if the arguments rule that out."""
-    if not is_default_fit(estimator) and make_settings(estimator, loss, summary).needs_all_rows:
-        return None
-    if local is None and curve_family(estimator):
-        local = gather(rows.sample(), defaults.GATHERED_CURVE_ROWS)
-    return _prepare(estimator, rows, loss, summary, local or summary, groups, stream)
+    if not is_default_fit(estimator):
+        settings = make_settings(estimator, loss, summary)
+        if settings.needs_all_rows:
+            return None
+        if curve_family(estimator) is None:
+            return TrainingSet(rows, settings, loss)
+    local = local or gather(rows.sample(), defaults.GATHERED_CURVE_ROWS)
+    return _prepare(estimator, rows, loss, summary, local, groups, stream)
 
 
 def _prepare(

@@ -131,7 +131,8 @@ class CurvePath:
             before = {term.axes for term in self._solver.terms}
             self._solver.advance(alpha, self._layout.max_factors)
             new = {term.axes for term in self._solver.terms} - before
-            if len(new) <= (len(before) > 3) or out_of_time():
+            negligible = 1 if len(before) > 3 else 0  # one more term matters in a very short model
+            if len(new) <= negligible or out_of_time():
                 break
         self._settled = True
         if self._solver.residuals.uneven and not out_of_time():

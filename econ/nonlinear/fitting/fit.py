@@ -122,14 +122,16 @@ def _compare(curves: Trial, atoms: Atoms, trials: Trials) -> dict[str, Trial]:
     # An exact path is short anyway, and its many small steps say little of where it will end.
     to_beat = float(np.dot(*_row_losses(curves, curves))) if settings.solver == "sgd" else np.inf
     compared = {"curves": curves, "atoms": trials.run(settings, _tables(curves), to_beat)}
-    if every_way and not trials.progress.out_of_time():
+    if not every_way:
+        return compared
+    if not trials.progress.out_of_time():
         compared["atoms, then curves"] = trials.run(
             replace(settings, curves=layout), compared["atoms"]
         )
     room = settings.max_terms is None or settings.max_terms > max(
         solution.n_terms for solution in [*curves.solutions, curves.final()]
     )
-    if every_way and room and not trials.progress.out_of_time():
+    if room and not trials.progress.out_of_time():
         compared["curves, then atoms"] = trials.run(settings, curves, to_beat)
     return compared
 

@@ -66,11 +66,7 @@ def read_wide(
 
 
 def _dense_training(estimator: BaseEstimator, rows: Sample, loss: Loss) -> TrainingSet:
-    """Prepare the dense columns, without the defaults that their many zeros would mislead.
-
-    Ranks would squeeze the stored values together, and the zeros would pass for the repeated
-    values that a look-up table needs.
-    """
+    """Prepare the dense columns, without ranks: their many zeros would squeeze the other values."""
     if estimator.scaling == "auto":
         estimator = scratch_copy(estimator, fitted=True)
         estimator.scaling = "range"
